@@ -1,0 +1,1 @@
+"""Fault estimation filters from fault-free logs, emitted as verified C."""

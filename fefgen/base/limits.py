@@ -1,0 +1,14 @@
+"""Limits on a design's size. They lie well above real use, and input past one is refused at once."""
+
+MAX_CHANNELS = 64
+"""Inputs and outputs of one design."""
+
+MAX_FAULTS = 32
+"""The emitted C keeps one alarm bit per fault in a 32-bit word."""
+
+MAX_PAST = 200
+MAX_DELAY = 500
+MAX_ORDER = 512
+
+MAX_REGRESSORS = 2600
+"""Columns of the least-squares fit: channels times (past + 1)."""

@@ -1,0 +1,30 @@
+"""Keeping a user's text as text in terminals and spreadsheets."""
+
+import csv
+import io
+import unicodedata
+from collections.abc import Iterable
+
+_FORMULA_MARKS = ("=", "+", "-", "@")
+_UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
+
+
+def printable(text: str) -> str:
+    """Spell out line breaks, escape codes and direction marks, which would act instead of show."""
+    return "".join(
+        char.encode("unicode_escape").decode() if unicodedata.category(char) in _UNPRINTABLE else char
+        for char in text
+    )
+
+
+def csv_header(names: Iterable[str]) -> str:
+    """Return a CSV line of names that a spreadsheet shows as text and never runs as formulas."""
+    cells = [
+        f"'{name}" if name.lstrip().startswith(_FORMULA_MARKS) or name[:1] in "\t\r" else name
+        for name in names
+    ]
+    # Spreadsheets in some locales also split at these, unless the cell is quoted.
+    splits = any(mark in cell for cell in cells for mark in ";\t")
+    line = io.StringIO()
+    csv.writer(line, quoting=csv.QUOTE_ALL if splits else csv.QUOTE_MINIMAL).writerow(cells)
+    return line.getvalue().removesuffix("\r\n") + "\n"

@@ -1,0 +1,69 @@
+"""The ``fefgen`` command: its subcommands, and how errors become exit statuses."""
+
+import importlib
+import io
+import sys
+
+import click
+
+from fefgen.base.errors import CheckError, FefgenError
+from fefgen.cli.output import complain
+from fefgen.version import __version__
+
+COMMANDS = ("demo", "inspect", "design", "estimate", "emit", "verify", "hil")
+
+
+class Commands(click.Group):
+    """Finds each subcommand as ``command`` in the module of its name."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return importlib.import_module(f"fefgen.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="fefgen")
+def cli() -> None:
+    """Design a fault estimation filter from fault-free logs, emit it as C and prove the C.
+
+    \b
+    Example:
+      fefgen design flight.csv --inputs u1,u2 --outputs y1,y2,y3 --faults u1,y2 -o design.json
+      fefgen emit design.json -o out --name vtol
+      fefgen verify out
+
+    Exit status: 0 done, 1 a check failed, 2 bad usage or bad input.
+    """
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    try:
+        return cli.main(arguments, prog_name="fefgen", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.ClickException as error:
+        context = getattr(error, "ctx", None)
+        command = context.command_path if context else "fefgen"
+        complain(f"{' '.join(error.format_message().split()).rstrip('.')}; see {command} --help.")
+        return 2
+    except click.Abort:
+        complain("Interrupted.")
+        return 130
+    except FefgenError as error:
+        complain(str(error))
+        return 1 if isinstance(error, CheckError) else 2
+    except MemoryError:
+        complain("This machine ran out of memory; use fewer channels or a shorter span.")
+        return 2
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A channel's name must not crash a console that cannot show it.
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(run())

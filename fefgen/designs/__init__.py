@@ -1,0 +1,1 @@
+"""The Design value and its file."""

@@ -1,0 +1,136 @@
+"""The Design value: a filter with all that emitting, estimating and judging it needs."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fefgen.base.arrays import Array
+from fefgen.logs.log import Source
+from fefgen.synthesis.system import System
+from fefgen.version import __version__
+
+Verdict = Literal["good", "fair", "poor"]
+Method = Literal["optimal", "hankel", "model"]
+Bandwidth = float | Literal["full"]
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A logged signal, with its operating point, standard deviation and range in its own unit."""
+
+    name: str
+    unit: str
+    offset: float
+    spread: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Fault:
+    """An additive fault on the channel of the same name. Sizes are in that channel's unit.
+
+    Attributes
+    ----------
+    rmse
+        Expected error of the estimate for a fault as large as the channel's spread.
+    noise
+        RMS of the fault-free estimate.
+    threshold, release
+        The estimate's magnitude that starts an alarm, and the lower one that sustains it.
+    smallest_step
+        The smallest step that raises an alarm; None if the estimate does not hold a step.
+    leakage
+        For each fault of the design, its estimate's peak after a unit step of this fault; 0 for itself.
+    cause
+        Why the verdict is poor, and the remedy. Empty otherwise.
+    """
+
+    name: str
+    verdict: Verdict
+    rmse: float
+    noise: float
+    threshold: float
+    release: float
+    smallest_step: float | None
+    leakage: tuple[float, ...]
+    cause: str = ""
+
+
+@dataclass(frozen=True)
+class AlarmTiming:
+    """Sample counts of the alarm logic.
+
+    An alarm rises once the estimate's magnitude has passed the threshold and has been above the
+    release level for ``raise_after`` samples in a row, counting the one that passed. It clears
+    after ``clear_after`` samples in a row at or below the release level. For ``settling`` samples
+    after a start or a refused sample, no alarm changes.
+    """
+
+    settling: int
+    raise_after: int = 3
+    clear_after: int = 10
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options that reproduce a design from its logs. None where one does not apply."""
+
+    method: Method
+    past: int | None = None
+    feedthrough: bool | None = None
+    noise_floor: float | None = None
+    delay: int | None = None
+    bandwidth: Bandwidth | None = None
+    order: int | None = None
+    false_alarm_rate: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A stable fault estimation filter.
+
+    With ``z = [u; y] - offsets`` in the log's units, ``filter`` maps ``z(k)`` to the estimate of
+    ``f(k - delay)``. Its ``a`` is block diagonal, with ``blocks`` giving the sizes: a real pole,
+    a pair ``[[re, im], [-im, re]]``, or a quasi upper triangular cluster of poles.
+    """
+
+    inputs: tuple[Channel, ...]
+    outputs: tuple[Channel, ...]
+    faults: tuple[Fault, ...]
+    dt: float
+    delay: int
+    filter: System
+    blocks: tuple[int, ...]
+    timing: AlarmTiming
+    options: Options
+    timed: bool = True
+    time_channel: str | None = None
+    alignment: str = ""
+    sources: tuple[Source, ...] = ()
+    notes: tuple[str, ...] = ()
+    made_by: str = f"fefgen {__version__}"
+
+    @property
+    def channels(self) -> tuple[Channel, ...]:
+        """Inputs, then outputs: the order of the filter's columns."""
+        return self.inputs + self.outputs
+
+    @property
+    def offsets(self) -> Array:
+        return np.array([channel.offset for channel in self.channels])
+
+    @property
+    def fault_columns(self) -> tuple[int, ...]:
+        """For each fault, the index of its channel in ``channels``."""
+        names = [channel.name for channel in self.channels]
+        return tuple(names.index(fault.name) for fault in self.faults)
+
+    @property
+    def order(self) -> int:
+        return self.filter.order
+
+    @property
+    def spectral_radius(self) -> float:
+        return self.filter.spectral_radius

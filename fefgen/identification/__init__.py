@@ -1,0 +1,1 @@
+"""VARX least squares for the Markov parameters of the one-step predictor."""

@@ -1,0 +1,1 @@
+"""Markov parameters to a stable filter in modal form."""
