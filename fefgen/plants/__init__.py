@@ -1,0 +1,1 @@
+"""Simulated plants: the benchmarks, and linear plants under feedback."""
