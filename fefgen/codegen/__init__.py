@@ -1,0 +1,1 @@
+"""Renders a Kernel as C through the templates. No arithmetic happens here."""

@@ -1,0 +1,63 @@
+"""How far a kernel's estimates lie from those of the float64 design."""
+
+import numpy as np
+
+from fefgen.base.arrays import Array
+from fefgen.base.errors import CheckError
+from fefgen.designs.design import Design
+from fefgen.kernel.kernel import Kernel, Status
+from fefgen.kernel.reference import Reference
+from fefgen.kernel.simplify import spreads
+from fefgen.kernel.structure import way_out
+from fefgen.synthesis.simulation import simulate
+
+_RUNS = 4
+_SAMPLES = 1000
+
+_NOTICEABLE = 0.1
+"""Of the fault-free noise. A smaller error adds under 0.5 % to the RMSE."""
+
+_HARMFUL = 0.25
+"""Of the threshold."""
+
+_HARMLESS = 1e-4
+"""Of the channel's spread. A noise-free log gives thresholds below this, which earn only a warning."""
+
+
+def rounding_errors(design: Design, kernel: Kernel) -> Array:
+    """Return each estimate's RMS error in the log's units, the rounding of the samples included.
+
+    Each seeded run starts in the steady state of a level away from the operating point, which shows
+    the error of slow poles at once. It then moves to another level, with white noise on top; levels
+    and noise are as large as the channels' spreads.
+    """
+    rng = np.random.default_rng(0)
+    reference, steady = Reference(kernel), design.filter.steady_state()
+    errors = []
+    for _ in range(_RUNS):
+        levels = rng.choice([-1.0, 1.0], (2, kernel.nz)).repeat(_SAMPLES // 2, axis=0)
+        centred = (levels + rng.standard_normal(levels.shape)) * spreads(design)
+        start = levels[0] * spreads(design)
+        exact, _ = simulate(design.filter, centred, steady @ start)
+        reference.init_at(kernel.encode(design.offsets + start))
+        trace = reference.run(kernel.encode(design.offsets + centred))
+        if (trace.status == Status.SATURATED).any():
+            raise CheckError(f"Ordinary signals saturate this filter in fixed point; {way_out('fixed')}.")
+        errors.append(kernel.decode(trace.f) - exact)
+    return np.sqrt(np.mean(np.square(errors), axis=(0, 1)))
+
+
+def judge_rounding(design: Design, dtype: str, errors: Array) -> list[str]:
+    """Return a warning for each error that is noticeable; raise `CheckError` for one that is harmful."""
+    warnings = []
+    for fault, spread, error in zip(
+        design.faults, spreads(design)[list(design.fault_columns)], errors, strict=True
+    ):
+        finding = f"Rounding to {dtype} adds an error of {error:.2g} to the estimate of {fault.name}"
+        if not error <= max(_HARMFUL * fault.threshold, _HARMLESS * spread):
+            raise CheckError(
+                f"{finding}, too much for its threshold of {fault.threshold:.2g}; {way_out(dtype)}."
+            )
+        if error > _NOTICEABLE * fault.noise:
+            warnings.append(f"{finding}, beside noise of {fault.noise:.2g}; for less, {way_out(dtype)}.")
+    return warnings

@@ -1,0 +1,73 @@
+"""The known answer of ``NAME_selftest.c``: the steps that it runs, and the checksum of their results."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fefgen.kernel.kernel import Kernel
+from fefgen.kernel.probes import Probe, probes
+from fefgen.kernel.reference import Reference
+
+NOISE_STEPS = 64
+NOISE_LEVELS = 256
+"""Test noise is a whole number of ticks, within this many of zero."""
+
+_WORD = 2**32 - 1
+
+
+@dataclass(frozen=True, eq=False)
+class SelfTest:
+    """Probes, then noise in steps of ``ticks``, whose long sums show fused or reordered arithmetic."""
+
+    probes: list[Probe]
+    ticks: np.ndarray
+    checksum: int
+
+
+def self_test(kernel: Kernel) -> SelfTest:
+    """Run on the reference what the emitted self-test runs on the C."""
+    reference, chosen = Reference(kernel), probes(kernel)
+    results: list[np.ndarray] = []
+
+    def step(sample: np.ndarray) -> None:
+        f, status, _ = reference.step(sample)
+        results.extend([f, np.array(status, np.uint32), *_members(reference.state)])
+
+    for probe in chosen:
+        state, sample = probe.setting(kernel)
+        reference.init_at(sample)
+        results += _members(reference.state)
+        reference.state = state
+        step(sample)
+
+    # A power of two times a small integer is exact, so no compiler flag changes the samples.
+    ticks = kernel.nearest(kernel.spreads / NOISE_LEVELS)
+    ticks[ticks == 0] = 1
+    reference.init()
+    results += _members(reference.state)
+    reference.state["settling"] = 1
+    for sample in kernel.offsets + ticks * _noise(kernel.nz).astype(kernel.raw_dtype):
+        step(sample)
+    return SelfTest(chosen, ticks, _checksum(results))
+
+
+def _members(state: np.ndarray) -> list[np.ndarray]:
+    return [state[name].copy() for name in state.dtype.names or ()]
+
+
+def _noise(channels: int) -> np.ndarray:
+    seed, values = 1, []
+    for _ in range(NOISE_STEPS * channels):
+        seed = (seed * 1664525 + 1013904223) & _WORD
+        values.append((seed >> 23) - NOISE_LEVELS)
+    return np.reshape(values, (NOISE_STEPS, channels))
+
+
+def _checksum(results: list[np.ndarray]) -> int:
+    """Mix 32-bit words, the low half of a double first. Each round is one to one, so no lone change hides."""
+    total = 0
+    for result in results:
+        for word in np.frombuffer(result.astype(result.dtype.newbyteorder("<")).tobytes(), "<u4").tolist():
+            total = ((total ^ word) * 2654435761) & _WORD
+            total ^= total >> 15
+    return total

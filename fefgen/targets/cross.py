@@ -1,0 +1,94 @@
+"""Running emitted C on an emulated processor, and measuring what a step costs there."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fefgen.base.extras import require
+from fefgen.codegen.folder import Folder
+from fefgen.kernel.reference import Reference
+from fefgen.targets.compilers import Compiler
+from fefgen.targets.emulator import Emulator
+from fefgen.targets.episodes import UNWRITTEN
+from fefgen.targets.image import compile_object, link
+from fefgen.targets.processors import Processor
+from fefgen.targets.trials import alarm_episodes, noise
+
+PATIENCE = 10.0
+"""Seconds for any batch, on top of ten times what soft float takes for its arithmetic."""
+
+_SECONDS_PER_TERM = 5e-5
+
+_MEASURED_INSTRUCTIONS = 1_000_000
+"""Counting is slow, so ordinary steps are measured only until they add up to this."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    """What the filter takes on a processor; see `Verification`."""
+
+    instructions: int
+    flash_bytes: int
+    ram_bytes: int
+    stack_bytes: int
+
+
+class Cross:
+    """The filter's object, linked once with the driver and once alone."""
+
+    batch_terms = 1_000_000
+
+    def __init__(self, emitted: Folder, driver: Path, compiler: Compiler, processor: Processor) -> None:
+        require("unicorn", "targets", "An emulated processor")
+        self._emitted, self._processor, scratch = emitted, processor, driver.parent
+        objects = [
+            compile_object(
+                compiler, source.absolute(), scratch / f"{index}.o", include=emitted.path.absolute()
+            )
+            for index, source in enumerate([emitted.source, emitted.selftest, driver])
+        ]
+        functions = [f"{emitted.name}_{function}" for function in ("step", "init", "init_at", "alarms")]
+        self._alone = link(compiler, objects[:1], functions, scratch / "alone.elf")
+        self.emulator = Emulator(
+            processor, link(compiler, objects, ["fefgen_driver"], scratch / "driver.elf")
+        )
+
+    def play(self, episodes: np.ndarray, samples: np.ndarray, result_bytes: int) -> tuple[int, bytes]:
+        kernel = self._emitted.kernel
+        steps = len(episodes) + len(samples) or 2 * (kernel.order + 5 * kernel.nz + 4 * kernel.nf + 64)
+        results = bytearray([UNWRITTEN]) * result_bytes
+        arguments = bytearray(episodes.tobytes()), len(episodes), bytearray(samples.tobytes()), results
+        value = self.emulator.call(
+            "fefgen_driver", arguments, PATIENCE + _SECONDS_PER_TERM * steps * kernel.terms
+        )
+        return value, bytes(results)
+
+    def cost(self) -> Cost:
+        """Measure steps through every branch of the alarms, and ordinary ones for arithmetic's own branches."""
+        kernel = self._emitted.kernel
+        emulator = Emulator(self._processor, self._alone)
+        efforts = []
+
+        def measure(state: np.ndarray, sample: np.ndarray) -> None:
+            parts = state, sample[: kernel.nu], sample[kernel.nu :], np.zeros(kernel.nf, kernel.raw_dtype)
+            efforts.append(
+                emulator.measure(f"{self._emitted.name}_step", [bytearray(part.tobytes()) for part in parts])
+            )
+
+        reference = Reference(kernel)
+        reference.state["settling"] = 0
+        for sample in noise(kernel, 200):
+            measure(reference.state, sample)
+            reference.step(sample)
+            if sum(effort.instructions for effort in efforts) > _MEASURED_INSTRUCTIONS:
+                break
+        for episode in alarm_episodes(kernel):
+            assert episode.state is not None
+            measure(episode.state, episode.samples[0])
+        return Cost(
+            instructions=max(effort.instructions for effort in efforts),
+            flash_bytes=self._alone.flash_bytes,
+            ram_bytes=self._alone.ram_bytes + kernel.state_dtype.itemsize,
+            stack_bytes=efforts[-1].stack_bytes,
+        )

@@ -1,0 +1,109 @@
+"""The seeded episodes by which verify tries every constant and every branch of a filter."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from fefgen.kernel.kernel import FixedKernel, Kernel
+from fefgen.kernel.probes import Probe, probes
+from fefgen.targets.episodes import Episode
+
+_NOISE_STEPS = 300
+_REST_STEPS = 400
+_LONGEST_SETTLING = 2000
+
+
+def built_in_episodes(kernel: Kernel) -> Iterator[Episode]:
+    """Yield the episodes that need no log."""
+    rng = np.random.default_rng(0)
+    for probe in probes(kernel):
+        state, sample = probe.setting(kernel)
+        yield Episode(f"the probe for {probe.purpose}", sample[None], state=state)
+        yield Episode(f"the probe for {probe.purpose}", sample[None][:0], at=sample)
+    yield from alarm_episodes(kernel)
+
+    steps = _NOISE_STEPS + min(kernel.timing.settling, _LONGEST_SETTLING)
+    yield Episode("noise", noise(kernel, steps))
+    away = _around(kernel, 10 * rng.standard_normal(kernel.nz) + rng.standard_normal((100, kernel.nz)))
+    yield Episode("noise away from the operating point", away, at=away[0])
+    settled = np.zeros((), kernel.state_dtype)
+    yield Episode("bursts that raise and clear alarms", _bursts(kernel, rng), state=settled)
+    edges = _edge_samples(kernel, rng)
+    yield Episode("edge values", edges, state=settled)
+    for sample in edges[:: len(edges) // 16 | 1]:
+        yield Episode("an edge value", edges[:0], at=sample)
+    extremes = np.where(rng.random((20, kernel.nz)) < 0.5, kernel.lowest, kernel.highest)
+    yield Episode("full scale", extremes.repeat(rng.integers(1, 9, len(extremes)), axis=0), state=settled)
+    yield Episode("the decay to rest", np.tile(kernel.offsets, (_REST_STEPS, 1)), at=away[0])
+
+
+def noise(kernel: Kernel, steps: int) -> np.ndarray:
+    """Return raw white noise around the operating point, about as large as the log's signals."""
+    return _around(kernel, np.random.default_rng(2).standard_normal((steps, kernel.nz)))
+
+
+def alarm_episodes(kernel: Kernel) -> Iterator[Episode]:
+    """Yield single steps that take all alarms through each branch together, the slowest among them."""
+    rng = np.random.default_rng(1)
+    loud = np.where(rng.random(kernel.nz) < 0.5, kernel.lowest, kernel.highest)
+    samples = [kernel.offsets, loud, *_around(kernel, [[1], [100]] * rng.standard_normal((2, kernel.nz)))]
+    for raised, needed in (False, kernel.timing.raise_after), (True, kernel.timing.clear_after):
+        for count, sample in product(sorted({0, max(needed - 2, 0), max(needed - 1, 0)}), samples):
+            state, _ = Probe("", (), raised).setting(kernel)
+            state["count"] = count
+            state["x"] = kernel.nearest(
+                kernel.state_peaks * _quiet(kernel) * rng.uniform(-1, 1, kernel.order)
+            )
+            yield Episode(
+                f"the probe for {'clearing' if raised else 'raising'} alarms", sample[None], state=state
+            )
+    for settling, sample in product((0, 1, 2), (loud, _refused_values(kernel)[:1].repeat(kernel.nz))):
+        state, _ = Probe("", (), raised=True).setting(kernel)
+        state["count"], state["settling"] = 1, settling
+        yield Episode("the probe for settling", sample[None], state=state)
+
+
+def _quiet(kernel: Kernel) -> float:
+    """Return a share of the state's peak that is not zero, yet moves no estimate to its threshold."""
+    return 1e-6 * float((kernel.spreads / (kernel.highest.astype(np.float64) - kernel.offsets)).min())
+
+
+def _around(kernel: Kernel, deviations: np.ndarray) -> np.ndarray:
+    return kernel.nearest(kernel.offsets + deviations * kernel.spreads)
+
+
+def _bursts(kernel: Kernel, rng: np.random.Generator) -> np.ndarray:
+    """Noise on a step, swelling from far below any threshold to far above it and back."""
+    envelope = np.geomspace(1e-5, 100, 150)
+    envelope = np.concatenate([envelope, envelope[::-1], np.zeros(50)])[:, None]
+    return _around(
+        kernel, envelope * (rng.standard_normal(kernel.nz) + rng.standard_normal((350, kernel.nz)))
+    )
+
+
+def _refused_values(kernel: Kernel) -> np.ndarray:
+    if isinstance(kernel, FixedKernel):
+        return np.array([np.iinfo(np.int32).min, np.iinfo(np.int32).max], np.int32)
+    largest = np.finfo(kernel.raw_dtype).max
+    values = np.array([np.nan, -np.nan, np.inf, -np.inf, largest, -largest, np.inf], kernel.raw_dtype)
+    values.view(f"u{values.itemsize}")[-1] += 1  # a signalling NaN
+    return values
+
+
+def _edge_samples(kernel: Kernel, rng: np.random.Generator) -> np.ndarray:
+    """Each odd value in each channel in turn, with an ordinary sample after it."""
+    small: list[float] = [0, 1, -1]
+    if not isinstance(kernel, FixedKernel):
+        info = np.finfo(kernel.raw_dtype)
+        small += [
+            -0.0,
+            float(info.smallest_subnormal),
+            -float(info.smallest_normal) / 2,
+            float(info.smallest_normal),
+        ]
+    values = np.append(_refused_values(kernel), np.array(small, kernel.raw_dtype))
+    samples = _around(kernel, rng.standard_normal((2 * len(values) * kernel.nz, kernel.nz)))
+    for row, (channel, index) in enumerate(product(range(kernel.nz), range(len(values)))):
+        samples[2 * row, channel] = values[index]
+    return samples

@@ -1,0 +1,217 @@
+"""Proving that the C on disk is the filter that was designed."""
+
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fefgen.base.files import PathLike
+from fefgen.base.progress import Progress, silent
+from fefgen.codegen.context import interface_context
+from fefgen.codegen.folder import Folder, macros, open_folder
+from fefgen.codegen.render import render
+from fefgen.kernel.kernel import Kernel
+from fefgen.kernel.reference import Reference
+from fefgen.logs.log import Log
+from fefgen.logs.reading import read_at_rate
+from fefgen.targets.compare import compare
+from fefgen.targets.compilers import find_compiler
+from fefgen.targets.cross import Cross
+from fefgen.targets.episodes import Episode, expect, passes_self_test, play, result_dtype
+from fefgen.targets.host import Host
+from fefgen.targets.processors import PROCESSORS
+from fefgen.targets.trials import built_in_episodes
+
+_BATCH_BYTES = 8_000_000
+"""Episodes run in batches, so that memory does not grow with the log."""
+
+_Trial = tuple[Episode, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What `verify` found.
+
+    Attributes
+    ----------
+    name, dtype, target, compiler
+        What was tested, and with what.
+    steps
+        Steps compared, of which ``log_steps`` came from the log.
+    mismatches
+        Steps and starts that differ in any bit, plus one for each wrong macro of the header and
+        one if the self-test fails.
+    first_mismatch
+        Where the first one is, with both values. Empty if there is none.
+    selftest
+        Whether ``NAME_selftest`` returned true.
+    instructions, flash_bytes, ram_bytes, stack_bytes
+        On an emulated processor: the instructions of the slowest step measured; code and constants
+        with the compiler's helper routines, but without the self-test; the state; and the deepest
+        stack of a step. None on the host.
+    """
+
+    name: str
+    dtype: str
+    target: str
+    compiler: str
+    steps: int
+    log_steps: int
+    mismatches: int
+    first_mismatch: str
+    selftest: bool
+    instructions: int | None = None
+    flash_bytes: int | None = None
+    ram_bytes: int | None = None
+    stack_bytes: int | None = None
+
+    @property
+    def passed(self) -> bool:
+        """Whether every bit matched."""
+        return self.mismatches == 0
+
+
+def verify(
+    folder: PathLike,
+    *,
+    target: str = "host",
+    log: Any = None,
+    name: str | None = None,
+    cc: str | None = None,
+    cflags: str | Sequence[str] = "",
+    progress: Progress = silent,
+    **reading: Any,
+) -> Verification:
+    """Compile the C in a folder as it lies, and compare every bit with the Python reference.
+
+    Estimates, status, alarms and state are compared after each start and step: on probes that
+    expose each constant, on seeded signals and edge values, and on the log if one is given.
+
+    Parameters
+    ----------
+    folder
+        A folder that `emit` wrote.
+    target
+        "host", or an emulated "cortex-m0plus", "cortex-m4f", "cortex-m7" or "rv32".
+    log
+        Anything that `read` takes, holding the design's channels.
+    name
+        Which filter, if the folder holds several.
+    cc
+        The compiler's command, or "zig". By default ``$CC`` or the system's own for the host,
+        and zig for a processor.
+    cflags
+        Flags for the compiler. They follow ``-O2`` and those that select the processor.
+    progress
+        Called with the name of a stage and the fraction of it that is done.
+    **reading
+        Options of `read` for the log, such as ``time`` or ``start``.
+
+    Returns
+    -------
+    Verification
+        A mismatch is reported here, not raised: check ``passed``.
+
+    Raises
+    ------
+    InputError
+        If the folder, the log or a tool is missing or unusable.
+    CheckError
+        If the C does not compile, crashes or hangs.
+
+    Examples
+    --------
+    >>> verify("out", target="cortex-m4f").passed  # doctest: +SKIP
+    True
+    """
+    emitted = open_folder(folder, name)
+    design, kernel = emitted.design, emitted.kernel
+    compiler = find_compiler(target, cc, cflags)
+    if log is not None:
+        names = [channel.name for channel in design.channels]
+        rate = {"design_dt": design.dt, "timed": design.timed, "time_channel": design.time_channel}
+        log = read_at_rate(log, names, **rate, **reading)
+    findings = _header_findings(emitted)
+    mismatches, steps, log_steps = len(findings), 0, 0 if log is None else log.samples
+
+    progress("Compiling", 0.0)
+    with tempfile.TemporaryDirectory(prefix="fefgen-") as scratch:
+        driver = Path(scratch) / "fefgen-driver.c"
+        driver.write_text(render("verify/driver.c.j2", name=emitted.name, kernel=kernel), encoding="utf-8")
+        machine = (
+            Host(emitted, driver, compiler)
+            if target == "host"
+            else Cross(emitted, driver, compiler, PROCESSORS[target])
+        )
+        size = min(_BATCH_BYTES // result_dtype(kernel).itemsize, machine.batch_terms // (kernel.terms + 1))
+        for batch in _batches(_trials(kernel, log, size), size):
+            results = play(machine, kernel, [episode for episode, _ in batch])
+            for (episode, expected), actual in zip(batch, results, strict=True):
+                wrong, finding = compare(design, episode, actual, expected)
+                steps, mismatches = steps + len(episode.samples), mismatches + wrong
+                findings += [finding] if wrong else []
+            progress("Comparing", min(steps / max(log_steps, 1), 1.0))
+        selftest = passes_self_test(machine)
+        cost = asdict(machine.cost()) if isinstance(machine, Cross) else {}
+    if not selftest:
+        findings.append(f"{emitted.name}_selftest returns false")
+    return Verification(
+        name=emitted.name,
+        dtype=emitted.dtype,
+        target=target,
+        compiler=" ".join([compiler.label, *compiler.flags]),
+        steps=steps,
+        log_steps=log_steps,
+        mismatches=mismatches + (not selftest),
+        first_mismatch=findings[0] if findings else "",
+        selftest=selftest,
+        **cost,
+    )
+
+
+def _header_findings(emitted: Folder) -> list[str]:
+    """Check the macros, since a wrong index, scale or delay misleads the caller and changes no step."""
+    actual = macros(emitted.header.read_text(encoding="utf-8", errors="replace"))
+    expected = macros(render("NAME.h.j2", **interface_context(emitted.design, emitted.kernel, emitted.name)))
+    return [
+        f"{macro} is {actual.get(macro, 'missing')} in {emitted.header.name} but {value} in the design"
+        for macro, value in expected.items()
+        if actual.get(macro) != value
+    ]
+
+
+def _trials(kernel: Kernel, log: Log | None, size: int) -> Iterator[_Trial]:
+    """Yield each episode with the results that the reference gives for it."""
+    reference = Reference(kernel)
+    for episode in chain(
+        built_in_episodes(kernel), _log_episodes(reference, log, size) if log is not None else ()
+    ):
+        yield episode, expect(reference, episode)
+
+
+def _log_episodes(reference: Reference, log: Log, size: int) -> Iterator[Episode]:
+    """Start each segment with ``init_at``; its later blocks go on from where the reference stands."""
+    kernel, first = reference.kernel, 0
+    for segment in log.segments:
+        for start in range(0, len(segment), size):
+            samples = kernel.encode(segment.values(start, min(start + size, len(segment))))
+            at, state = (None, reference.state) if start else (samples[0], None)
+            yield Episode("the log", samples, at, state, first)
+            first += len(samples)
+
+
+def _batches(trials: Iterable[_Trial], size: int) -> Iterator[list[_Trial]]:
+    batch: list[_Trial] = []
+    results = 0
+    for trial in trials:
+        batch.append(trial)
+        results += len(trial[1])
+        if results >= size:
+            yield batch
+            batch, results = [], 0
+    if batch:
+        yield batch
