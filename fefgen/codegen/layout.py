@@ -75,9 +75,9 @@ def _sections(kernel: Kernel, drives: list[str]) -> list[Section]:
         states = range(span.start, span.stop)
         before = [f"x{state}" if state in states else stored[state] for state in range(kernel.order)]
         updates = [_terms(np.append(kernel.b[state], kernel.a[state]), drives + before) for state in states]
-        read = kernel.a[span].any(axis=0)
+        read = np.count_nonzero(kernel.a[span], axis=0)
         if isinstance(kernel, FloatKernel):
-            read |= kernel.c.any(axis=0)
+            read += np.count_nonzero(kernel.c, axis=0)
             for state, terms in zip(states, updates, strict=True):
                 terms.append(literal(kernel.state_floors[state]))
         seen = before if isinstance(kernel, FloatKernel) else stored

@@ -74,7 +74,7 @@ class Reference:
 
     def _accepts(self, z: np.ndarray) -> np.ndarray:
         with np.errstate(invalid="ignore"):
-            return ((z >= self.kernel.lowest) & (z <= self.kernel.highest)).all(axis=-1)
+            return np.asarray(((z >= self.kernel.lowest) & (z <= self.kernel.highest)).all(axis=-1))
 
     def _run_block(self, z: np.ndarray, f: np.ndarray, status: np.ndarray) -> np.ndarray:
         """Fill ``f`` and ``status``, and return the state after each sample."""

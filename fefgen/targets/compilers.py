@@ -36,7 +36,7 @@ class Compiler:
 
         Raises `CheckError` with the compiler's first complaint, and `InputError` if it cannot start.
         """
-        words = [*self.command, "-O2", *self.flags, *map(os.fspath, arguments)]
+        words = [*self.command, "-O2", *self.flags, *map(str, arguments)]
         try:
             done = subprocess.run(
                 words,
@@ -57,7 +57,8 @@ class Compiler:
         if done.returncode:
             complaint = _first_complaint(done.stderr + done.stdout) or f"exit status {done.returncode}"
             raise CheckError(
-                f"{self.label} could not build the C ({complaint}); correct the flags, or emit the filter again."
+                f"{self.label} could not build the C ({complaint}); "
+                "correct the flags, or emit the filter again."
             )
 
     def link(self, *arguments: PathLike) -> None:

@@ -65,7 +65,7 @@ class Cross:
         return value, bytes(results)
 
     def cost(self) -> Cost:
-        """Measure steps through every branch of the alarms, and ordinary ones for arithmetic's own branches."""
+        """Measure ordinary steps, since soft float has branches too, then every branch of the alarms."""
         kernel = self._emitted.kernel
         emulator = Emulator(self._processor, self._alone)
         efforts = []

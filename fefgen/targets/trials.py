@@ -47,7 +47,7 @@ def alarm_episodes(kernel: Kernel) -> Iterator[Episode]:
     """Yield single steps that take all alarms through each branch together, the slowest among them."""
     rng = np.random.default_rng(1)
     loud = np.where(rng.random(kernel.nz) < 0.5, kernel.lowest, kernel.highest)
-    samples = [kernel.offsets, loud, *_around(kernel, [[1], [100]] * rng.standard_normal((2, kernel.nz)))]
+    samples = [kernel.offsets, loud, *_around(kernel, rng.standard_normal((2, kernel.nz)) * [[1], [100]])]
     for raised, needed in (False, kernel.timing.raise_after), (True, kernel.timing.clear_after):
         for count, sample in product(sorted({0, max(needed - 2, 0), max(needed - 1, 0)}), samples):
             state, _ = Probe("", (), raised).setting(kernel)

@@ -133,8 +133,9 @@ def verify(
     compiler = find_compiler(target, cc, cflags)
     if log is not None:
         names = [channel.name for channel in design.channels]
-        rate = {"design_dt": design.dt, "timed": design.timed, "time_channel": design.time_channel}
-        log = read_at_rate(log, names, **rate, **reading)
+        log = read_at_rate(
+            log, names, design_dt=design.dt, timed=design.timed, time_channel=design.time_channel, **reading
+        )
     findings = _header_findings(emitted)
     mismatches, steps, log_steps = len(findings), 0, 0 if log is None else log.samples
 
