@@ -1,0 +1,97 @@
+"""VARX least squares from a triangular factor of channels scaled to unit spread."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from fefgen.base.arrays import Array
+from fefgen.base.errors import InputError
+from fefgen.identification.factor import Factor, accumulate
+from fefgen.identification.markov import MarkovParameters
+
+_LEAST_NOISE = 1e-8
+"""Keeps the fit of a noise-free simulation, whose past outputs are collinear, well posed."""
+
+_SINGULAR = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A fitted predictor, in the scaled channels.
+
+    Attributes
+    ----------
+    operating_point
+        The equilibrium of the fitted model that lies nearest to zero.
+    static_leverage
+        For each channel, the variance that parameter errors add to the residual when that
+        channel rests one unit off its operating point, relative to the innovation's variance.
+        Other outputs are free to follow. It is large where the log lacks slow excitation.
+    """
+
+    markov: MarkovParameters
+    operating_point: Array
+    static_leverage: Array
+    feedthrough: bool
+    noise_floor: float
+
+
+def rows_needed(inputs: int, outputs: int, past: int) -> int:
+    """Return the fewest regression rows that leave something to estimate the noise from."""
+    return 2 * (1 + (inputs + outputs) * (past + 1))
+
+
+def fit_varx(factor: Factor, inputs: int, past: int, feedthrough: bool, noise_floor: float = 0.0) -> Fit:
+    """Fit the predictor of the channels after the first ``inputs``.
+
+    ``noise_floor`` fits as if white noise of that size lay on every output. This stops a smooth
+    log from being explained by extrapolation alone, which says nothing of its slow dynamics.
+    """
+    channels = factor.channels
+    outputs = range(inputs, channels)
+    regressors = [0, *factor.columns([0], range(inputs * feedthrough)), *factor.columns(range(1, past + 1))]
+    columns = np.array(regressors + factor.columns([0], outputs))
+    noisy = np.isin(columns, factor.columns(range(past + 1), outputs))
+    noise = np.diag(noisy * max(noise_floor, _LEAST_NOISE) * np.sqrt(factor.rows))[noisy]
+    triangle = np.linalg.qr(np.vstack([factor.triangle[: columns.max() + 1, columns], noise]), mode="r")
+
+    count = len(regressors)
+    gram_root, residual_root = triangle[:count, :count], triangle[count:, count:]
+    if factor.rows <= count or np.abs(np.diag(gram_root)).min() < _SINGULAR * np.sqrt(factor.rows):
+        raise InputError(
+            f"The fit with --past {past} is singular; lower it, or record a log with richer inputs."
+        )
+    inverse_root = solve_triangular(gram_root, np.eye(count))
+    weights = inverse_root @ triangle[:count, count:]
+    covariance = residual_root.T @ residual_root / (factor.rows - count)
+    # Outputs that share one noise source would leave the covariance singular to rounding.
+    covariance += 1e-12 * np.diag(np.diag(covariance))
+
+    def by_lag(rows: Array) -> Array:
+        full = np.zeros((1 + channels * (past + 1), rows.shape[1]))
+        full[regressors] = rows
+        return full[1:].reshape(past + 1, channels, -1).transpose(0, 2, 1)
+
+    taps = by_lag(weights)
+    errors = by_lag(np.outer(np.linalg.norm(inverse_root, axis=1), np.sqrt(np.diag(covariance))))
+    markov = MarkovParameters(taps[:, :, :inputs], taps[:, :, inputs:], covariance, errors)
+    operating_point = np.linalg.lstsq(markov.residual_taps().sum(axis=0), weights[0], rcond=1e-9)[0]
+    leverage = _static_leverage(by_lag(inverse_root).sum(axis=0), inputs)
+    return Fit(markov, operating_point, leverage, feedthrough, noise_floor)
+
+
+def _static_leverage(shifts: Array, inputs: int) -> Array:
+    """``shifts[:, j]`` is a constant unit shift of channel j, whitened by the regressors' factor."""
+    leverage = np.empty(shifts.shape[1])
+    for channel, shift in enumerate(shifts.T):
+        free = shifts[:, [other for other in range(inputs, len(leverage)) if other != channel]]
+        leverage[channel] = np.sum((shift - free @ np.linalg.lstsq(free, shift)[0]) ** 2)
+    return leverage
+
+
+def identify(signals: Array, inputs: int, past: int, feedthrough: bool = False) -> MarkovParameters:
+    """Return the Markov parameters of one experiment ``[u, y]``, in its own units."""
+    spread = signals.std(axis=0)
+    factor = accumulate([(signals - signals.mean(axis=0)) / spread], len(spread), past)
+    return fit_varx(factor, inputs, past, feedthrough).markov.scaled(spread)
