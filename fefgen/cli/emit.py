@@ -65,6 +65,4 @@ def command(
     if dtype == "fixed":
         from fefgen.kernel.fixed import HEADROOM
 
-        say(
-            f"Headroom: at least {HEADROOM} standard deviations. {name}.h gives each channel's scale and range."
-        )
+        say(f"Headroom: at least {HEADROOM} standard deviations. {name}.h gives the scales and ranges.")

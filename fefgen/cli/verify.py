@@ -62,15 +62,15 @@ def command(
     else:
         where = "this computer" if target == "host" else f"an emulated {target}"
         say(f"{result.name} in {result.dtype}, built by {result.compiler}, on {where}:")
+        mismatches = f"{result.mismatches:,} mismatch{'es' * (result.mismatches != 1)}"
         from_log = f" ({result.log_steps:,} from the log)" if log else ""
-        say(
-            f"  {result.steps:,} steps{from_log}, {result.mismatches:,} mismatch{'es' * (result.mismatches != 1)}"
-        )
+        say(f"  {result.steps:,} steps{from_log}, {mismatches}")
         say(f"  self-test {'passed' if result.selftest else 'FAILED'}")
         if result.instructions is not None:
             say(f"  {result.instructions:,} instructions in the worst step (instructions are not cycles)")
             say(
-                f"  {result.flash_bytes:,} bytes of flash, {result.ram_bytes:,} of RAM, {result.stack_bytes:,} of stack"
+                f"  {result.flash_bytes:,} bytes of flash, {result.ram_bytes:,} of RAM, "
+                f"{result.stack_bytes:,} of stack"
             )
     if not result.passed:
         raise CheckError(

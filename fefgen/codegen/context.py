@@ -72,6 +72,7 @@ def interface_context(design: Design, kernel: Kernel, name: str) -> dict[str, ob
         "inputs": channels[: kernel.nu],
         "outputs": channels[kernel.nu :],
         "faults": _faults(design, channels),
+        "example_bias": _example_bias(design, kernel),
         "poor_faults": poor_faults(design),
         "commands": f"{macro}_NU commands" if kernel.nu else "unused, as there are no commands; may be NULL",
         "sample_parameters": f"{commands}, const {real} y[{macro}_NY]",
@@ -100,6 +101,13 @@ def source_context(kernel: Kernel, name: str) -> dict[str, object]:
 def _float_literal(value: float, kernel: Kernel) -> str:
     """Spell a number for the header, in the floating type that the user's code is likely to use."""
     return f"({literal(np.float64(value))})" if kernel.dtype == "float64" else literal(np.float32(value))
+
+
+def _example_bias(design: Design, kernel: Kernel) -> np.generic:
+    """Return, as a raw value, a fault that the example can inject to raise the first alarm."""
+    fault, column = design.faults[0], design.fault_columns[0]
+    size = float(f"{2 * (fault.smallest_step or fault.threshold):.2g}")
+    return kernel.encode(np.full(kernel.nz, size))[column]
 
 
 def _label(channel: Channel) -> str:

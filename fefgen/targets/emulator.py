@@ -36,16 +36,14 @@ class Emulator:
         if self._thumb:
             names = unicorn.arm_const
             self._cpu = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB)
-            registers = [
-                getattr(names, f"UC_ARM_REG_{name}") for name in ["R0", "R1", "R2", "R3", "SP", "LR", "PC"]
-            ]
+            prefix, registers = "UC_ARM_REG_", ("R0", "R1", "R2", "R3", "SP", "LR", "PC")
         else:
             names = unicorn.riscv_const
             self._cpu = unicorn.Uc(unicorn.UC_ARCH_RISCV, unicorn.UC_MODE_RISCV32)
-            registers = [
-                getattr(names, f"UC_RISCV_REG_{name}") for name in ["A0", "A1", "A2", "A3", "SP", "RA", "PC"]
-            ]
-        *self._arguments, self._sp, self._link, self._pc = registers
+            prefix, registers = "UC_RISCV_REG_", ("A0", "A1", "A2", "A3", "SP", "RA", "PC")
+        *self._arguments, self._sp, self._link, self._pc = (
+            getattr(names, prefix + name) for name in registers
+        )
         self._cpu.ctl_set_cpu_model(getattr(names, processor.model))
         if not self._thumb:
             self._cpu.reg_write(names.UC_RISCV_REG_MSTATUS, 0x6000)  # turns the floating-point unit on

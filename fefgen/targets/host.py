@@ -61,7 +61,8 @@ def _failure(status: int, errors: str) -> Exception:
     last = (errors.strip().splitlines() or [f"exit status {status}"])[-1][:300]
     if "cannot load library" in errors and "undefined symbol" not in errors:
         return InputError(
-            f"The compiled C cannot be loaded ({last}); use a compiler for this computer, or choose a --target."
+            f"The compiled C cannot be loaded ({last}); "
+            "use a compiler for this computer, or choose a --target."
         )
     cause = signal.strsignal(-status) if status < 0 else last
     return CheckError(f"The C crashed ({cause}); emit the filter again, or correct the flags.")
