@@ -1,6 +1,7 @@
 """The variables that templates see."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Signal:
     label: str
     facts: str
     scale: str
+    exponent: int
     limit: np.generic
 
 
@@ -74,7 +76,9 @@ def interface_context(design: Design, kernel: Kernel, name: str) -> dict[str, ob
         "faults": _faults(design, channels),
         "example_bias": _example_bias(design, kernel),
         "poor_faults": poor_faults(design),
-        "commands": f"{macro}_NU commands" if kernel.nu else "unused, as there are no commands; may be NULL",
+        "commands": f"{macro}_NU commands"
+        if kernel.nu
+        else "unused and may be NULL, as there are no commands",
         "sample_parameters": f"{commands}, const {real} y[{macro}_NY]",
     }
 
@@ -100,7 +104,7 @@ def source_context(kernel: Kernel, name: str) -> dict[str, object]:
 
 def _float_literal(value: float, kernel: Kernel) -> str:
     """Spell a number for the header, in the floating type that the user's code is likely to use."""
-    return f"({literal(np.float64(value))})" if kernel.dtype == "float64" else literal(np.float32(value))
+    return f"({literal(np.float64(value))})" if kernel.dtype == "float64" else f"{float(value)!r}f"
 
 
 def _example_bias(design: Design, kernel: Kernel) -> np.generic:
@@ -127,9 +131,8 @@ def _channels(design: Design, kernel: Kernel) -> list[Signal]:
                 accepted = f"limit {float(limit):.3g}"
             facts = f"operating point {channel.offset:.7g}, {accepted}"
             element, macro = f"{array}[{index}]", f"{array.upper()}_{macro}"
-            signals.append(
-                Signal(element, macro, _label(channel), facts, _float_literal(scale, kernel), limit)
-            )
+            spelled, exponent = _float_literal(scale, kernel), math.frexp(scale)[1] - 1
+            signals.append(Signal(element, macro, _label(channel), facts, spelled, exponent, limit))
     return signals
 
 
@@ -139,7 +142,5 @@ def _faults(design: Design, channels: list[Signal]) -> list[Signal]:
         fault, column = design.faults[index], design.fault_columns[index]
         kind, channel = "actuator" if column < len(design.inputs) else "sensor", channels[column]
         facts = f"{kind}, {fault.verdict}, RMSE {fault.rmse:.3g}, threshold {fault.threshold:.3g}"
-        signals.append(
-            Signal(f"f[{index}]", f"F_{macro}", channel.label, facts, channel.scale, channel.limit)
-        )
+        signals.append(replace(channel, element=f"f[{index}]", macro=f"F_{macro}", facts=facts))
     return signals

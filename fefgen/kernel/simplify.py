@@ -13,7 +13,7 @@ _LEAST_SCALED_ANGLE = 2.0**-10
 
 def spreads(design: Design) -> Array:
     """Return each channel's usual distance from its operating point."""
-    return np.array([channel.spread or 1.0 for channel in design.channels])
+    return np.array([channel.spread for channel in design.channels])
 
 
 def simplified(design: Design) -> System:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fefgen.base.arrays import Array
-from fefgen.base.errors import CheckError, InputError
+from fefgen.base.errors import CheckError
 from fefgen.kernel.portable import product
 
 _EXACT_SAMPLES = 4096
@@ -17,16 +17,6 @@ def spans(sizes: tuple[int, ...]) -> list[slice]:
     """Return the states of each block."""
     stops = np.cumsum(sizes).tolist()
     return [slice(stop - size, stop) for size, stop in zip(sizes, stops, strict=True)]
-
-
-def require_modal(a: Array, blocks: tuple[int, ...]) -> None:
-    """Refuse a matrix that the emitted C, which updates its state in place, would get wrong."""
-    allowed = np.zeros(a.shape, bool)
-    for block in spans(blocks):
-        allowed[block, block] = True
-    coupled = np.diag(a, -1) != 0
-    if sum(blocks) != len(a) or a[~np.triu(allowed, -1)].any() or (coupled[1:] & coupled[:-1]).any():
-        raise InputError("The design's filter is not in real modal form; make it again with fefgen design.")
 
 
 def sections(a: np.ndarray) -> list[slice]:
