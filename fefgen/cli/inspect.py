@@ -1,19 +1,81 @@
 """``fefgen inspect``: what a log holds."""
 
-from typing import Any
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from fefgen.cli.output import say
+from fefgen.cli.output import progress_bar, say, say_json, say_table
 from fefgen.cli.reading import reading_options
+
+if TYPE_CHECKING:
+    from fefgen.logs.summary import ChannelSummary
+
+_MANY = 40
 
 
 @click.command("inspect")
 @click.argument("log")
+@click.argument("patterns", metavar="[PATTERN]...", nargs=-1)
+@click.option("--varying", is_flag=True, help="Leave out channels that are constant, empty or text.")
 @reading_options
-def command(log: str, reading: dict[str, Any]) -> None:
-    """List the channels of a log."""
-    from fefgen.logs.reading import read
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+def command(
+    log: str, patterns: tuple[str, ...], varying: bool, as_json: bool, reading: dict[str, Any]
+) -> None:
+    """List a log's channels with their rate, span, range and gaps.
 
-    for name in read(log, **reading).names:
-        say(name)
+    With patterns, list only the channels whose names hold one of them. Letter case does not matter,
+    and * stands for any text.
+
+    \b
+    Example:
+      fefgen inspect flight.bin rcou "imu.gyr*" --varying --from 90 --to 210
+    """
+    from fefgen.logs.summary import summarise
+
+    with progress_bar() as progress:
+        summary = summarise(log, patterns, progress, **reading)
+    channels = [c for c in summary.channels if not varying or (c.samples and not c.constant)]
+    if as_json:
+        listed = [asdict(channel) | {"constant": channel.constant} for channel in channels]
+        say_json({"time_channel": summary.time_channel, "channels": listed, "notes": summary.notes})
+        return
+    span = "Span (s)" if summary.timed else "Span (samples)"
+    header = ["Channel", "Unit", "Samples", "Rate (Hz)", span, "Minimum", "Maximum", "Gaps", "Remark"]
+    say_table(header, [_row(channel) for channel in channels])
+    say()
+    shown = f"{len(channels):,} of " if len(channels) < summary.total else ""
+    say(f"{log}: {shown}{summary.total:,} channel{'' if summary.total == 1 else 's'}.")
+    if summary.time_channel is not None:
+        say(f"Time is the column {summary.time_channel!r}.")
+    elif not summary.timed:
+        say("No time column was found; --time names one, and --dt gives the sample time.")
+    for note in summary.notes:
+        say(note)
+    if len(channels) > _MANY and not patterns:
+        say("To shorten the list, add parts of names, such as gyr, or --varying.")
+
+
+def _row(channel: "ChannelSummary") -> list[str]:
+    def number(value: float | None, digits: int = 6) -> str:
+        return "-" if value is None else f"{value:.{digits}g}"
+
+    def seconds(value: float | None) -> str:
+        return number(value, 13 if value and abs(value) >= 1e4 else 7)
+
+    remarks = ["text"] if channel.text else ["empty"] if not channel.samples else []
+    remarks += ["constant"] * channel.constant
+    if channel.samples and channel.missing:
+        remarks.append(f"{channel.missing:,} missing")
+    return [
+        channel.name,
+        channel.unit,
+        str(channel.samples),
+        number(channel.rate, 5),
+        f"{seconds(channel.start)} to {seconds(channel.stop)}" if channel.samples else "-",
+        number(channel.minimum),
+        number(channel.maximum),
+        str(channel.gaps),
+        ", ".join(remarks),
+    ]

@@ -1,96 +1,223 @@
-"""Arrays and plain text tables to a Log."""
+"""The way in: any source, or a list of them, to one Log."""
 
-import hashlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
+from numbers import Integral, Number
 from typing import Any
 
-import numpy as np
-
-from fefgen.base.arrays import frozen
 from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress, silent
-from fefgen.logs.log import Log, Source
-from fefgen.logs.segments import Rows
+from fefgen.logs.assemble import from_log, from_recording, from_table
+from fefgen.logs.formats import fingerprint, label_of, open_source
+from fefgen.logs.log import Log
+from fefgen.logs.names import Channel, units_differ
+from fefgen.logs.options import Options
+from fefgen.logs.pace import same_rate
+from fefgen.logs.table import Table
+
+_MOST_THREADS = 4  # Each holds a block of text, and Polars has threads of its own.
 
 
 def read(
     source: Any,
-    channels: Sequence[str | int] | None = None,
+    channels: Sequence[Channel] | None = None,
     *,
     names: Sequence[str] | None = None,
-    time: str | int | None = None,
+    time: Channel | None = None,
     dt: float | None = None,
     start: float | None = None,
     stop: float | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header_line: int | None = None,
+    table: str | None = None,
     progress: Progress = silent,
 ) -> Log:
-    """Read channels from a file, an array, a mapping, a Log or a list of those."""
-    if isinstance(source, list | tuple):
-        logs = [read(one, channels, names=names, time=time, dt=dt, start=start, stop=stop) for one in source]
-        segments = tuple(segment for log in logs for segment in log.segments)
-        return replace(logs[0], segments=segments, sources=tuple(s for log in logs for s in log.sources))
-    if isinstance(source, Log):
-        parts = [
-            Rows(frozen(np.column_stack([s.times(), s.values()[:, _find(source.names, channels)]])))
-            for s in source.segments
-        ]
-        picked = _find(source.names, channels)
-        return replace(
-            source,
-            names=tuple(source.names[i] for i in picked),
-            units=tuple(source.units[i] for i in picked),
-            segments=tuple(parts),
-        )
-    sources: tuple[Source, ...] = ()
-    if isinstance(source, str | os.PathLike):
-        raw = Path(source).read_bytes()
-        sources = (Source(Path(source).name, hashlib.sha256(raw).hexdigest()),)
-        lines = raw.decode().splitlines()
-        mark = "," if "," in lines[0] else None
-        if lines[0].strip()[0].isalpha():
-            names = [name.strip() for name in lines.pop(0).split(mark)]
-        source = np.loadtxt(lines, delimiter=mark, ndmin=2)
-    elif isinstance(source, Mapping):
-        names, source = list(source), np.column_stack(list(source.values()))
-    names = list(names or (str(i + 1) for i in range(source.shape[1])))
-    clock = str(time) if time else "time" if "time" in names else None
-    times = source[:, _find(names, [clock])[0]] if clock else np.arange(len(source)) * (dt or 1.0)
-    picked = _find(names, channels or [name for name in names if name != clock])
-    keep = (times >= (-np.inf if start is None else start)) & (times <= (np.inf if stop is None else stop))
-    return Log(
-        tuple(names[i] for i in picked),
-        ("",) * len(picked),
-        dt or float(f"{np.median(np.diff(times)):.6g}"),
-        (Rows(frozen(np.column_stack([times, source[:, picked]])[keep])),),
-        timed=bool(clock or dt),
-        time_channel=clock,
-        sources=sources,
-    )
+    """Read channels onto an even time grid, in unbroken segments of finite samples.
+
+    Rows of one rate are taken as they are. Any resampling holds the latest sample and never looks
+    ahead. ``Log.notes`` says what was assumed, resampled, split or dropped.
+
+    Parameters
+    ----------
+    source
+        A path, an array of shape (samples, channels), a mapping of names to 1-D arrays, a pandas or
+        Polars frame, or a Log. A list of those pools separate experiments of one sample rate.
+    channels
+        Names, or positions from 1, in the order wanted. Letter case, spacing and a unit in brackets
+        may differ from the source's. By default, every column of numbers except time.
+    names
+        Names for the columns of an array or of a file without a header. By default "1", "2", ...
+    time
+        The time column, or ``"none"``. By default it is found by its name or by its dates.
+    dt
+        Sample time in seconds. A source with a clock is resampled to it. With neither, it is 1.
+    start, stop
+        The span to keep, ends included, in seconds on the source's own clock. Dates and clock times
+        count from the first row.
+    time_unit
+        Unit of a numeric time column: "s", "ms", "us", "ns", "min", "h" or "d".
+    decimal
+        Decimal mark of numbers in text, "." or ",", where the file leaves it open.
+    encoding
+        Encoding of a text file that is neither Unicode nor Windows-1252.
+    header_line
+        The line of a text file or sheet that holds the names, from 1, or 0 for none.
+    table
+        The sheet of a workbook, or the variable of a ``.mat`` or ``.npz`` file.
+    progress
+        Called with the name of a stage and the fraction of it that is done.
+
+    Returns
+    -------
+    Log
+        Exactly the channels asked for. It shares no memory with the caller's arrays.
+
+    Raises
+    ------
+    InputError
+        With the place, the cause and the way out, if the source is damaged or ambiguous.
+
+    Examples
+    --------
+    >>> log = read({"Time (ms)": [0, 20, 40], "Lift (N)": [1.0, 1.5, 1.25]}, ["lift"])
+    >>> log.names, log.units, log.dt, log.samples
+    (('Lift',), ('N',), 0.02, 3)
+    """
+    options = Options(_names(names), time, dt, start, stop, time_unit, decimal, encoding, header_line, table)
+    return _read(source, channels, options, progress)
 
 
 def read_at_rate(
     source: Any,
-    channels: Sequence[str | int],
+    channels: Sequence[Channel],
     *,
     design_dt: float,
     timed: bool,
     time_channel: str | None,
-    **options: Any,
+    names: Sequence[str] | None = None,
+    progress: Progress = silent,
+    **given: Any,
 ) -> Log:
-    """Read a design's channels at the design's sample time."""
-    log = read(source, channels, **options)
-    if timed and not log.timed:
-        return read(source, channels, **{**options, "dt": design_dt})
-    if timed and abs(log.dt / design_dt - 1) > 0.01:
-        raise InputError(f"The log's sample time is {log.dt:g} s, but the design's is {design_dt:g} s.")
-    return log
+    """Read a design's channels at the design's sample time. The other options are those of ``read``.
+
+    ``timed`` and ``time_channel`` are those of the Log that the design was made from. A table at
+    another rate is refused unless ``dt`` asks for it to be resampled.
+    """
+    options = Options(
+        _names(names), design_dt=design_dt if timed else None, design_time=time_channel, **given
+    )
+    if timed and options.dt is not None:
+        if abs(options.dt / design_dt - 1) > 1e-4:
+            raise InputError(
+                f"--dt is {options.dt:g} s, but the design runs at {design_dt:g} s; "
+                f"give --dt {design_dt!r}, or design again at the new sample time."
+            )
+        options = replace(options, dt=design_dt)
+    log = _read(source, channels, options, progress)
+    if timed or not log.timed:
+        return log
+    note = f"The design has no sample time, so the log's samples, {log.dt:g} s apart, are taken as they are."
+    return replace(log, notes=(*log.notes, note))
 
 
-def _find(names: Sequence[str], channels: Sequence[str | int] | None) -> list[int]:
-    for channel in channels or ():
-        if str(channel) not in names:
-            raise InputError(f"The log has no channel {channel}; it has {', '.join(names)}.")
-    return [list(names).index(str(channel)) for channel in channels or names]
+def _names(names: Iterable[str] | None) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    return (names,) if isinstance(names, str) else tuple(map(str, names))
+
+
+def _read(source: Any, channels: Sequence[Channel] | None, options: Options, progress: Progress) -> Log:
+    if channels is not None:
+        channels = [channels] if isinstance(channels, str | int) else list(channels)
+        if not channels or not all(isinstance(c, str | Integral) and c is not True for c in channels):
+            raise InputError(f"The channels are {channels!r}; give names, or positions from 1.")
+    if not isinstance(source, list | tuple):
+        return _read_one(source, label_of(source), channels, options, progress)
+    if not source:
+        raise InputError("The list of logs is empty; give at least one.")
+    if any(isinstance(one, list | tuple | Number) for one in source):
+        raise InputError("A list holds separate logs; give rows of numbers as a NumPy array.")
+    if len(source) == 1:
+        return _read(source[0], channels, options, progress)
+    labels = [label_of(one, number) for number, one in enumerate(source, 1)]
+    logs = []
+    if channels is None:
+        logs.append(_read_one(source[0], labels[0], None, options, progress))
+        channels = logs[0].names
+    rest = list(zip(source, labels, strict=True))[len(logs) :]
+    for log in _side_by_side(rest, channels, options):
+        logs.append(log)
+        progress(f"Reading {len(source)} logs", len(logs) / len(source))
+    return _pool(logs, labels)
+
+
+def _side_by_side(
+    sources: Sequence[tuple[Any, str]], channels: Sequence[Channel], options: Options
+) -> Iterator[Log]:
+    if not any(isinstance(source, str | os.PathLike) for source, _ in sources):
+        yield from (_read_one(source, label, channels, options, silent) for source, label in sources)
+        return
+    import joblib
+
+    errors: dict[int, InputError] = {}
+
+    def attempt(at: int) -> Log | None:
+        # The error shown is that of the first bad log, however the threads run.
+        try:
+            if not any(failed < at for failed in list(errors)):
+                return _read_one(*sources[at], channels, options, silent)
+        except InputError as error:
+            errors[at] = error
+        return None
+
+    threads = min(len(sources), joblib.cpu_count(), _MOST_THREADS)
+    parallel = joblib.Parallel(threads, require="sharedmem", return_as="generator")
+    yield from filter(None, parallel(map(joblib.delayed(attempt), range(len(sources)))))
+    if errors:
+        raise errors[min(errors)]
+
+
+def _read_one(
+    source: Any, label: str, channels: Sequence[Channel] | None, options: Options, progress: Progress
+) -> Log:
+    if isinstance(source, Log):
+        return from_log(label, source, channels, options)
+    with open_source(source, label, options, progress) as opened:
+        if isinstance(opened, Table):
+            log = from_table(opened, channels, options, progress)
+        else:
+            log = from_recording(opened, channels, options)
+        return replace(log, sources=fingerprint(source), notes=tuple(dict.fromkeys(log.notes)))
+
+
+def _pool(logs: Sequence[Log], labels: Sequence[str]) -> Log:
+    first = logs[0]
+    units = list(first.units)
+    for log, label in zip(logs, labels, strict=True):
+        if log.timed != first.timed:
+            lacking = labels[0] if log.timed else label
+            raise InputError(f"{lacking} has no time column, unlike the other logs; give --dt.")
+        if not same_rate(log.dt, first.dt):
+            raise InputError(
+                f"{label} has a sample time of {log.dt:g} s, but {labels[0]} has {first.dt:g} s; "
+                f"give --dt {max(log.dt, first.dt)!r} to resample them to one rate."
+            )
+        for at, unit in enumerate(log.units):
+            if units_differ(unit, units[at]):
+                raise InputError(
+                    f"{label} gives {first.names[at]!r} in {unit}, but an earlier log gives it in "
+                    f"{units[at]}; convert one of them."
+                )
+            units[at] = units[at] or unit
+    return replace(
+        first,
+        units=tuple(units),
+        dt=sorted(log.dt for log in logs)[(len(logs) - 1) // 2],
+        segments=tuple(segment for log in logs for segment in log.segments),
+        alignment=" ".join(dict.fromkeys(log.alignment for log in logs if log.alignment)),
+        sources=tuple(source for log in logs for source in log.sources),
+        notes=tuple(dict.fromkeys(note for log in logs for note in log.notes)),
+    )

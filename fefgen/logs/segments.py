@@ -1,21 +1,80 @@
-"""Segments in memory."""
+"""The segments of a Log: runs of stored rows, and views of other segments."""
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from fefgen.base.arrays import Array
+from fefgen.logs.log import Segment
+from fefgen.logs.store import Store
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """A segment whose first column is its time."""
+class Run:
+    """Consecutive rows of a store whose first column is time."""
 
-    rows: Array
+    store: Store
+    rows: range
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def values(self, start: int = 0, stop: int | None = None) -> Array:
-        return self.rows[start:stop, 1:]
+        rows = self.rows[start:stop]
+        return self.store.read(rows.start, rows.stop)[:, 1:]
 
     def times(self, start: int = 0, stop: int | None = None) -> Array:
-        return self.rows[start:stop, 0]
+        rows = self.rows[start:stop]
+        return self.store.read(rows.start, rows.stop)[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """Some rows and channels of another segment. ``dt`` turns a count of samples into seconds."""
+
+    segment: Segment
+    rows: range
+    columns: list[int]
+    dt: float = 1.0
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def values(self, start: int = 0, stop: int | None = None) -> Array:
+        rows = self.rows[start:stop]
+        return self.segment.values(rows.start, rows.stop).take(self.columns, axis=1)
+
+    def times(self, start: int = 0, stop: int | None = None) -> Array:
+        rows = self.rows[start:stop]
+        return ticks(self.segment.times(rows.start, rows.stop), self.dt)
+
+
+def ticks(counts: np.ndarray, dt: float) -> Array:
+    """Return ``counts * dt`` as a person would write it: three steps of 0.1 give 0.3."""
+    rate = round(1 / dt)
+    return counts / rate if rate and 1 / rate == dt else counts * float(dt)
+
+
+class SegmentWriter:
+    """Gathers blocks of time and values into segments. A row that is not finite ends one."""
+
+    def __init__(self, channels: int) -> None:
+        self._store = Store(1 + channels)
+        self._starts: list[int] = []
+        self._open = False
+
+    def write(self, rows: Array) -> None:
+        if not len(rows):
+            return
+        good = np.asarray(np.isfinite(rows).all(axis=1))
+        opens = good & ~np.concatenate([[self._open], good[:-1]])
+        self._starts += (len(self._store) + np.flatnonzero(opens[good])).tolist()
+        self._open = bool(good[-1])
+        self._store.append(rows if good.all() else rows[good])
+
+    def split(self) -> None:
+        self._open = False
+
+    def segments(self) -> list[Segment]:
+        stops = [*self._starts[1:], len(self._store)]
+        return [Run(self._store, range(*ends)) for ends in zip(self._starts, stops, strict=False)]

@@ -1,0 +1,158 @@
+"""Finding a table's time column, and turning its cells into seconds."""
+
+import re
+from collections.abc import Collection
+from fractions import Fraction
+
+import numpy as np
+import polars as pl
+
+from fefgen.base.arrays import Array
+from fefgen.base.errors import InputError
+from fefgen.logs.dates import StampColumn, is_stamp
+from fefgen.logs.names import Heading, loose, split_unit
+from fefgen.logs.numbers import CellError, NumberColumn, is_missing
+from fefgen.logs.options import Options
+from fefgen.logs.table import Table
+from fefgen.logs.units import seconds_per
+
+_TIME_NAMES = re.compile(
+    "time(?:stamp)?s?|datetime|elapsed(?:time)?|timeelapsed|tout"
+    "|zeit(?:stempel)?|uhrzeit|tiempo|tijd|czas|время|時間|时间|時刻"
+)
+# These may be something else, such as T for a temperature, so the values must look like a clock too.
+_DOUBTFUL_NAMES = re.compile(
+    r"(?:.*\.)?(?:t|ts|tout)|.*time.*|.*zeit|temps|tempo|tid|clock|epoch|utc|date|datum"
+    r"|(?:milli|micro|nano)?(?:s|secs?|seconds)|[muμ]s|minutes|hours"
+)
+_UNIT_IN_NAME = re.compile(
+    r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[\s_.-]+)([^\W\d_]+)|((?i:time(?:stamp)?))([^\W\d_]+)"
+)
+
+
+def _name_and_unit(heading: Heading) -> tuple[str, str]:
+    """Split ``time_ms``, ``TimeUS``, ``Time / s`` or ``millis`` as well as ``Time (ms)``."""
+    name = split_unit(heading.header)[0]
+    if (match := _UNIT_IN_NAME.fullmatch(name[:200])) and seconds_per(match[2] or match[4]):
+        return loose(match[1] or match[3]), heading.unit or match[2] or match[4]
+    return loose(name), heading.unit or (name if seconds_per(name) else "")
+
+
+def is_time_name(header: str) -> bool:
+    name = _name_and_unit(Heading(header, header))[0]
+    return name == "t" or bool(_TIME_NAMES.fullmatch(name))
+
+
+def _holds_stamps(cells: pl.Series) -> bool:
+    if cells.dtype != pl.String:
+        return cells.dtype.is_temporal()
+    filled = [cell for cell in cells.head(200).drop_nulls().str.strip_chars() if not is_missing(cell)]
+    return 2 * sum(map(is_stamp, filled)) > len(filled)
+
+
+def _steps(table: Table, cells: pl.Series) -> Array:
+    """Return the steps between a column's first values, or none if they are not numbers."""
+    try:
+        values = NumberColumn(table.decimal, None)(cells.head(1000))
+    except CellError:
+        return np.empty(0)
+    return np.diff(values[np.isfinite(values)])
+
+
+def _runs_like_a_clock(table: Table, cells: pl.Series, heading: Heading) -> bool:
+    if _holds_stamps(cells):
+        return True
+    name, unit = _name_and_unit(heading)
+    steps = _steps(table, cells)
+    if not len(steps) or (unit and not seconds_per(unit)):
+        return False
+    if heading.name == "t" or (unit and name != loose(unit)):
+        return bool(np.mean(steps > 0) > 0.8 or np.mean(steps < 0) > 0.95)
+    usual = np.median(steps)
+    return bool(usual > 0 and np.mean(np.abs(steps - usual) < 0.3 * usual) > 0.8)
+
+
+def find_time(table: Table, options: Options, taken: Collection[int] = ()) -> int | None:
+    """Return the time column. One of the channels in ``taken`` serves only if its name leaves no doubt."""
+    directory = table.directory
+    if options.time is not None:
+        unwanted = options.time == "none" and not directory.matches("none")
+        return None if unwanted else directory.find(options.time)
+    known = directory.matches(options.design_time) if options.design_time else []
+    if len(known) == 1 and known[0] not in taken:
+        return known[0]
+    names = [_name_and_unit(heading)[0] for heading in directory.headings]
+    sure = [index for index, name in enumerate(names) if _TIME_NAMES.fullmatch(name)]
+    # "Tout" is Simulink's time, but as often an outlet temperature.
+    if sure := [index for index in sure if names[index] != "tout"]:
+        return min(sure, key=lambda index: index in taken)
+    doubtful = [i for i, name in enumerate(names) if i not in taken and _DOUBTFUL_NAMES.fullmatch(name)][:20]
+    leading = [i for i in range(min(3, len(names))) if i not in taken]
+    heads = dict(zip(doubtful + leading, table.head(doubtful + leading), strict=True))
+    clocks = [i for i in doubtful if _runs_like_a_clock(table, heads[i], directory.headings[i])]
+    clocks += [i for i in leading if _holds_stamps(heads[i])]
+    if clocks:
+        # Of a date beside a time of day, the time changes more often.
+        return max(clocks, key=lambda index: heads[index].n_unique())
+    if 0 in leading and len(names) > 1 and _runs_like_a_clock(table, heads[0], Heading("", "")):
+        name = directory.headings[0].name
+        table.notes.append(f"{table.label}: column {name} rises evenly; if it is time, give --time {name}.")
+    return None
+
+
+class TimeColumn:
+    """Converts the blocks of a time column. Numbers keep their zero; dates count from the first row."""
+
+    def __init__(self, table: Table, index: int, options: Options) -> None:
+        self._table = table
+        self._heading = table.directory.headings[index]
+        self._unit = options.time_unit or _name_and_unit(self._heading)[1]
+        self._numbers = NumberColumn(options.decimal, table.decimal)
+        self._stamps = StampColumn()
+        self._stamped: bool | None = None
+        self._scale: Fraction | None = None
+        self._origin: int | None = None
+        self.unit_is_assumed = False
+
+    def __call__(self, cells: pl.Series) -> Array:
+        if cells.dtype in (pl.Categorical, pl.Enum):
+            cells = cells.cast(pl.String)
+        if cells.null_count() == len(cells):
+            return np.full(len(cells), np.nan)
+        if self._stamped is None:
+            self._stamped = _holds_stamps(cells)
+        if cells.dtype == pl.Duration:
+            return cells.dt.total_nanoseconds().cast(pl.Float64).to_numpy() / 1e9
+        if cells.dtype in (pl.Datetime, pl.Date):
+            ticks = cells.dt.epoch("ns")
+            self._origin = ticks.drop_nulls()[0] if self._origin is None else self._origin
+            return (ticks - self._origin).cast(pl.Float64).to_numpy() / 1e9
+        if self._stamped:
+            return self._stamps(cells.dt.to_string("%H:%M:%S%.f") if cells.dtype == pl.Time else cells)
+        values = self._numbers(cells)
+        self._scale = self._scale or self._choose_scale(values)
+        return values * self._scale.numerator / self._scale.denominator
+
+    @property
+    def notes(self) -> list[str]:
+        assumption = self._stamps.assumption
+        return [f"{self._table.label}: {assumption}."] if assumption else []
+
+    def _choose_scale(self, values: Array) -> Fraction:
+        label, name = self._table.label, self._heading.name
+        if scale := seconds_per(self._unit):
+            return scale
+        first = next(iter(values[np.isfinite(values)]), 0.0)
+        for unit, per_second in ("s", 1), ("ms", 10**3), ("us", 10**6), ("ns", 10**9):
+            if 1e9 < first / per_second < 4e9 and per_second > 1:
+                self._table.notes.append(
+                    f"{label}: {name!r} was read as Unix time in {unit}; --time-unit sets another unit."
+                )
+                return Fraction(1, per_second)
+        if self._unit:
+            raise InputError(
+                f"{label} gives the time column {name!r} the unknown unit {self._unit!r}; "
+                "give --time-unit, or --time none with --dt."
+            )
+        self.unit_is_assumed = True
+        return Fraction(1)

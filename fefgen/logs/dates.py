@@ -1,0 +1,129 @@
+"""Clock times and date-times in text, to seconds since the first row."""
+
+import re
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from fefgen.base.arrays import Array
+from fefgen.logs.numbers import MISSING, CellError, first_true
+
+_DATE = (
+    r"(?:[A-Za-z]{3,9},? )?(?:[0-9]{1,4}[-/. ](?:[0-9]{1,2}|[A-Za-z]{3,9}\.?)[-/. ]"
+    r"|[A-Za-z]{3,9}\.? [0-9]{1,2},? )[0-9]{1,4}|[0-9]{4}年[0-9]{1,2}月[0-9]{1,2}日"
+)
+_STAMP = (
+    rf"^(?:(?P<date>{_DATE}|[0-9]{{8}}[T ])|(?P<days>[0-9]+) days?)??[T_ ,]*"
+    r"(?:(?P<first>[0-9]{1,4}):(?P<second>[0-9]{1,2})(?::(?P<third>[0-9]{1,2}))?(?:[.,:](?P<fraction>[0-9]+))?"
+    r"\s*(?P<half>[AaPp]\.?[Mm]\.?)?\s*(?:Z|[A-Z]{3,4})?"
+    r"(?:(?P<sign>[-+])(?P<zone_hours>[0-9]{2}):?(?P<zone_minutes>[0-9]{2})?)?)?$"
+)
+_IS_STAMP = re.compile(_STAMP)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_ORDERS = {"ymd": "year first", "dmy": "day first", "mdy": "month first"}
+_DAY = 86_400
+_NANO = 10**9
+
+
+def is_stamp(cell: str) -> bool:
+    match = _IS_STAMP.match(cell)
+    if not match or not (match["date"] or match["first"]):
+        return False
+    return bool(match["first"]) or (" " not in cell or not cell.replace(" ", "").isdigit())
+
+
+def _day_number(text: str, order: str) -> int | None:
+    text = re.sub(r"^([0-9]{4})([0-9]{2})([0-9]{2})[T ]$", r"\1-\2-\3", text)
+    words = re.findall("[0-9]+|[a-z]+", text.lower())[-3:]
+    fields = dict(zip(order, words, strict=True))
+    month = fields["m"]
+    try:
+        number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
+        year = int(fields["y"]) + (2000 if len(fields["y"]) <= 2 else 0)
+        return date(year, number, int(fields["d"])).toordinal()
+    except ValueError:
+        return None
+
+
+class StampColumn:
+    """Converts the blocks of one column. Of the date orders that fit, the one with the least span holds."""
+
+    def __init__(self) -> None:
+        self._days: dict[str, dict[str, int]] = {order: {} for order in _ORDERS}
+        self._origin: tuple[str | None, int] | None = None
+        self._last = 0
+        self._turns = 0
+        self._minutes_first: bool | None = None
+        self.assumption = ""
+
+    def __call__(self, cells: pl.Series) -> Array:
+        cells = cells.str.strip_chars()
+        parts = cells.str.extract_groups(_STAMP).struct.unnest()
+        known = parts["date"].is_not_null() | parts["first"].is_not_null()
+        if (bad := first_true(~known & ~cells.str.contains(f"^(?:{MISSING})$"))) is not None:
+            raise CellError(bad, "which is not a time; correct it, or name the time column with --time")
+        seconds = np.full(len(cells), np.nan)
+        rows = known.arg_true().to_numpy()
+        if len(rows):
+            try:
+                seconds[rows] = self._seconds(parts.filter(known))
+            except CellError as error:
+                raise CellError(int(rows[error.index]), str(error)) from None
+        return seconds
+
+    def _seconds(self, parts: pl.DataFrame) -> Array:
+        dates = parts["date"]
+        if self._minutes_first is None:
+            # 12:34.5 is minutes and seconds, as spreadsheets write it; 12:34 is hours and minutes.
+            short = dates.is_null().all() and parts["third"].is_null().all()
+            self._minutes_first = bool(short and parts["fraction"].is_not_null().any())
+            if short and not self._minutes_first:
+                self.assumption = "its times were read as hours and minutes"
+        clock = self._nanoseconds(parts)
+        if self._origin is None:
+            self._origin, self._last = (dates[0], int(clock[0])), int(clock[0])
+        first_date, first_clock = self._origin
+        if (odd := first_true(dates.is_null() != (first_date is None))) is not None:
+            raise CellError(odd, "unlike the rows above; give every row a date, or none")
+        if first_date is not None:
+            days = self._day_numbers(dates)
+            whole = (dates.replace_strict(days, return_dtype=pl.Int64).to_numpy() - days[first_date]) * _DAY
+        else:
+            # A clock without a date starts again at midnight.
+            period = 3600 if self._minutes_first else _DAY
+            wraps = np.diff(clock, prepend=self._last) < -0.75 * period * _NANO
+            turns = self._turns + np.cumsum(wraps)
+            self._last, self._turns, whole = int(clock[-1]), int(turns[-1]), turns * period
+        return (whole * float(_NANO) + (clock - first_clock)) / _NANO
+
+    def _nanoseconds(self, parts: pl.DataFrame) -> np.ndarray:
+        def number(name: str) -> pl.Expr:
+            return pl.col(name).cast(pl.Int64).fill_null(0)
+
+        half = pl.col("half").str.head(1).str.to_lowercase()
+        of_twelve = number("first") % 12 + 12 * (half == "p").cast(pl.Int64)
+        hours = pl.when(half.is_null()).then(number("first")).otherwise(of_twelve)
+        zone = number("zone_hours") * 3600 + number("zone_minutes") * 60
+        whole = number("days") * _DAY + hours * 3600 + number("second") * 60 + number("third")
+        if self._minutes_first:
+            short = number("first") * 60 + number("second")
+            whole = pl.when(pl.col("third").is_null()).then(short).otherwise(whole)
+        whole += pl.when(pl.col("sign") == "-").then(zone).otherwise(-zone)
+        fraction = pl.col("fraction").str.head(9).str.pad_end(9, "0").cast(pl.Int64).fill_null(0)
+        return parts.select(whole * _NANO + fraction).to_series().to_numpy()
+
+    def _day_numbers(self, dates: pl.Series) -> dict[str, int]:
+        for text in dates.unique(maintain_order=True):
+            for order, days in list(self._days.items()):
+                if (day := _day_number(text, order)) is None:
+                    del self._days[order]
+                else:
+                    days[text] = day
+            if not self._days:
+                raise CellError(first_true(dates == text) or 0, "whose date does not exist; correct it")
+        spans = {order: max(days.values()) - min(days.values()) for order, days in self._days.items()}
+        best = min(spans, key=spans.__getitem__)
+        unclear = len(set(spans.values())) > 1
+        self.assumption = f"its dates were read {_ORDERS[best]}, which spans the least time" * unclear
+        return self._days[best]

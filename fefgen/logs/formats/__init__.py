@@ -1,0 +1,90 @@
+"""One reader a format. A file's first bytes choose the reader, whatever the file is called."""
+
+import hashlib
+import os
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from fefgen.base.errors import InputError
+from fefgen.base.progress import Progress
+from fefgen.logs.formats import dataflash, mdf, memory, parquet, text, ulog, variables, workbook
+from fefgen.logs.formats.library import guarded
+from fefgen.logs.log import Log, Source
+from fefgen.logs.options import Options
+from fefgen.logs.table import Recording, Table
+
+_UNREAD = {
+    (b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"): "compressed; unpack it first",
+    (b"\xd0\xcf\x11\xe0",): "an old or protected Excel workbook; save it as plain .xlsx or as CSV",
+    (b"\x89HDF",): "HDF5 that MATLAB did not write; load it in Python and pass the arrays",
+    (b"FMT, 128, 89", b"FMT,128,89"): "a DataFlash log turned into text; give the .bin file instead",
+}
+
+
+def label_of(source: Any, number: int | None = None) -> str:
+    """Return what messages call a source."""
+    if isinstance(source, str | os.PathLike):
+        return str(os.fspath(source))
+    if isinstance(source, Log) and len(source.sources) == 1:
+        return source.sources[0].name
+    kind = "log" if isinstance(source, Log | Mapping) else "frame" if hasattr(source, "columns") else "array"
+    return f"The {kind}" if number is None else f"{kind.capitalize()} {number}"
+
+
+def fingerprint(source: Any) -> tuple[Source, ...]:
+    if not isinstance(source, str | os.PathLike):
+        return ()
+    with Path(source).open("rb") as stream:
+        return (Source(Path(source).name, hashlib.file_digest(stream, "sha256").hexdigest()),)
+
+
+@contextmanager
+def open_source(source: Any, label: str, options: Options, progress: Progress) -> Iterator[Table | Recording]:
+    if not isinstance(source, str | os.PathLike):
+        yield memory.open_object(source, label, options)
+        return
+    try:
+        with ExitStack() as cleanup:
+            progress(f"Reading {label}", 0.0)
+            yield _open_file(Path(source), label, options, cleanup)
+    except OSError as error:
+        raise InputError(f"Cannot read {label} ({error.strerror or error}); check the path.") from error
+
+
+def _open_file(path: Path, label: str, options: Options, cleanup: ExitStack) -> Table | Recording:
+    if path.exists() and not path.is_file():
+        what = "a folder; name the logs in it" if path.is_dir() else "a pipe or device; save it to a file"
+        raise InputError(f"{label} is {what}.")
+    with path.open("rb") as stream:
+        magic = stream.read(128)
+    if not magic:
+        raise InputError(f"{label} is empty; give a log with samples.")
+    for marks, problem in _UNREAD.items():
+        if magic.startswith(marks):
+            raise InputError(f"{label} is {problem}.")
+    if magic.startswith(b"ULog\x01\x12\x35"):
+        return ulog.open_ulog(path, label)
+    if magic.startswith(b"\xa3\x95") or b"\xa3\x95\x80\x80\x59FMT" in magic:
+        return dataflash.open_dataflash(path, label, cleanup)
+    if magic.startswith((b"MDF     ", b"UnFinMF ")) and magic[8:9].isdigit():
+        return mdf.open_mdf(path, label, cleanup)
+    if magic.startswith((b"PAR1\x15", b"PAR1\x19")):
+        return parquet.open_parquet(path, label)
+    if magic.startswith(b"\x93NUMPY"):
+        return variables.open_npy(path, label, options)
+    if magic[124:] in (b"\x00\x02IM", b"\x02\x00MI"):
+        return variables.open_mat_hdf5(path, label, options)
+    if magic[124:] in (b"\x00\x01IM", b"\x01\x00MI") or (path.suffix.lower() == ".mat" and 0 in magic[:4]):
+        return variables.open_mat(path, label, options)
+    if magic.startswith(b"PK\x03\x04"):
+        with guarded(label, "a workbook or .npz file"), zipfile.ZipFile(path) as archive:
+            members = archive.namelist()
+        if any(member.startswith("xl/") for member in members):
+            return workbook.open_workbook(path, label, options, cleanup)
+        if any(member.endswith(".npy") for member in members):
+            return variables.open_npz(path, label, options)
+        raise InputError(f"{label} is an archive, not an .xlsx or .npz file; unpack it or save it as CSV.")
+    return text.open_text(path, label, options)

@@ -1,0 +1,143 @@
+"""How a text file is written: its encoding, its separator and its comments."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterator, Sequence
+
+from fefgen.base.errors import InputError
+from fefgen.logs.formats.layout import SAMPLE_ROWS, Row, is_value
+from fefgen.logs.numbers import is_missing
+
+SPACES = " "
+COMMENT = r"^\s*(?:#+|%+|//+)"
+NOT_A_COMMENT = r"^\s*#(?:N/?[AV]\b|[A-Z/0]+[!?])"  # A spreadsheet's error value in the first column.
+
+_SEPARATORS = ("\t", ";", "|", ",", SPACES)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_COMMENT, _NOT_A_COMMENT = re.compile(COMMENT), re.compile(NOT_A_COMMENT)
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_NAME_WITH_UNIT = re.compile(r"\S+(?:\s+(?:\([^()]*\)|\[[^\[\]]*\]))?")
+_LONGEST_RECORD = 50  # Lines that one quoted cell may span.
+
+
+def find_encoding(start: bytes, stated: str | None) -> tuple[str, bool]:
+    """Return the encoding of a file that begins with ``start``, and whether it is a guess."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding, False
+    if stated:
+        return stated, False
+    even, odd = start[0:2000:2], start[1:2000:2]
+    for high, low, encoding in (odd, even, "utf-16-le"), (even, odd, "utf-16-be"):
+        if 2 * high.count(0) > len(high) and 10 * low.count(0) < len(low):
+            return encoding, False
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start.rstrip(b"\xff"))
+    except UnicodeDecodeError:
+        return "cp1252", True
+    return "utf-8", False
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line)) and not _NOT_A_COMMENT.match(line)
+
+
+def split(record: str, separator: str) -> list[str]:
+    if '"' not in record:
+        return record.split() if separator == SPACES else record.split(separator)
+    if separator == SPACES:
+        return [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(record)]
+    try:
+        return next(csv.reader([record], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return record.split(separator)
+
+
+def records(lines: Sequence[str], separator: str) -> Iterator[tuple[int, str]]:
+    """Yield each record with the index of its first line. A quoted cell may hold line breaks."""
+    mark = r"\s" if separator == SPACES else re.escape(separator)
+    closed = rf' *"(?:[^"]|"")*+"[^{mark}]*'
+    left_open = re.compile(rf'(?:(?:{closed}|(?! *")[^{mark}]*)[{mark}])*+ *"(?:[^"]|"")*+')
+    at = 0
+    while at < len(lines):
+        record, stop = lines[at], at + 1
+        if record.count('"') % 2:
+            joined = record
+            for following in range(stop, min(len(lines), at + _LONGEST_RECORD)):
+                # A quote that is never closed must not swallow the rows below it.
+                if not left_open.fullmatch(_COMMENT.sub("", joined)) or _is_numbers(
+                    lines[following], separator
+                ):
+                    break
+                joined += "\n" + lines[following]
+                if not left_open.fullmatch(_COMMENT.sub("", joined)):
+                    record, stop = joined, following + 1
+                    break
+        yield at, record
+        at = stop
+
+
+def _is_numbers(line: str, separator: str) -> bool:
+    cells = [cell.strip() for cell in split(line, separator)]
+    return 2 * sum(map(is_value, cells)) > len(cells)
+
+
+def find_separator(label: str, lines: Sequence[str], decimal: str | None) -> str:
+    """Choose the separator that leaves the most digits standing in whole numbers and times."""
+    numbered = [(at, line) for at, line in enumerate(lines, 1) if line.strip() and not is_comment(line)]
+    sample = [line[:2000] for _, line in numbered[-SAMPLE_ROWS:]]
+
+    def score(separator: str) -> int:
+        rows = [[cell.strip() for cell in split(line, separator)] for line in sample]
+        rows = [cells for cells in rows if len(cells) > 1 or separator == SPACES]
+        return sum(sum(map(str.isdigit, cell)) for cells in rows for cell in cells if is_value(cell))
+
+    best = max(_SEPARATORS, key=score)
+    if not score(best):
+        return SPACES
+    pairs = [
+        (at, line.strip())
+        for at, line in numbered
+        if re.fullmatch(r"\s*[-+]?\d+,\d+([eE][-+]?\d+)?\s*", line)
+    ]
+    others = [line for _, line in numbered[1:] if "," in line and any(map(is_value, split(line, ",")))]
+    if best != "," or not pairs or len(pairs) < len(others):
+        return best
+    # Rows such as 1,5 are two whole numbers or one decimal. Only a header of two names settles it.
+    headers = [line for line in lines[: pairs[0][0] - 1] if line.strip() and not is_missing(line.strip())]
+    if decimal == "." or (decimal is None and any(len(split(line, ",")) == 2 for line in headers[-2:])):
+        return ","
+    if decimal == ",":
+        return SPACES
+    raise InputError(
+        f"{label}, line {pairs[0][0]}: {pairs[0][1]!r} may be one number or two; "
+        "give --decimal , for one or --decimal . for two."
+    )
+
+
+def first_rows(lines: Sequence[str], separator: str) -> list[Row]:
+    """Split the first lines of a file, without the blank ones."""
+    rows = []
+    for at, record in records(lines, separator):
+        comment = is_comment(record)
+        record = _COMMENT.sub("", record) if comment else record
+        cells = [cell.strip() for cell in split(record, separator)]
+        if not any(cells):
+            continue
+        splits: list[list[str]] = []
+        if not is_value(cells[-1]) or not is_value(cells[0]):
+            if separator == SPACES:
+                splits += [_NAME_WITH_UNIT.findall(record), re.split(r"\s{2,}|\t", record.strip()), [record]]
+            if comment or separator in (SPACES, "\t"):
+                splits += [split(record, other) for other in _SEPARATORS if other in record.strip()]
+        if separator == SPACES and sum(cell.endswith((",", ";")) for cell in cells) == len(cells) - 1:
+            cells = [cell.rstrip(",;") for cell in cells[:-1]] + cells[-1:] if splits else cells
+        rows.append(Row(at + 1, cells, comment, [[cell.strip() for cell in one] for one in splits]))
+    return rows

@@ -1,0 +1,223 @@
+"""Where the names, the units and the data lie among the first rows of a text table or a sheet."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from fefgen.base.errors import InputError
+from fefgen.logs.clock import is_time_name
+from fefgen.logs.dates import is_stamp
+from fefgen.logs.formats.memory import given_names
+from fefgen.logs.limits import MAX_PREAMBLE
+from fefgen.logs.names import Directory, headings_of
+from fefgen.logs.numbers import decimal_mark, is_missing, is_number
+from fefgen.logs.options import Options
+from fefgen.logs.table import check_width, counted
+from fefgen.logs.units import bare_unit, is_unit, seconds_per
+
+SAMPLE_ROWS = 60
+
+
+@dataclass(frozen=True)
+class Row:
+    """The trimmed cells of a record that starts at ``line``. A comment's cells come without its mark."""
+
+    line: int
+    cells: list[str]
+    comment: bool = False
+    other_splits: list[list[str]] = field(default_factory=list)
+    """Other ways to split it, since a header is often not separated as the numbers are."""
+
+    @property
+    def used(self) -> int:
+        """The number of cells up to the last that is not empty."""
+        return max((at + 1 for at, cell in enumerate(self.cells) if cell), default=0)
+
+
+def is_value(cell: str) -> bool:
+    return len(cell) < 400 and (is_number(cell) or is_stamp(cell))
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What a row of data looks like."""
+
+    numeric: list[int]
+    fewest: int
+    """A row with fewer cells is incomplete."""
+    used: int
+
+    def count(self, cells: Sequence[str]) -> tuple[int, int]:
+        """Return how many of the numeric columns hold values, and how many hold words."""
+        filled = [cells[at] for at in self.numeric if at < len(cells) and not is_missing(cells[at])]
+        values = sum(map(is_value, filled))
+        return values, len(filled) - values
+
+    def fits(self, cells: Sequence[str]) -> bool:
+        values, words = self.count(cells)
+        return not words and len(cells) >= self.fewest and (values > 0 or any(map(_says_missing, cells)))
+
+
+def _says_missing(cell: str) -> bool:
+    return cell.lower() in ("nan", "na", "null", "#n/a", "inf", "-inf")
+
+
+@dataclass(frozen=True)
+class Layout:
+    directory: Directory
+    shape: Shape
+    first_line: int
+    preamble: list[list[str]]
+    """The rows above the data, which come again where logs were joined."""
+    named: bool
+    decimal: str | None
+    notes: list[str]
+
+
+def _shape(label: str, rows: Sequence[Row], word: str) -> Shape:
+    plain = [row for row in rows if not row.comment]
+    check_width(label, max((row.used for row in plain), default=1))
+    size = max(5, min(SAMPLE_ROWS, 20_000 // max((len(row.cells) for row in plain), default=1)))
+    sample = [row for row in plain[-size - 20 :] if any(map(is_value, row.cells))]
+    if not sample:
+        where = (
+            f"after {word} {rows[-1].line}" if len(rows) < MAX_PREAMBLE else f"in {MAX_PREAMBLE:,} {word}s"
+        )
+        lack = f"has no rows of numbers {where}" if rows else "is empty"
+        raise InputError(f"{label} {lack}; give a table with a row for each sample.")
+    lengths = Counter(len(row.cells) for row in reversed(sample))
+    usual = lengths.most_common(1)[0][0]
+    typical = [row for row in sample if len(row.cells) == usual][-size:]
+    numeric = []
+    for at in range(usual):
+        filled = [row.cells[at] for row in typical if not is_missing(row.cells[at])]
+        if 2 * sum(map(is_value, filled)) >= len(filled) > 0:
+            numeric.append(at)
+    # Some writers leave out empty cells at the end of a row, such as those of a column of remarks.
+    used = sorted(row.used for row in sample)
+    fewest = min(used[len(used) // 4], max(numeric, default=0) + 1)
+    return Shape(numeric, fewest, max(row.used for row in typical))
+
+
+def _first_data_row(rows: Sequence[Row], shape: Shape, options: Options) -> int | None:
+    def is_wordy(row: Row) -> bool:
+        return not row.comment and 2 * shape.count(row.cells)[1] > len(shape.numeric)
+
+    for at, row in enumerate(rows):
+        if row.comment or row.line <= (options.header_line or 0) or not shape.fits(row.cells):
+            continue
+        # A lone date or number above the names belongs to the title.
+        thin = 2 * shape.count(row.cells)[0] <= len(shape.numeric)
+        if not (thin and any(map(is_wordy, rows[at + 1 : at + 10]))):
+            return at
+    return None
+
+
+def _as_names(row: Row, shape: Shape, spaced: bool) -> list[str] | None:
+    """Return a row's cells if they can name the columns."""
+    for cells in row.cells, *row.other_splits:
+        used = Row(0, cells).used
+        wide = used == shape.used if spaced else len(cells) >= shape.used
+        if wide and (2 * sum(map(bool, cells[: shape.used])) > shape.used or cells[:1] == [""] * (used - 1)):
+            return cells[: max(used, shape.used)]
+    return None
+
+
+def _is_units(cells: Sequence[str], above: Sequence[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    if any(is_time_name(name) and seconds_per(bare_unit(c)) for name, c in zip(above, cells, strict=False)):
+        return True
+    return 2 * sum(map(is_unit, filled)) > len(filled) and not any(map(is_time_name, filled))
+
+
+def _choose_header(above: Sequence[Row], shape: Shape, spaced: bool) -> tuple[Row, list[str]] | None:
+    candidates = [(row, cells) for row in above[-40:] if (cells := _as_names(row, shape, spaced))]
+    ranked = []
+    for at, (row, cells) in enumerate(candidates):
+        values = [cell for cell in cells if is_value(cell)]
+        if 2 * len(values) >= len(cells) and not all(cell.isdigit() for cell in values):
+            continue
+        if not any(re.search(r"[^-=_*+~ ]", cell) for cell in cells) or len(values) == len(cells):
+            continue
+        filled = [cell for cell in cells if cell]
+        rank = (
+            not (at and _is_units(cells, candidates[at - 1][1])),
+            not values or not at,
+            any(map(is_time_name, filled)) and len(cells) == shape.used,
+            not row.comment,
+            len(set(filled)) == len(filled),
+            row.line,
+        )
+        ranked.append((rank, row, cells))
+    return max(ranked, key=lambda entry: entry[0])[1:] if ranked else None
+
+
+def _counts_columns(row: Row, following: Sequence[Row]) -> bool:
+    """Recognise the 0, 1, 2, ... that pandas writes above columns without names."""
+    cells = row.cells[1:] if row.cells[0] == "" else row.cells
+    fractions = following and all(not cell.isdigit() for cell in following[0].cells[-len(cells) :])
+    return bool(fractions) and len(cells) > 1 and cells == [str(at) for at in range(len(cells))]
+
+
+def find_layout(label: str, rows: Sequence[Row], options: Options, word: str, spaced: bool = False) -> Layout:
+    """Lay out a table from its first rows that are not blank. ``word`` is what messages call a row."""
+    shape = _shape(label, rows, word)
+    start = _first_data_row(rows, shape, options)
+    if start is None:
+        raise InputError(
+            f"{label} has no complete row of numbers up to {word} {rows[-1].line}; "
+            "check its separators and --header-line."
+        )
+    header: tuple[Row, list[str]] | None = None
+    notes, hint = [], ""
+    if options.header_line:
+        stated = next((row for row in rows if row.line == options.header_line), Row(0, []))
+        if not (cells := _as_names(stated, shape, spaced)):
+            raise InputError(
+                f"{label}, {word} {options.header_line} does not name the {shape.used} columns below it; "
+                "give another --header-line, or 0 for none."
+            )
+        header = stated, cells
+    elif options.header_line is None:
+        header = _choose_header(rows[:start], shape, spaced)
+        if header is None and _counts_columns(rows[start], rows[start + 1 :]):
+            notes.append(f"{label}, {word} {rows[start].line} only numbers the columns and was skipped.")
+            start += 1
+        elif header is None and start and not (last := rows[start - 1]).comment:
+            if not spaced and 1 < last.used < shape.used <= 2 * last.used and not shape.count(last.cells)[0]:
+                raise InputError(
+                    f"{label}, {word} {last.line} has {last.used} names, but the rows below have "
+                    f"{shape.used} cells; name every column, or give --header-line 0 and use positions."
+                )
+            hint = f" ({word} {last.line} does not fit as names)"
+
+    above = rows[:start]
+    below = [row for row in above if row.line > (header[0].line if header else 0)]
+    units: list[str] = []
+    for row in below if header else []:
+        splits = [cells for cells in (row.cells, *row.other_splits) if not spaced or len(cells) == shape.used]
+        found = next((cells for cells in splits if header and _is_units(cells, header[1])), None)
+        if found and any(cell.strip("-") for cell in found):
+            units = [bare_unit(cell) for cell in found]
+            below.remove(row)
+            break
+    if skipped := [r for r in below if not r.comment and (header or any(map(is_value, r.cells)))]:
+        notes.append(
+            f"{label}, {word} {skipped[0].line}: skipped {counted(len(skipped), word)} above the first "
+            "complete row of numbers."
+        )
+    if header and len(above) > 1:
+        hint = f" (the names are those of {word} {header[0].line}; --header-line picks another)"
+    names = header[1] if header else given_names(label, shape.used, options)
+    numbered = header[0].comment if header else not options.names
+    decimal = options.decimal or decimal_mark(cell for row in rows[start:][:200] for cell in row.cells[:100])
+    return Layout(
+        Directory(label, headings_of(names, units), numbered, hint),
+        shape,
+        rows[start].line,
+        [row.cells[: row.used] for row in above if not row.comment],
+        header is not None,
+        decimal,
+        notes,
+    )

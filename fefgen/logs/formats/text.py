@@ -1,0 +1,150 @@
+"""Text tables, read in chunks of whole lines."""
+
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from fefgen.base.errors import InputError
+from fefgen.logs.formats import dialect
+from fefgen.logs.formats.body import Chunk, records_of, table_below
+from fefgen.logs.formats.layout import SAMPLE_ROWS, Layout, find_layout, is_value
+from fefgen.logs.limits import MAX_LINE, MAX_PREAMBLE
+from fefgen.logs.options import Options
+from fefgen.logs.table import Table, counted
+
+FIRST_CHUNK = 1 << 16
+CHUNK = 1 << 22
+_SNIFFED_BYTES = 1 << 18
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
+
+def open_text(path: Path, label: str, options: Options) -> Table:
+    with path.open("rb") as stream:
+        encoding, guessed = dialect.find_encoding(stream.read(_SNIFFED_BYTES), options.encoding)
+    lines = _first_lines(path, label, encoding)
+    separator = dialect.find_separator(label, lines, options.decimal)
+    rows = dialect.first_rows(lines, separator)
+    layout = find_layout(label, rows, options, "line", separator == dialect.SPACES)
+    if guessed and not all(
+        (heading.header + heading.unit).isascii() for heading in layout.directory.headings
+    ):
+        layout.notes.append(f"{label} is not Unicode and was read as Windows-1252; --encoding sets another.")
+        hint = " (if the names look garbled, give the file's --encoding)"
+        layout = replace(layout, directory=replace(layout.directory, hint=hint))
+    return table_below(layout, lambda: _chunks(path, encoding, separator, layout), "line")
+
+
+def _texts(path: Path, label: str, encoding: str) -> Iterator[tuple[int, list[str], float, bool]]:
+    """Yield runs of lines: the number of the first, the lines, the fraction read, and whether they end it."""
+    size = max(1, path.stat().st_size)
+    with path.open("rb") as raw, io.TextIOWrapper(raw, encoding, errors="replace") as stream:
+
+        def more(characters: int) -> str:
+            try:
+                text = stream.read(characters)
+                text += stream.readline(MAX_LINE + 1)
+            except UnicodeError as error:
+                raise InputError(
+                    f"{label} is not in the encoding {encoding}; give its --encoding."
+                ) from error
+            # Go on to the end of a quoted cell that holds line breaks.
+            for _ in range(50 if '"' in text and text.count('"') % 2 else 0):
+                text += (line := stream.readline(MAX_LINE + 1))
+                if line.count('"') % 2:
+                    break
+            return text
+
+        number, text = 1, more(FIRST_CHUNK)
+        while text:
+            following = more(FIRST_CHUNK)
+            if len(following) < FIRST_CHUNK:
+                text, following = text + following, ""
+            if "\0" in text:
+                # Power loss leaves runs of zeros, which must not pass for the end of a number.
+                text = re.sub("\0+", "\ufffd", text)
+            lines = (text if following else text.rstrip("\x1a")).split("\n")
+            if max(map(len, lines)) > MAX_LINE:
+                at = next(at for at, line in enumerate(lines) if len(line) > MAX_LINE)
+                raise InputError(
+                    f"{label}, line {number + at} is longer than the limit of {MAX_LINE:,} characters; "
+                    "give a table with a line for each sample."
+                )
+            yield number, lines, raw.tell() / size, not following
+            number, text = number + len(lines) - 1, following and following + more(CHUNK)
+
+
+def _first_lines(path: Path, label: str, encoding: str) -> list[str]:
+    """Return the lines above the data and enough of the data to tell its shape."""
+    with path.open("rb") as stream:
+        start = stream.read(4096).decode(encoding, errors="replace")
+    if not start.strip("\0") or len(_CONTROL.findall(start.rstrip("\0"))) > 1 + len(start) / 100:
+        raise InputError(
+            f"{label} is binary and in no format that fefgen reads; "
+            "give text, xlsx, Parquet, npy, npz, mat, ULog, DataFlash or MDF."
+        )
+    found: list[str] = []
+    numeric = 0
+    for _, lines, _, last in _texts(path, label, encoding):
+        for line in lines if last else lines[:-1]:
+            found.append(line)
+            cells = [cell for cell in re.split(r'[\s,;|"]+', line[:500]) if cell]
+            if line.strip(" \t,;") and not dialect.is_comment(line):
+                numeric = numeric + 1 if any(map(is_value, cells)) else max(0, numeric - 5)
+            # Settings above the names hold numbers too, so look well beyond them.
+            plenty = len(found) * len(line) > MAX_LINE and numeric > 10
+            if numeric >= 5 * SAMPLE_ROWS or plenty or len(found) >= MAX_PREAMBLE + SAMPLE_ROWS:
+                return found
+    return found
+
+
+def _chunks(path: Path, encoding: str, separator: str, layout: Layout) -> Iterator[Chunk]:
+    label = layout.directory.label
+    comments, first_comment = 0, 0
+    for number, lines, done, last in _texts(path, label, encoding):
+        if last and lines[-1].strip():
+            lines = _without_cut_number(lines, number, separator, layout)
+        skip = max(0, layout.first_line - number)
+        text = pl.Series(lines[skip:], dtype=pl.String)
+        numbers = pl.Series(np.arange(len(text)) + number + skip)
+        remarks = text.str.contains(dialect.COMMENT)
+        if remarks.any():
+            remarks &= ~text.str.contains(dialect.NOT_A_COMMENT)
+            comments += int(remarks.sum())
+            first_comment = first_comment or next(iter(numbers.filter(remarks)), 0)
+        keep = ~remarks & (text != "")
+        text, numbers = text.filter(keep), numbers.filter(keep)
+        if text.str.contains('"', literal=True).any():
+            found = list(dialect.records(text.to_list(), separator))
+            cells = [dialect.split(record, separator) for _, record in found]
+            records = records_of(numbers.gather([at for at, _ in found]).to_list(), cells)
+        else:
+            split = text.str.extract_all(r"\S+") if separator == dialect.SPACES else text.str.split(separator)
+            records = pl.DataFrame({"line": numbers, "cells": split})
+        yield Chunk(records, done, last)
+    if comments:
+        layout.notes.append(
+            f"{label}, line {first_comment}: skipped {counted(comments, 'comment')} in the data."
+        )
+
+
+def _without_cut_number(lines: list[str], number: int, separator: str, layout: Layout) -> list[str]:
+    """Judge a last line with no line end, whose last number may have lost digits."""
+    *above, last = [(dialect.split(line, separator) or [""])[-1].strip() for line in lines[-31:]]
+    above = [cell for cell in above if is_value(cell)]
+
+    def tail(cell: str) -> int:
+        return len(re.sub(r"^[-+]?\d*", "", cell))
+
+    where = f"{layout.directory.label}, line {number + len(lines) - 1}"
+    if len(above) < 5 or not last or tail(last) >= min(map(tail, above)):
+        return lines
+    if len(set(map(tail, above))) == 1 or not is_value(last):
+        layout.notes.append(f"{where} is cut off and was left out.")
+        return lines[:-1]
+    layout.notes.append(f"{where} ends the file in a short number, which may be cut off; it was kept.")
+    return lines

@@ -1,0 +1,103 @@
+"""Excel workbooks, through openpyxl. Cells pass through text, so a sheet reads as its CSV export would."""
+
+import datetime
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from fefgen.base.errors import InputError
+from fefgen.base.extras import require
+from fefgen.logs.formats.body import LONGEST_FOOTER, Chunk, records_of, table_below
+from fefgen.logs.formats.dialect import is_comment
+from fefgen.logs.formats.layout import Row, find_layout, is_value
+from fefgen.logs.formats.library import guarded, hushed
+from fefgen.logs.options import Options
+from fefgen.logs.table import Table
+
+_KIND = "an Excel workbook"
+_FIRST_ROWS = 400
+_CHUNK_ROWS = 5000
+
+
+def open_workbook(path: Path, label: str, options: Options, cleanup: ExitStack) -> Table:
+    openpyxl = require("openpyxl", "xlsx", f"Reading the workbook {label}")
+    stream = cleanup.enter_context(path.open("rb"))
+    with guarded(label, _KIND), hushed():
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+    heights = {sheet.title: sheet.max_row for sheet in book.worksheets}
+    sheet = _choose_sheet(label, book.worksheets, options)
+    rows = _take(label, _rows(sheet, options), _FIRST_ROWS)
+    width = max((len(row.cells) for row in rows), default=0)
+    layout = find_layout(label, [_padded(row, width) for row in rows], options, "row")
+    if len(book.worksheets) > 1 and options.table is None:
+        layout.notes.append(f"{label}: read the sheet {sheet.title!r}; --table picks another.")
+    height = heights[sheet.title] or 1 << 20
+
+    def chunks() -> Iterator[Chunk]:
+        data = (row for row in _rows(sheet, options) if row.line >= layout.first_line and not row.comment)
+        rows = _take(label, data, _FIRST_ROWS)
+        while rows:
+            following = _take(label, data, LONGEST_FOOTER)
+            if len(following) < LONGEST_FOOTER:
+                rows, following = rows + following, []
+            records = records_of([row.line for row in rows], [_padded(row, width).cells for row in rows])
+            yield Chunk(records, min(1.0, rows[-1].line / height), not following)
+            rows = following and following + _take(label, data, _CHUNK_ROWS)
+
+    return table_below(layout, chunks, "row")
+
+
+def _take(label: str, rows: Iterator[Row], count: int) -> list[Row]:
+    with guarded(label, _KIND), hushed():
+        return list(islice(rows, count))
+
+
+def _padded(row: Row, width: int) -> Row:
+    return Row(row.line, row.cells + [""] * (width - len(row.cells)), row.comment)
+
+
+def _choose_sheet(label: str, sheets: list[Any], options: Options) -> Any:
+    if options.table is not None:
+        found = [sheet for sheet in sheets if sheet.title.casefold() == options.table.casefold()]
+        problem = f"has no sheet {options.table!r}"
+    else:
+        shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+        sizes = [
+            sum(any(map(is_value, row.cells)) for row in _take(label, _rows(sheet, options), _FIRST_ROWS))
+            for sheet in shown
+        ]
+        # A cover or a summary has far fewer rows of numbers than the log.
+        found = [sheet for sheet, size in zip(shown, sizes, strict=True) if 4 * size > max(sizes)] or shown[
+            :1
+        ]
+        problem = f"has {len(found)} sheets of numbers"
+    if len(found) != 1:
+        titles = ", ".join(repr(sheet.title) for sheet in found or sheets)
+        raise InputError(f"{label} {problem}; give --table with one of {titles}.")
+    return found[0]
+
+
+def _rows(sheet: Any, options: Options) -> Iterator[Row]:
+    # Some writers state a wrong size, which would cut the sheet short.
+    sheet.reset_dimensions()
+    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        cells = [_text(value, options.decimal or ".") for value in values]
+        if any(cells):
+            comment = is_comment(cells[0])
+            cells[0] = cells[0].lstrip("#%/ ") if comment else cells[0]
+            yield Row(line, cells, comment)
+
+
+def _text(value: object, decimal: str) -> str:
+    if isinstance(value, float):
+        # A trailing zero keeps 1.234 from passing for a number with a thousands mark.
+        return (repr(value) + "0" * (repr(value)[-4:-3] == "." and "e" not in repr(value))).replace(
+            ".", decimal
+        )
+    if isinstance(value, datetime.timedelta):
+        return (
+            f"{value.days} days {datetime.timedelta(seconds=value.seconds, microseconds=value.microseconds)}"
+        )
+    return "" if value is None else str(value).strip()

@@ -1,0 +1,70 @@
+"""The options of a read, checked once."""
+
+import codecs
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fefgen.base.arrays import Array
+from fefgen.base.errors import InputError
+from fefgen.logs.units import seconds_per
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keyword arguments of ``read``, and what a design expects of a log that is replayed through it."""
+
+    names: tuple[str, ...] | None = None
+    time: str | int | None = None
+    dt: float | None = None
+    start: float | None = None
+    stop: float | None = None
+    time_unit: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header_line: int | None = None
+    table: str | None = None
+    design_dt: float | None = None
+    design_time: str | None = None
+
+    def __post_init__(self) -> None:
+        for flag, value in ("--dt", self.dt), ("--from", self.start), ("--to", self.stop):
+            if value is not None and (not isinstance(value, Real) or math.isnan(value)):
+                raise InputError(f"{flag} is {value!r}; give a number of seconds.")
+        if self.dt is not None and not 1e-15 < self.dt < 1e15:
+            raise InputError(f"--dt is {self.dt:g}; give the sample time as a positive number of seconds.")
+        if self.start is not None and self.stop is not None and self.start >= self.stop:
+            raise InputError(f"--from {self.start:g} is not before --to {self.stop:g}; swap or widen them.")
+        if self.time is not None and not isinstance(self.time, str | Integral):
+            raise InputError("time must name a column; put the times into the log as one more channel.")
+        if self.time_unit is not None and seconds_per(self.time_unit) is None:
+            raise InputError(f"--time-unit {self.time_unit} is unknown; give s, ms, us, ns, min, h or d.")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal is {self.decimal!r}; give '.' or ','.")
+        if self.header_line is not None and not (isinstance(self.header_line, int) and self.header_line >= 0):
+            raise InputError(f"--header-line is {self.header_line!r}; give a line from 1, or 0 for none.")
+        if self.encoding is not None:
+            try:
+                codecs.getincrementaldecoder(self.encoding)(errors="replace")
+                b"    ".decode(self.encoding, errors="replace")
+            except (LookupError, ValueError, AssertionError) as error:
+                raise InputError(
+                    f"--encoding {self.encoding} is unknown; give a name such as utf-8 or cp1251."
+                ) from error
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return -math.inf if self.start is None else self.start, math.inf if self.stop is None else self.stop
+
+    def within(self, times: Array) -> NDArray[np.bool_]:
+        return (times >= self.span[0]) & (times <= self.span[1])
+
+    def outside(self, label: str, first: float, last: float) -> InputError:
+        """Return the error for a span that misses a log which runs from ``first`` to ``last``."""
+        return InputError(
+            f"{label} has too few samples in the span asked for; "
+            f"set --from and --to between {first:.12g} and {last:.12g} s."
+        )

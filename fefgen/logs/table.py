@@ -1,0 +1,88 @@
+"""What the reader of a format hands on: one table of rows, or streams that each have their own clock."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from fefgen.base.arrays import Array
+from fefgen.base.errors import InputError
+from fefgen.logs.limits import MAX_COLUMNS
+from fefgen.logs.names import Directory, Heading
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows of the columns that were asked for, as the file holds them: numbers, text or dates."""
+
+    columns: list[pl.Series]
+    places: NDArray[np.int64]
+    """The line or row of each, from 1."""
+    done: float
+    restarts: bool = False
+    """Whether a separate record starts here."""
+
+
+@dataclass
+class Table:
+    """Rows that all channels share. ``blocks`` starts with a short block, so that a look at it is cheap."""
+
+    directory: Directory
+    blocks: Callable[[Sequence[int]], Iterator[Block]]
+    place_word: str = "row"
+    decimal: str | None = None
+    """The decimal mark of columns that do not show their own."""
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        check_width(self.label, len(self.directory.headings))
+
+    @property
+    def label(self) -> str:
+        return self.directory.label
+
+    def head(self, indices: Sequence[int]) -> list[pl.Series]:
+        first = next(self.blocks(indices), None)
+        return first.columns if first else [pl.Series(dtype=pl.Float64) for _ in indices]
+
+    def at(self, place: float) -> str:
+        return f"{self.label}, {self.place_word} {int(place)}"
+
+
+@dataclass(frozen=True)
+class Stream:
+    """One kind of message. ``load`` returns its time in seconds, then the fields asked for, as columns."""
+
+    name: str
+    headings: list[Heading]
+    load: Callable[[Sequence[int]], Array]
+
+
+@dataclass
+class Recording:
+    """The streams of an autopilot or a vehicle bus."""
+
+    label: str
+    streams: list[Stream]
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.streams = [stream for stream in self.streams if stream.headings]
+        if not self.streams:
+            raise InputError(f"{self.label} holds no samples; it was cut off before any were logged.")
+
+
+def check_width(label: str, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"{label} has {columns:,} columns, over the limit of {MAX_COLUMNS:,}; "
+            "each row must be a sample and each column a channel."
+        )
+    if not columns:
+        raise InputError(f"{label} has no columns; give a log with a column for each channel.")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
