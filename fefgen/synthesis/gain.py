@@ -111,7 +111,7 @@ def stabilizing_gain(loop: OpenLoop) -> Array:
     spread = np.sqrt(np.diag(loop.covariance))
     root = spread[:, None] * np.linalg.cholesky(loop.covariance / np.outer(spread, spread))
     # In this basis the mismatch's noise is white, so that the rank tests are free of units.
-    triangle = np.linalg.qr((loop.basis @ loop.noise_to_mismatch @ root).T, mode="r")
+    _, triangle = np.linalg.qr((loop.basis @ loop.noise_to_mismatch @ root).T)
     basis = np.linalg.solve(triangle.T, loop.basis)
     seen = basis @ loop.mismatch_state
     process, sensor = -loop.noise_to_state @ root, basis @ loop.noise_to_mismatch @ root

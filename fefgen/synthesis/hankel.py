@@ -27,6 +27,11 @@ _LEAST_BLOCKS = 8
 _GROWTH = 1e9
 """An unstable inverse that has grown this much leaves its stable modes seven digits."""
 
+_SPARE_GROWTH = 1e6
+"""The horizon goes beyond the paper's only while that costs few digits."""
+
+_TIE_BREAK = 1e-2
+
 _MAX_ENTRIES = 20_000_000
 _RANK = 8 * np.finfo(float).eps
 
@@ -89,7 +94,11 @@ class HankelSynthesis:
         self.delay = inversion_delay(markov, columns, names)
         fault_taps = fault_parameters(markov, columns)[self.delay :]
         window = window_taps(markov, self.delay)
-        inverse = open_loop_inverse(fault_taps, 2 * max(_BLOCKS, markov.past + 1), _GROWTH)
+        inverse = max(
+            open_loop_inverse(fault_taps, 2 * _BLOCKS, _GROWTH),
+            open_loop_inverse(fault_taps, 2 * (markov.past + 1), _SPARE_GROWTH),
+            key=len,
+        )
         blocks = len(inverse) // 2
         if blocks < _LEAST_BLOCKS:
             raise CheckError(
@@ -120,16 +129,28 @@ class HankelSynthesis:
         # H_Q shares its controllability matrix with H_R, and its observability matrix with H_J.
         uncontrol = self._estimate.right[:kept].T / np.sqrt(self.singular_values[:kept])
         observability = self._mismatch.times(uncontrol, order)
-        noise_to_state = np.linalg.lstsq(observability, self._noise.times(np.eye(outputs), order))[0]
         return OpenLoop(
             estimator,
             mismatch_state=-observability[:outputs],
             mismatch_input=self._mismatch.feedthrough,
-            noise_to_state=noise_to_state,
+            noise_to_state=self._noise_to_state(observability, order),
             noise_to_mismatch=self._noise.feedthrough,
             basis=self._basis,
             covariance=self._covariance,
         )
+
+    def _noise_to_state(self, observability: Array, order: int) -> Array:
+        """Return ``B_1`` from ``O_Q B_1 = [J_1; J_2; ...]``.
+
+        ``O_Q`` is blind to the faults' invariant zeros, and there the paper's formula is singular.
+        A lightly weighted ``O_R B_1 = [G_1; G_2; ...]`` settles those directions.
+        """
+        outputs = len(self._covariance)
+        other = self._estimate.left[:, :order] * np.sqrt(self.singular_values[:order])
+        inverse = self.parameters.residual_to_fault[1:].reshape(-1, outputs)[: len(other)]
+        weight = _TIE_BREAK * np.linalg.norm(observability) / (np.linalg.norm(other) or 1.0)
+        targets = np.vstack([self._noise.times(np.eye(outputs), order), weight * inverse])
+        return np.asarray(np.linalg.lstsq(np.vstack([observability, weight * other]), targets)[0], float)
 
     def filter(self, order: int) -> System:
         """Return the stable filter from ``z(k)`` to the estimate of ``f(k - delay)``.
