@@ -129,7 +129,7 @@ def align(label: str, streams: Sequence[Samples], options: Options) -> Aligned:
     if len(segments) > 1:
         notes.append(f"{label} falls into {len(segments):,} segments, split at gaps.")
     rates = ", ".join(f"{track.name} at {1 / track.pace.step:.4g} Hz" for track in running)
-    notes.insert(0, f"{label}: {rates} resampled to {1 / dt:.6g} Hz by holding the latest sample.")
+    notes.insert(0, f"{label} was resampled to {1 / dt:.6g} Hz by holding the latest sample ({rates}).")
     return Aligned(segments, dt, _rule(leader, stride, wait, dt), notes)
 
 
@@ -146,7 +146,7 @@ def _instants_of(label: str, leader: _Track, epoch: int, notes: list[str]) -> li
     times = np.unique(leader.epochs[epoch][:, 0])
     store = stored(np.column_stack([times, np.zeros((len(times), 2))]))
     split = split_rows(
-        store, leader.pace, [leader.name], lambda row: f"{label}, {leader.name} at {row[0]:g} s"
+        store, leader.pace, [leader.name], lambda row: f"{label}, {leader.name} near {row[0]:.6g} s"
     )
     notes += split.notes
     return [segment.times() for segment in split.segments]

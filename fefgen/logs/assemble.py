@@ -41,8 +41,11 @@ def from_table(table: Table, channels: Sequence[Channel] | None, options: Option
         timed=time is not None or bool(options.dt or options.design_dt),
         time_channel=None if time is None else headings[time].name,
     )
+    if time is None and options.dt is None:
+        table.notes.append(_untimed_note(label, options))
     if found.sparse:
-        aligned = align(label, _streams_of(found.store, names), options)
+        rate = replace(options, dt=log.dt) if time is None else options
+        aligned = align(label, _streams_of(found.store, names), rate)
         return replace(
             log,
             dt=aligned.dt,
@@ -57,8 +60,6 @@ def from_table(table: Table, channels: Sequence[Channel] | None, options: Option
             table.notes.append(
                 f"{label}: time has no unit and was read as seconds; --time-unit sets another."
             )
-    elif options.dt is None:
-        table.notes.append(_untimed_note(label, options))
     split = split_rows(store, pace, names, lambda row: table.at(row[-1]), time is not None)
     if not split.segments:
         raise InputError(f"{label} has no row in which all the chosen channels have values; choose others.")
@@ -151,9 +152,13 @@ def _rows_within(segment: Segment, options: Options) -> range:
 
 def _at_asked_rate(label: str, log: Log, options: Options, even: bool) -> Log:
     if options.design_dt and not options.dt and even and not same_rate(log.dt, options.design_dt):
+        way_out = f"give --dt {options.design_dt!r} to resample it, or design again from a log at this rate"
+        for unit, per_second in ("ms", 1e3), ("us", 1e6), ("ns", 1e9):
+            if same_rate(log.dt / per_second, options.design_dt):
+                way_out = f"if its clock counts {unit}, give --time-unit {unit}"
         raise InputError(
             f"{label} has a sample time of {log.dt:g} s, but the design's is {options.design_dt:g} s; "
-            f"give --dt {options.design_dt!r} to resample it, or design again from a log at this rate."
+            f"{way_out}."
         )
     dt = float(options.dt or options.design_dt or log.dt)
     check_upsampling(label, log.dt, dt)

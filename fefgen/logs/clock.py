@@ -1,5 +1,6 @@
 """Finding a table's time column, and turning its cells into seconds."""
 
+import math
 import re
 from collections.abc import Collection
 from fractions import Fraction
@@ -100,6 +101,19 @@ def find_time(table: Table, options: Options, taken: Collection[int] = ()) -> in
     return None
 
 
+def _may_count_days(values: Array) -> bool:
+    """Recognise the day numbers of spreadsheets and MATLAB: recent dates, a round number of seconds apart."""
+    values = values[np.isfinite(values)][:1000]
+    if len(values) < 2 or not (30_000 < values[0] < 60_000 or 720_000 < values[0] < 760_000):
+        return False
+    step = float(np.median(np.diff(values)))
+
+    def is_round(value: float) -> bool:
+        return math.isclose(value, float(f"{value:.1e}"), rel_tol=3e-3)
+
+    return 0 < step < 1e-3 and is_round(86_400 * step) and not is_round(1 / step)
+
+
 class TimeColumn:
     """Converts the blocks of a time column. Numbers keep their zero; dates count from the first row."""
 
@@ -149,6 +163,11 @@ class TimeColumn:
                     f"{label}: {name!r} was read as Unix time in {unit}; --time-unit sets another unit."
                 )
                 return Fraction(1, per_second)
+        if _may_count_days(values):
+            raise InputError(
+                f"{label}: {name!r} starts at {first:.12g}, which may be a spreadsheet's count of days; "
+                "give --time-unit d, or --time-unit s."
+            )
         if self._unit:
             raise InputError(
                 f"{label} gives the time column {name!r} the unknown unit {self._unit!r}; "

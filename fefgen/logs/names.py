@@ -11,7 +11,7 @@ from fefgen.base.errors import InputError
 
 Channel = str | int
 
-_UNIT_SUFFIX = re.compile(r"(.*?\S)\s*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])", re.DOTALL)
+_UNIT_SUFFIX = re.compile(r"(.*?\S)\s*(?:[(（]((?:[^()]|\([^()]*\))*)[)）]|\[([^\[\]]*)\])", re.DOTALL)
 _LONGEST_UNIT = 40
 
 
@@ -120,6 +120,8 @@ class Directory:
             return f"positions run from 1 to {len(names)}"
         if names == [str(index + 1) for index in range(len(names))]:
             return f"its columns have no names, so give a position from 1 to {len(names)}"
+        if channel.isdigit():
+            return f"its columns go by names such as {names[0]!r}, unless --header-line 0 says it has none"
         stem = loose(split_unit(channel)[0])
         for heading in self.headings:
             if loose(heading.name) == stem:

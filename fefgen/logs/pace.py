@@ -86,16 +86,21 @@ def survey(store: Store) -> Pace:
 
 
 def _mean_step(store: Store, usual: float) -> tuple[float, float, float]:
-    """Return the mean and spread of the steps that lose nothing, and the mean's error under mere jitter."""
+    """Return the mean and spread of the steps that lose nothing, and the error of that mean."""
     count, total, squares, runs = 0, 0.0, 0.0, 1
+    windows = [np.empty(0)]
     for _, steps in steps_of(store):
         regular = (steps > 0) & (_lost(steps, usual) == 0)
         errors = steps[regular] / usual - 1
         count, runs = count + len(errors), runs + int(np.sum(~regular))
         total, squares = total + float(errors.sum()), squares + float(np.square(errors).sum())
-    count = max(count, 1)
+        windows.append(errors[: len(errors) // _WINDOW * _WINDOW].reshape(-1, _WINDOW).sum(axis=1))
+    count, sums = max(count, 1), np.concatenate(windows)
     spread = usual * math.sqrt(max(0.0, squares / count - (total / count) ** 2))
-    return usual * (1 + total / count), spread, 3 * spread * math.sqrt(runs) / count
+    # The errors of a timer cancel from step to step. Those of a loop that sleeps add up, and its mean
+    # step has no exact value to recover.
+    wanders = len(sums) < 4 or usual * sums.std() > 2.5 * spread
+    return usual * (1 + total / count), spread, 0.0 if wanders else 3 * spread * math.sqrt(runs) / count
 
 
 def _tidy(mean: float, spread: float, error: float) -> float:

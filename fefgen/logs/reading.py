@@ -190,7 +190,10 @@ def _read_one(
             log = from_table(opened, channels, options, progress)
         else:
             log = from_recording(opened, channels, options)
-        return replace(log, sources=fingerprint(source), notes=tuple(dict.fromkeys(log.notes)))
+        sources = fingerprint(source)
+    # Notes may be kept with a design, which must not depend on the folder that its log lay in.
+    notes = [note.replace(label, sources[0].name, 1) if sources else note for note in log.notes]
+    return replace(log, sources=sources, notes=tuple(dict.fromkeys(notes)))
 
 
 def _pool(logs: Sequence[Log], labels: Sequence[str]) -> Log:

@@ -75,9 +75,8 @@ def _without_footer(table: Table, layout: Layout, records: pl.DataFrame) -> pl.D
         cells = [cell.strip() for cell in cells]
         # A word among the numbers of a complete row is no footer, unless it leads the row.
         values, words = shape.count(cells)
-        led_by_word = shape.count(cells[: shape.numeric[0] + 1])[1] > 0
-        damaged = "\ufffd" in cells[-1] and words
-        if len(cells) >= shape.fewest and not led_by_word and not damaged and (values or not words):
+        cut = len(cells) < shape.fewest or (words and "\ufffd" in cells[-1])
+        if not cut and not shape.led_by_word(cells) and (values or not words):
             break
         length -= 1
     if length < len(records):

@@ -13,6 +13,9 @@ SPACES = " "
 COMMENT = r"^\s*(?:#+|%+|//+)"
 NOT_A_COMMENT = r"^\s*#(?:N/?[AV]\b|[A-Z/0]+[!?])"  # A spreadsheet's error value in the first column.
 
+# Among spaces, a date and the time after it are one cell.
+SPACED_CELL = r"[0-9]{1,4}[-/.][0-9A-Za-z]{1,3}[-/.][0-9]{1,4} +[0-9]{1,2}:\S+(?: [AP]M)?|\S+"
+
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,8 +25,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _COMMENT, _NOT_A_COMMENT = re.compile(COMMENT), re.compile(NOT_A_COMMENT)
-_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
-_NAME_WITH_UNIT = re.compile(r"\S+(?:\s+(?:\([^()]*\)|\[[^\[\]]*\]))?")
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(' + SPACED_CELL + ")")
+_NAME_WITH_UNIT = re.compile(r"(?:(?i:date)\s+(?=(?i:time)))?\S+(?:\s+(?:\([^()]*\)|\[[^\[\]]*\]))?")
 _LONGEST_RECORD = 50  # Lines that one quoted cell may span.
 
 
@@ -50,10 +53,10 @@ def is_comment(line: str) -> bool:
 
 
 def split(record: str, separator: str) -> list[str]:
-    if '"' not in record:
-        return record.split() if separator == SPACES else record.split(separator)
     if separator == SPACES:
         return [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(record)]
+    if '"' not in record:
+        return record.split(separator)
     try:
         return next(csv.reader([record], delimiter=separator, skipinitialspace=True))
     except csv.Error:
@@ -112,7 +115,9 @@ def find_separator(label: str, lines: Sequence[str], decimal: str | None) -> str
         return best
     # Rows such as 1,5 are two whole numbers or one decimal. Only a header of two names settles it.
     headers = [line for line in lines[: pairs[0][0] - 1] if line.strip() and not is_missing(line.strip())]
-    if decimal == "." or (decimal is None and any(len(split(line, ",")) == 2 for line in headers[-2:])):
+    header = headers[-1] if headers else ""
+    prose = is_comment(header) and not re.fullmatch(r"\W+\w+, ?\w+\s*", header)
+    if decimal == "." or (decimal is None and len(split(header, ",")) == 2 and not prose):
         return ","
     if decimal == ",":
         return SPACES
@@ -137,7 +142,7 @@ def first_rows(lines: Sequence[str], separator: str) -> list[Row]:
                 splits += [_NAME_WITH_UNIT.findall(record), re.split(r"\s{2,}|\t", record.strip()), [record]]
             if comment or separator in (SPACES, "\t"):
                 splits += [split(record, other) for other in _SEPARATORS if other in record.strip()]
-        if separator == SPACES and sum(cell.endswith((",", ";")) for cell in cells) == len(cells) - 1:
-            cells = [cell.rstrip(",;") for cell in cells[:-1]] + cells[-1:] if splits else cells
+        if separator == SPACES and splits and all(cell.endswith((",", ";")) for cell in cells[:-1]):
+            cells = [cell[:-1] for cell in cells[:-1]] + cells[-1:]
         rows.append(Row(at + 1, cells, comment, [[cell.strip() for cell in one] for one in splits]))
     return rows

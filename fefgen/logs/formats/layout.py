@@ -54,6 +54,9 @@ class Shape:
         values = sum(map(is_value, filled))
         return values, len(filled) - values
 
+    def led_by_word(self, cells: Sequence[str]) -> bool:
+        return self.count(cells[: self.numeric[0] + 1])[1] > 0
+
     def fits(self, cells: Sequence[str]) -> bool:
         values, words = self.count(cells)
         return not words and len(cells) >= self.fewest and (values > 0 or any(map(_says_missing, cells)))
@@ -70,7 +73,6 @@ class Layout:
     first_line: int
     preamble: list[list[str]]
     """The rows above the data, which come again where logs were joined."""
-    named: bool
     decimal: str | None
     notes: list[str]
 
@@ -81,10 +83,9 @@ def _shape(label: str, rows: Sequence[Row], word: str) -> Shape:
     size = max(5, min(SAMPLE_ROWS, 20_000 // max((len(row.cells) for row in plain), default=1)))
     sample = [row for row in plain[-size - 20 :] if any(map(is_value, row.cells))]
     if not sample:
-        where = (
-            f"after {word} {rows[-1].line}" if len(rows) < MAX_PREAMBLE else f"in {MAX_PREAMBLE:,} {word}s"
-        )
-        lack = f"has no rows of numbers {where}" if rows else "is empty"
+        lack = f"has no rows of numbers after {word} {rows[-1].line}" if rows else "is empty"
+        if rows and rows[-1].line >= MAX_PREAMBLE:
+            lack = f"has no rows of numbers in its first {MAX_PREAMBLE:,} {word}s"
         raise InputError(f"{label} {lack}; give a table with a row for each sample.")
     lengths = Counter(len(row.cells) for row in reversed(sample))
     usual = lengths.most_common(1)[0][0]
@@ -153,6 +154,12 @@ def _choose_header(above: Sequence[Row], shape: Shape, spaced: bool) -> tuple[Ro
     return max(ranked, key=lambda entry: entry[0])[1:] if ranked else None
 
 
+def _is_damaged_data(row: Row, shape: Shape) -> bool:
+    """Tell a row of numbers with a word among them from a row of settings, which a word leads."""
+    values, words = shape.count(row.cells)
+    return not row.comment and 0 < words <= values and not shape.led_by_word(row.cells)
+
+
 def _counts_columns(row: Row, following: Sequence[Row]) -> bool:
     """Recognise the 0, 1, 2, ... that pandas writes above columns without names."""
     cells = row.cells[1:] if row.cells[0] == "" else row.cells
@@ -192,6 +199,10 @@ def find_layout(label: str, rows: Sequence[Row], options: Options, word: str, sp
                 )
             hint = f" ({word} {last.line} does not fit as names)"
 
+    while start and rows[start - 1].line > (header[0].line if header else 0):
+        if not _is_damaged_data(rows[start - 1], shape):
+            break
+        start -= 1
     above = rows[:start]
     below = [row for row in above if row.line > (header[0].line if header else 0)]
     units: list[str] = []
@@ -207,6 +218,8 @@ def find_layout(label: str, rows: Sequence[Row], options: Options, word: str, sp
             f"{label}, {word} {skipped[0].line}: skipped {counted(len(skipped), word)} above the first "
             "complete row of numbers."
         )
+    if header and len(header[1]) > max(len(row.cells) for row in rows[start:] if not row.comment):
+        notes.append(f"{label} has more names than cells in a row; the last names were taken to be unused.")
     if header and len(above) > 1:
         hint = f" (the names are those of {word} {header[0].line}; --header-line picks another)"
     names = header[1] if header else given_names(label, shape.used, options)
@@ -217,7 +230,6 @@ def find_layout(label: str, rows: Sequence[Row], options: Options, word: str, sp
         shape,
         rows[start].line,
         [row.cells[: row.used] for row in above if not row.comment],
-        header is not None,
         decimal,
         notes,
     )

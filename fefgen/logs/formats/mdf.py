@@ -1,6 +1,8 @@
 """ASAM MDF files, through asammdf. Each channel group has its own clock, in seconds."""
 
+import gc
 import logging
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -31,12 +33,24 @@ def _reading(label: str) -> Iterator[None]:
             logger.disabled = was_disabled
 
 
+def _open(asammdf: Any, path: Path) -> Any:
+    try:
+        return asammdf.MDF(path)
+    except Exception as error:
+        cause = str(error)
+    # The half-built reader raises again when it is collected, which would print a traceback later.
+    hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
+    gc.collect()
+    sys.unraisablehook = hook
+    raise ValueError(cause)
+
+
 def open_mdf(path: Path, label: str, cleanup: ExitStack) -> Recording:
     asammdf = require("asammdf", "mdf", f"Reading the MDF file {label}")
     notes = []
     members: list[tuple[int, int, Any]] = []
     with _reading(label):
-        file = cleanup.enter_context(asammdf.MDF(path))
+        file = cleanup.enter_context(_open(asammdf, path))
         for number, group in enumerate(file.groups):
             master = file.masters_db.get(number)
             if not group.channel_group.cycles_nr:

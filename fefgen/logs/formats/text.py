@@ -118,18 +118,36 @@ def _chunks(path: Path, encoding: str, separator: str, layout: Layout) -> Iterat
             first_comment = first_comment or next(iter(numbers.filter(remarks)), 0)
         keep = ~remarks & (text != "")
         text, numbers = text.filter(keep), numbers.filter(keep)
+        text = _without_needless_quotes(text, separator)
         if text.str.contains('"', literal=True).any():
             found = list(dialect.records(text.to_list(), separator))
             cells = [dialect.split(record, separator) for _, record in found]
             records = records_of(numbers.gather([at for at, _ in found]).to_list(), cells)
         else:
-            split = text.str.extract_all(r"\S+") if separator == dialect.SPACES else text.str.split(separator)
-            records = pl.DataFrame({"line": numbers, "cells": split})
+            records = pl.DataFrame({"line": numbers, "cells": _split(text, separator)})
         yield Chunk(records, done, last)
     if comments:
         layout.notes.append(
             f"{label}, line {first_comment}: skipped {counted(comments, 'comment')} in the data."
         )
+
+
+def _split(text: pl.Series, separator: str) -> pl.Series:
+    if separator != dialect.SPACES:
+        return text.str.split(separator)
+    if text.str.contains(":", literal=True).any():
+        return text.str.extract_all(dialect.SPACED_CELL)
+    return text.str.extract_all(r"\S+")
+
+
+def _without_needless_quotes(text: pl.Series, separator: str) -> pl.Series:
+    """Unquote lines whose cells would split the same without, since quotes take the slow way."""
+    if separator == dialect.SPACES or not text.str.contains('"', literal=True).any():
+        return text
+    mark = f"[{separator}]"
+    cell = f'(?:"[^"{separator}]*"|[^"{separator}]*)'
+    plain = text.str.contains(f"^{cell}(?:{mark}{cell})*$").all()
+    return text.str.replace_all('"', "", literal=True) if plain else text
 
 
 def _without_cut_number(lines: list[str], number: int, separator: str, layout: Layout) -> list[str]:

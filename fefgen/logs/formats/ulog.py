@@ -12,6 +12,9 @@ from fefgen.logs.formats.library import guarded, hushed
 from fefgen.logs.names import Heading
 from fefgen.logs.table import Recording, Stream, counted
 
+_FILE_HEADER = 16
+_MESSAGE_HEADER = 3  # Two bytes of length and one of type.
+
 
 def open_ulog(path: Path, label: str) -> Recording:
     pyulog = require("pyulog", "px4", f"Reading the PX4 log {label}")
@@ -20,12 +23,22 @@ def open_ulog(path: Path, label: str) -> Recording:
     notes = []
     if log.file_corruption:
         notes.append(f"{label} is damaged in places; what could not be read was left out.")
+    elif not log.has_data_appended and _is_cut_off(path):
+        notes.append(f"{label} is cut off in its last message, which was left out.")
     if log.dropouts:
         lost = sum(dropout.duration for dropout in log.dropouts)
         notes.append(
             f"{label}: the logger reports {counted(len(log.dropouts), 'dropout')}, {lost} ms in all."
         )
     return Recording(label, [_stream(topic) for topic in log.data_list if "timestamp" in topic.data], notes)
+
+
+def _is_cut_off(path: Path) -> bool:
+    """Follow the lengths of the messages to the end of the file, where pyulog stops without a word."""
+    data, at = path.read_bytes(), _FILE_HEADER
+    while at + _MESSAGE_HEADER <= len(data):
+        at += _MESSAGE_HEADER + data[at] + 256 * data[at + 1]
+    return at != len(data)
 
 
 def _stream(topic: Any) -> Stream:
