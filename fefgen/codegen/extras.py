@@ -5,6 +5,7 @@ EXTRAS = {
     "arduino": "",
     "zephyr": "zephyr/",
     "example": "examples/",
+    "hil": "",
 }
 """Each extra renders every ``.j2`` file below ``templates/<extra>/`` into this part of the folder.
 

@@ -19,6 +19,9 @@ _RANGE_HEADROOM = 8
 _FRACTION_BITS = 30
 """Centred inputs stay below 2^30, so that the difference of two fits 32 bits."""
 
+_ESTIMATE_FRACTION_BITS = 26
+"""Further bits of a coefficient would hardly ever reach an estimate, so no test could check them."""
+
 _STATE_MARGIN = 1.125
 
 
@@ -40,9 +43,11 @@ def fixed_kernel(design: Design) -> FixedKernel:
     state_units = power_of_two_above(_STATE_MARGIN * peaks) / 2**31
     units = np.append(state_units, input_units)
     row_units = np.where(peaks > 0, state_units, np.inf)[:, None]
-    states, state_shifts = _integer_rows(np.hstack([system.a, -steady]) * units / row_units)
+    states, state_shifts = _integer_rows(np.hstack([system.a, -steady]) * units / row_units, _FRACTION_BITS)
     static_gain = product(system.c, steady) + system.d
-    outputs, output_shifts = _integer_rows(np.hstack([system.c, static_gain]) * units / scales[faults, None])
+    outputs, output_shifts = _integer_rows(
+        np.hstack([system.c, static_gain]) * units / scales[faults, None], _ESTIMATE_FRACTION_BITS
+    )
 
     levels = np.floor([[fault.threshold, fault.release] for fault in design.faults] / scales[faults, None])
     if levels.max() >= FULL_SCALE:
@@ -81,9 +86,9 @@ def _reach(design: Design) -> Array:
     return power_of_two_above(np.maximum(HEADROOM * spreads(design), _RANGE_HEADROOM * strayed))
 
 
-def _integer_rows(matrix: Array) -> tuple[np.ndarray, np.ndarray]:
+def _integer_rows(matrix: Array, most_bits: int) -> tuple[np.ndarray, np.ndarray]:
     """Give each row the most fraction bits with which its sum fits 64 bits, whatever it multiplies."""
-    shifts = np.full(len(matrix), _FRACTION_BITS, np.int32)
+    shifts = np.full(len(matrix), most_bits, np.int32)
     while shifts.min() >= 0:
         rows = np.rint(np.ldexp(matrix, shifts[:, None]))
         fits = (np.abs(rows).max(axis=1) <= FULL_SCALE) & (np.abs(rows).sum(axis=1) < 2**32)

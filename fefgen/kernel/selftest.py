@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fefgen.kernel.kernel import Kernel
+from fefgen.kernel.kernel import FixedKernel, Kernel
+from fefgen.kernel.portable import power_of_two_below
 from fefgen.kernel.probes import Probe, probes
 from fefgen.kernel.reference import Reference
 
@@ -41,7 +42,7 @@ def self_test(kernel: Kernel) -> SelfTest:
         step(sample)
 
     # A power of two times a small integer is exact, so no compiler flag changes the samples.
-    ticks = kernel.nearest(kernel.spreads / NOISE_LEVELS)
+    ticks = kernel.nearest(_noise_size(kernel) / NOISE_LEVELS)
     ticks[ticks == 0] = 1
     reference.init()
     results += _members(reference.state)
@@ -53,6 +54,13 @@ def self_test(kernel: Kernel) -> SelfTest:
 
 def _members(state: np.ndarray) -> list[np.ndarray]:
     return [state[name].copy() for name in state.dtype.names or ()]
+
+
+def _noise_size(kernel: Kernel) -> np.ndarray:
+    """In fixed point, only large values carry a coefficient's last bit into a result."""
+    if isinstance(kernel, FixedKernel):
+        return power_of_two_below(kernel.highest - kernel.offsets) / 4
+    return kernel.spreads
 
 
 def _noise(channels: int) -> np.ndarray:

@@ -50,7 +50,7 @@ class Cross:
         ]
         functions = [f"{emitted.name}_{function}" for function in ("step", "init", "init_at", "alarms")]
         self._alone = link(compiler, objects[:1], functions, scratch / "alone.elf")
-        self.emulator = Emulator(
+        self._emulator = Emulator(
             processor, link(compiler, objects, ["fefgen_driver"], scratch / "driver.elf")
         )
 
@@ -59,7 +59,7 @@ class Cross:
         steps = len(episodes) + len(samples) or 2 * (kernel.order + 5 * kernel.nz + 4 * kernel.nf + 64)
         results = bytearray([UNWRITTEN]) * result_bytes
         arguments = bytearray(episodes.tobytes()), len(episodes), bytearray(samples.tobytes()), results
-        value = self.emulator.call(
+        value = self._emulator.call(
             "fefgen_driver", arguments, PATIENCE + _SECONDS_PER_TERM * steps * kernel.terms
         )
         return value, bytes(results)

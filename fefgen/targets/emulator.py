@@ -15,7 +15,6 @@ _STACK_TOP = RAM + 0x0010_0000
 _BUFFERS = RAM + 0x0020_0000
 _PAGE = 0x1000
 _PAINT = b"\xc5" * 0x4000
-_FLUSH_TO_ZERO = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -58,10 +57,6 @@ class Emulator:
         self._counting = False
         self._instructions = 0
         self._lowest_sp = _STACK_TOP
-
-    def flush_to_zero(self) -> None:
-        """Make an ARM floating-point unit treat subnormal numbers as zero."""
-        self._cpu.reg_write(self._unicorn.arm_const.UC_ARM_REG_FPSCR, _FLUSH_TO_ZERO)
 
     def call(self, entry: str, arguments: Sequence[int | bytearray], seconds: float = 10.0) -> int:
         """Call a function of up to four arguments. A bytearray is passed by pointer and updated."""

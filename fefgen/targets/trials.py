@@ -35,6 +35,9 @@ def built_in_episodes(kernel: Kernel) -> Iterator[Episode]:
         yield Episode("an edge value", edges[:0], at=sample)
     extremes = np.where(rng.random((20, kernel.nz)) < 0.5, kernel.lowest, kernel.highest)
     yield Episode("full scale", extremes.repeat(rng.integers(1, 9, len(extremes)), axis=0), state=settled)
+    room = (kernel.highest.astype(np.float64) - kernel.offsets) * np.geomspace(1e-3, 0.9, 200)[:, None]
+    loud = kernel.nearest(kernel.offsets + room * rng.uniform(-1, 1, room.shape))
+    yield Episode("noise that swells to full scale", loud, state=settled)
     yield Episode("the decay to rest", np.tile(kernel.offsets, (_REST_STEPS, 1)), at=away[0])
 
 

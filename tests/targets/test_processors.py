@@ -1,0 +1,166 @@
+"""verify on emulated processors."""
+
+from pathlib import Path
+
+import pytest
+
+from fefgen.base.errors import CheckError
+from fefgen.codegen.emit import emit
+from fefgen.codegen.folder import open_folder
+from fefgen.kernel.build import DTYPES
+from fefgen.targets import cross
+from fefgen.targets.compilers import find_compiler
+from fefgen.targets.emulator import Emulator
+from fefgen.targets.image import compile_object, link
+from fefgen.targets.processors import PROCESSORS
+from fefgen.targets.verify import verify
+from tests.random_designs import random_design
+
+pytest.importorskip("unicorn")
+pytest.importorskip("ziglang")
+
+GENERATED = Path(__file__).parents[2] / "generated"
+GCC = "arm-none-eabi-gcc"
+BUILDS = [(target, cc) for target in PROCESSORS for cc in ("zig", GCC) if (target, cc) != ("rv32", GCC)]
+PX4 = (
+    "-Os -fno-signed-zeros -fno-trapping-math -freciprocal-math -Werror -Wall -Wextra -Wdouble-promotion "
+    "-Wfloat-equal -Wshadow -Wunknown-pragmas -Wcast-align -Wbad-function-cast -Wstrict-prototypes"
+)
+ARDUPILOT = "-fsingle-precision-constant -Werror=undef -Werror=shadow -Wall -Wextra -Werror"
+CPP = "-x c++ -std=gnu++11 -fno-exceptions -Wall -Wextra -Werror"
+
+# Ten passes of 7 instructions, two of them skipped on every other pass, with 4 around the loop.
+KNOWN_COST = """
+    .syntax unified
+    .thumb
+    .global known
+    .thumb_func
+known:
+    sub sp, #40
+    movs r0, #10
+1:  tst r0, #1
+    itt ne
+    addne r1, #1
+    addne.w r1, r1, #4096
+    nop
+    subs r0, #1
+    bne 1b
+    add sp, #40
+    bx lr
+"""
+
+
+@pytest.fixture
+def compiler(program):
+    return lambda cc: program(GCC, "gcc-arm-none-eabi") if cc == GCC else cc
+
+
+def aircraft(scenario):
+    return open_folder(GENERATED / f"vtol_{scenario}").design
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize(("target", "cc"), BUILDS)
+def test_the_bits_hold(tmp_path, compiler, target, cc, dtype):
+    """Each processor, compiler and type gets an aircraft filter or a random one, in rotation."""
+    turn = BUILDS.index((target, cc)) + DTYPES.index(dtype)
+    design = [
+        aircraft("actuators"),
+        random_design(turn, 5, nu=0, decades=6),
+        aircraft("sensors"),
+        random_design(turn, 36),
+    ]
+    emit(design[turn % 4], tmp_path, dtype=dtype)
+    result = verify(tmp_path, target=target, cc=compiler(cc))
+    assert result.passed, result.first_mismatch
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("flags", [PX4, ARDUPILOT, CPP], ids=["px4", "ardupilot", "c++"])
+def test_the_bits_hold_under_autopilot_flags(tmp_path, compiler, flags, dtype):
+    emit(random_design(7, 6), tmp_path, dtype=dtype)
+    result = verify(tmp_path, target="cortex-m7", cc=compiler(GCC), cflags=flags)
+    assert result.passed, result.first_mismatch
+
+
+def test_flush_to_zero_changes_no_bit(tmp_path, compiler, monkeypatch):
+    start = cross.Emulator
+
+    def flushing(*arguments):
+        emulator = start(*arguments)
+        emulator._cpu.reg_write(UC_ARM_REG_FPSCR, 1 << 24)
+        return emulator
+
+    from unicorn.arm_const import UC_ARM_REG_FPSCR
+
+    monkeypatch.setattr(cross, "Emulator", flushing)
+    emit(random_design(3, 6, offset=0.0, radius=0.5, decades=6), tmp_path)
+    assert verify(tmp_path, target="cortex-m4f", cc=compiler(GCC)).passed
+
+
+def test_forced_fusing_fails_both_verify_and_the_self_test(tmp_path):
+    emit(aircraft("actuators"), tmp_path)
+    result = verify(tmp_path, target="cortex-m7", cc="zig", cflags="-ffp-contract=fast")
+    assert result.mismatches > 100
+    assert not result.selftest
+
+
+def test_the_source_keeps_gcc_from_fusing(tmp_path, compiler):
+    emit(aircraft("sensors"), tmp_path)
+    options = {"target": "cortex-m4f", "cc": compiler(GCC), "cflags": "-O3 -ffp-contract=fast"}
+    assert verify(tmp_path, **options).passed
+    source = tmp_path / "fef.c"
+    source.write_text(source.read_text().replace('#pragma GCC optimize("fp-contract=off")', ""))
+    result = verify(tmp_path, **options)
+    assert result.mismatches > 100
+    assert not result.selftest
+
+
+def test_clang_can_be_the_cross_compiler(tmp_path, program):
+    emit(random_design(1, 3), tmp_path)
+    assert verify(tmp_path, target="rv32", cc=program("clang", "clang")).passed
+
+
+@pytest.mark.parametrize("kind", ["real", "complex"])
+@pytest.mark.parametrize(("order", "instructions"), [(4, 260), (8, 380)])
+def test_a_step_keeps_its_budget(tmp_path, compiler, order, instructions, kind):
+    emit(random_design(0, order, kinds=(kind,)), tmp_path)
+    result = verify(tmp_path, target="cortex-m4f", cc=compiler(GCC))
+    assert 3 * 6 * order < result.instructions <= instructions
+    assert result.flash_bytes <= 2500
+    assert result.stack_bytes <= 64
+    assert result.ram_bytes == 4 * (order + 2 + 2)
+
+
+def test_fixed_point_halves_the_work_without_a_floating_point_unit(tmp_path, compiler):
+    counts = {}
+    for dtype in "float32", "fixed":
+        emit(aircraft("actuators"), tmp_path, dtype=dtype)
+        counts[dtype] = verify(tmp_path, target="cortex-m0plus", cc=compiler(GCC)).instructions
+    assert counts["fixed"] <= counts["float32"] / 2
+
+
+def test_instructions_and_stack_are_counted_exactly(tmp_path, compiler):
+    gcc = find_compiler("cortex-m4f", compiler(GCC))
+    (tmp_path / "known.s").write_text(KNOWN_COST)
+    built = compile_object(gcc, tmp_path / "known.s", tmp_path / "known.o", include=tmp_path)
+    emulator = Emulator(PROCESSORS["cortex-m4f"], link(gcc, [built], ["known"], tmp_path / "known.elf"))
+    effort = emulator.measure("known", [])
+    assert (effort.instructions, effort.stack_bytes) == (74, 40)
+
+
+@pytest.mark.parametrize(
+    ("target", "flags", "new", "cause"),
+    [
+        ("cortex-m4f", "", "*(volatile int *)8 = 0;", "crashed"),
+        ("cortex-m4f", "", "for (;;) {}", "hung"),
+        ("cortex-m0plus", "-mcpu=cortex-m4", "s->settling--;", "crashed"),
+    ],
+)
+def test_broken_c_gives_a_sentence(tmp_path, compiler, monkeypatch, target, flags, new, cause):
+    monkeypatch.setattr(cross, "PATIENCE", 0.1 if cause == "hung" else cross.PATIENCE)
+    emit(random_design(1, 1, nu=0, ny=1, nf=1), tmp_path)
+    source = tmp_path / "fef.c"
+    source.write_text(source.read_text().replace("s->settling--;", new))
+    with pytest.raises(CheckError, match=cause):
+        verify(tmp_path, target=target, cc=compiler(GCC), cflags=flags)
