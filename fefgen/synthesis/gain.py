@@ -126,16 +126,16 @@ def _require_solvable(a: Array, c: Array, process: Array, sensor: Array) -> None
     The second, that ``[Phi_1 - z I, B_1; -C_2, D_2]`` has rank ``n + ny - nf`` on the unit circle,
     says that the noise which the mismatch does not reveal excites every mode there.
     """
-    # The state's overall scale is arbitrary: share it evenly between its input and its output.
-    weight = np.sqrt(np.linalg.norm(c) / np.linalg.norm(process)) if c.any() and process.any() else 1.0
+    # The state's overall scale is arbitrary: measure it by the noise that one step adds.
+    size = np.linalg.norm(process) or 1.0
     for pole in np.linalg.eigvals(a):
-        if abs(pole) >= 1.0 - _MARGIN and _hidden(a, c / weight, pole):
+        if abs(pole) >= 1.0 - _MARGIN and _hidden(a, c * size, pole):
             raise CheckError(
                 f"The faults' response has a zero of magnitude {abs(pole):.4g}, which no feedback can move "
                 "inside the unit circle; add an output, or use --method optimal with a longer --delay."
             )
     revealed = process @ sensor.T
-    decoupled, unrevealed = a - revealed @ c, (process - revealed @ sensor) * weight
+    decoupled, unrevealed = a - revealed @ c, (process - revealed @ sensor) / size
     for pole in np.linalg.eigvals(decoupled):
         if abs(abs(pole) - 1.0) < _MARGIN and _hidden(decoupled.T, unrevealed.T, pole):
             raise CheckError(

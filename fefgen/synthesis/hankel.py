@@ -31,24 +31,34 @@ _SPARE_GROWTH = 1e6
 """The horizon goes beyond the paper's only while that costs few digits."""
 
 _TIE_BREAK = 1e-2
+"""Weight of the equations that settle ``B_1`` where the paper's leave it open."""
+
+_LEAST_SHARE = 1e-2
+"""A channel's least weight in the Hankel matrices, relative to the heaviest."""
+
 
 _MAX_ENTRIES = 20_000_000
 _RANK = 8 * np.finfo(float).eps
 
 
 class BlockHankel:
-    """The SVD of the block Hankel matrix of ``W_1, W_2, ...``, cut at its numerical rank."""
+    """The SVD of the block Hankel matrix of ``W_1, W_2, ...``, cut at its numerical rank.
 
-    def __init__(self, parameters: Array) -> None:
+    ``weights`` multiply the columns of each block, and ``degree`` bounds the rank where theory does.
+    """
+
+    def __init__(self, parameters: Array, weights: Array | float = 1.0, degree: int | None = None) -> None:
         blocks = len(parameters) // 2
         _, self.block_height, self.block_width = parameters.shape
-        matrix = sliding_window_view(parameters[1 : 2 * blocks], blocks, axis=0).transpose(0, 1, 3, 2)
+        matrix = sliding_window_view(parameters[1 : 2 * blocks] * weights, blocks, axis=0).transpose(
+            0, 1, 3, 2
+        )
         left, values, right = np.linalg.svd(
             matrix.reshape(blocks * self.block_height, -1), full_matrices=False
         )
-        rank = int(np.count_nonzero(values > _RANK * values[0]))
+        rank = int(np.count_nonzero(values[:degree] > _RANK * values[0]))
         self.left, self.values, self.right = left[:, :rank], values[:rank], right[:rank]
-        self.feedthrough = parameters[0]
+        self.feedthrough, self.weights = parameters[0], weights
 
     def times(self, matrix: Array, order: int) -> Array:
         """Return the best approximation of rank ``order``, multiplied by ``matrix``."""
@@ -61,7 +71,7 @@ class BlockHankel:
         shift = np.linalg.lstsq(right[:, :-width].T, right[:, width:].T)[0].T
         return System(
             root[:, None] * shift / root,
-            root[:, None] * right[:, :width],
+            root[:, None] * right[:, :width] / self.weights,
             self.left[: self.block_height, :order] * root,
             self.feedthrough,
         )
@@ -111,21 +121,22 @@ class HankelSynthesis:
                 f"{blocks**2 * window[0].size:,} numbers; lower --past, or use --method optimal."
             )
         self.parameters = inverse_parameters(inverse, fault_taps, window)
-        self._estimate = BlockHankel(self.parameters.window_to_fault)
-        self._mismatch = BlockHankel(self.parameters.window_to_mismatch)
+        # R(q) = (Pi F(q))^-1 Pi H^z(q) has no more poles than this; further singular values are rounding.
+        degree = len(columns) * (markov.past - self.delay)
+        weights = _window_weights(markov, self.delay)
+        self._estimate = BlockHankel(self.parameters.window_to_fault, weights, degree)
+        self._mismatch = BlockHankel(self.parameters.window_to_mismatch, weights)
         self._noise = BlockHankel(self.parameters.residual_to_mismatch)
         self.singular_values = self._estimate.values
-        self._basis = mismatch_basis(fault_taps[0])
-        self._covariance = markov.covariance
-        self._injection = injection(columns, markov.input_count, markov.input_count + markov.output_count)
-        self._fault_sizes = np.linalg.norm(whitened_fault_parameters(markov, columns), axis=(0, 1))
+        self._leading = fault_taps[0]
+        self._markov, self._columns = markov, tuple(columns)
 
     def open_loop(self, order: int) -> OpenLoop:
         """Return the realization of Algorithm A (iii) and Algorithm B (i), which takes the window."""
         if order < 1:
             raise InputError(f"The order {order} is not positive; give --order 1 or more.")
         estimator = self._estimate.realize(order)
-        outputs, kept = len(self._covariance), estimator.order
+        outputs, kept = self._markov.output_count, estimator.order
         # H_Q shares its controllability matrix with H_R, and its observability matrix with H_J.
         uncontrol = self._estimate.right[:kept].T / np.sqrt(self.singular_values[:kept])
         observability = self._mismatch.times(uncontrol, order)
@@ -135,8 +146,8 @@ class HankelSynthesis:
             mismatch_input=self._mismatch.feedthrough,
             noise_to_state=self._noise_to_state(observability, order),
             noise_to_mismatch=self._noise.feedthrough,
-            basis=self._basis,
-            covariance=self._covariance,
+            basis=mismatch_basis(self._leading),
+            covariance=self._markov.covariance,
         )
 
     def _noise_to_state(self, observability: Array, order: int) -> Array:
@@ -145,10 +156,12 @@ class HankelSynthesis:
         ``O_Q`` is blind to the faults' invariant zeros, and there the paper's formula is singular.
         A lightly weighted ``O_R B_1 = [G_1; G_2; ...]`` settles those directions.
         """
-        outputs = len(self._covariance)
+        outputs = self._markov.output_count
         other = self._estimate.left[:, :order] * np.sqrt(self.singular_values[:order])
         inverse = self.parameters.residual_to_fault[1:].reshape(-1, outputs)[: len(other)]
-        weight = _TIE_BREAK * np.linalg.norm(observability) / (np.linalg.norm(other) or 1.0)
+        # These weights bring the rows from the faults' units to those of the outputs.
+        sizes = np.linalg.norm(self._leading, axis=0)
+        weight = _TIE_BREAK * np.resize(sizes, len(other))[:, None]
         targets = np.vstack([self._noise.times(np.eye(outputs), order), weight * inverse])
         return np.asarray(np.linalg.lstsq(np.vstack([observability, weight * other]), targets)[0], float)
 
@@ -161,24 +174,37 @@ class HankelSynthesis:
         loop = self.open_loop(order)
         system = fold_window(loop.closed(stabilizing_gain(loop)), self.delay)
         require_stable(system, "try another --order, or use --method optimal")
-        self._require_following(system, order)
-        return system
-
-    def _require_following(self, system: System, order: int) -> None:
-        """Refuse a filter that misjudges the model's own faults by more than answering zero would.
-
-        The gain makes any realization stable, even one that has lost the inverse to truncation.
-        """
-        faults = len(self._fault_sizes)
-        seen = System(system.a, system.b @ self._injection, system.c, system.d @ self._injection)
-        seen = seen.scaled(1 / self._fault_sizes, self._fault_sizes)
-        impulse = seen.impulse_response(len(self.parameters.window_to_fault) + self.delay)
-        impulse[self.delay] -= np.eye(faults)
-        errors = np.array([impulse, np.zeros_like(impulse)])
-        errors[1, 0] = seen.static_gain() - np.eye(faults)
-        worst = np.sqrt((errors**2).sum(axis=(1, 2)).max())
-        if worst >= 1.0:
+        # The gain makes any realization stable, even one that has lost the inverse to truncation.
+        error = _fault_error(system, self._markov, self._columns, self.delay)
+        if error >= 1.0:
             raise CheckError(
-                f"The filter of order {order} is stable but misjudges a fault by {worst:.3g} times its size, "
+                f"The filter of order {order} is stable but misjudges a fault by {error:.3g} times its size, "
                 "since truncation lost the inverse; try a higher --order, or use --method optimal."
             )
+        return system
+
+
+def _window_weights(markov: MarkovParameters, delay: int) -> Array:
+    """Return column weights of 1, except for channels whose units would hide them from the SVD."""
+    sizes = np.linalg.norm(markov.residual_taps(), axis=(0, 1))
+    least = _LEAST_SHARE * sizes.max()
+    return np.tile(np.maximum(least / np.where(sizes > 0, sizes, least), 1.0), delay + 1)
+
+
+def _fault_error(system: System, markov: MarkovParameters, columns: Sequence[int], delay: int) -> float:
+    """Return the worst fault's relative error in the model itself, at rest or at the median frequency.
+
+    Always answering zero scores 1.
+    """
+    taps, inputs, identity = markov.residual_taps(), markov.input_count, np.eye(len(columns))
+    sizes = np.linalg.norm(whitened_fault_parameters(markov, columns), axis=(0, 1))
+    angles = np.linspace(0.05, 3.1, 15)
+    phases = np.exp(-1j * np.outer(angles, np.arange(len(taps))))
+    faults = injection(columns, inputs, taps.shape[2])
+    residual = np.tensordot(phases, taps, axes=1)
+    # With the commands held, a fault moves the outputs by A(q)^-1 F(q).
+    moved = np.linalg.pinv(residual[:, :, inputs:], rtol=0.0) @ residual @ faults
+    moving = system.frequency_response(angles)[:, :, inputs:] @ moved / phases[:, delay, None, None]
+    responses = np.concatenate([[system.static_gain() @ faults], moving])
+    errors = np.linalg.norm((responses - identity) * sizes[:, None] / sizes, axis=1)
+    return float(max(errors[0].max(), np.median(errors[1:], axis=0).max()))
