@@ -55,7 +55,7 @@ def from_table(table: Table, channels: Sequence[Channel] | None, options: Option
         )
     store, pace = found.store, Pace(log.dt, True, math.inf, len(found.store), 0, 0)
     if time is not None:
-        store, pace = _checked_clock(table, store)
+        store, pace = _checked_clock(table, store, options.dt or options.design_dt)
         if found.unit_is_assumed and pace.step >= 1:
             table.notes.append(
                 f"{label}: time has no unit and was read as seconds; --time-unit sets another."
@@ -201,11 +201,11 @@ def _streams_of(store: Store, names: Sequence[str]) -> list[Samples]:
     return [Samples(name, np.concatenate(parts[at]), [at]) for at, name in enumerate(names)]
 
 
-def _checked_clock(table: Table, store: Store) -> tuple[Store, Pace]:
+def _checked_clock(table: Table, store: Store, expected: float | None) -> tuple[Store, Pace]:
     """Measure the clock, after turning over a table that lists its newest row first."""
     if len(store) < 2:
         raise InputError(f"{table.label} has only one row; give a longer log.")
-    pace = survey(store)
+    pace = survey(store, expected)
     if pace.backwards > 20 * pace.forwards:
         turned = Store(store.width)
         for start, stop in reversed(list(ranges(len(store), store.width))):

@@ -23,11 +23,11 @@ _TIME_NAMES = re.compile(
 )
 # These may be something else, such as T for a temperature, so the values must look like a clock too.
 _DOUBTFUL_NAMES = re.compile(
-    r"(?:.*\.)?(?:t|ts|tout)|.*time.*|.*zeit|temps|tempo|tid|clock|epoch|utc|date|datum"
+    r"(?:.*\.)?(?:t|ts|tout)|.*time.*|.*zeit|temps|tempo|tid|xvalue|clock|epoch|utc|date|datum"
     r"|(?:milli|micro|nano)?(?:s|secs?|seconds)|[muμ]s|minutes|hours"
 )
 _UNIT_IN_NAME = re.compile(
-    r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[\s_.-]+)([^\W\d_]+)|((?i:time(?:stamp)?))([^\W\d_]+)"
+    r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[\s_.-]+)([^\W\d_]+)|((?i:time(?:stamp)?|elapsed(?:time)?))([^\W\d_]+)"
 )
 
 
@@ -70,7 +70,7 @@ def _runs_like_a_clock(table: Table, cells: pl.Series, heading: Heading) -> bool
     if heading.name == "t" or (unit and name != loose(unit)):
         return bool(np.mean(steps > 0) > 0.8 or np.mean(steps < 0) > 0.95)
     usual = np.median(steps)
-    return bool(usual > 0 and np.mean(np.abs(steps - usual) < 0.3 * usual) > 0.8)
+    return bool(usual > 0 and np.mean(np.abs(steps - usual) < 0.3 * usual) > 0.8 and np.sum(steps < 0) < 2)
 
 
 def find_time(table: Table, options: Options, taken: Collection[int] = ()) -> int | None:

@@ -27,6 +27,8 @@ class Options:
     encoding: str | None = None
     header_line: int | None = None
     table: str | None = None
+    wanted: tuple[str, ...] = ()
+    """The names asked for, which tell a header from a title or a row of units that looks like one."""
     design_dt: float | None = None
     design_time: str | None = None
 

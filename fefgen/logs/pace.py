@@ -62,8 +62,12 @@ def steps_of(store: Store) -> Iterator[tuple[Array, Array]]:
         yield times[:-1], np.diff(times)
 
 
-def survey(store: Store) -> Pace:
-    """Measure the clock in a store's first column. A clock that never advances has a step of NaN."""
+def survey(store: Store, expected: float | None = None) -> Pace:
+    """Measure the clock in a store's first column. A clock that never advances has a step of NaN.
+
+    A clock that ticks little faster than the rows come looks like one that drops samples. Only the
+    ``expected`` step tells them apart.
+    """
     stride = (1 + len(store) // _SURVEYED_STEPS) | 1
     signs = np.zeros(3, dtype=np.int64)
     sample, largest = [np.empty(0)], 0.0
@@ -74,7 +78,10 @@ def survey(store: Store) -> Pace:
     forwards, repeats, backwards = signs.tolist()
     if not forwards:
         return Pace(math.nan, False, math.inf, forwards, repeats, backwards)
-    usual, long = np.quantile(np.concatenate(sample), [0.5, 0.9], method="lower").tolist()
+    surveyed = np.concatenate(sample)
+    usual, long = np.quantile(surveyed, [0.5, 0.9], method="lower").tolist()
+    if expected and same_rate(surveyed[surveyed < 2.5 * usual].mean(), expected):
+        usual = expected
     # Twice, since the median of a coarse clock's steps can lie far from their mean.
     mean, _, _ = _mean_step(store, usual)
     mean, spread, error = _mean_step(store, mean)

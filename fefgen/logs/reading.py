@@ -134,6 +134,7 @@ def _read(source: Any, channels: Sequence[Channel] | None, options: Options, pro
         channels = [channels] if isinstance(channels, str | int) else list(channels)
         if not channels or not all(isinstance(c, str | Integral) and c is not True for c in channels):
             raise InputError(f"The channels are {channels!r}; give names, or positions from 1.")
+        options = replace(options, wanted=tuple(c for c in channels if isinstance(c, str)))
     if not isinstance(source, list | tuple):
         return _read_one(source, label_of(source), channels, options, progress)
     if not source:

@@ -106,6 +106,7 @@ FORMS = {
     "date and time among spaces": "date time u y1 y2\n" + body(" ", time=stamped("%d.%m.%Y %H:%M:%S.%f")),
     "all in quotes": HEADER + body(",", lambda value: f'"{value!r}"'),
     "wide brackets": "time（s）,u（V）,y1,y2\n" + body(),
+    "names with spaces among spaces": "Time (s) u (V) y 1 (m) y 2 (Pa)\n" + body(" "),
     "newest first": HEADER + "".join(reversed(body().splitlines(keepends=True))),
 }
 
@@ -190,8 +191,22 @@ def test_options_settle_the_code_page_and_the_header(saved):
     assert "--encoding" in refusal(path, ["тяга"])
     assert_is_the_known_log(read(path, ["тяга", "y1", "y2"], encoding="cp1251"))
     path = saved("a,b,c,d\ne,f,gg,hh\n" + body())
-    assert "--header-line" in refusal(path, ["b"])
-    assert_is_the_known_log(read(path, ["b", "c", "d"], time="a", header_line=1))
+    assert "--header-line" in refusal(path, time="a")
+    assert_is_the_known_log(read(path, time="a", header_line=1))
+
+
+@pytest.mark.parametrize(
+    ("above", "names"),
+    [
+        ("Rig,run,three\nV,A,W\n", ("V", "A", "W")),
+        ("u,y1,y2\nbushels,furlongs,widgets\n", NAMES),
+        ("# u,y1,y2\n# logged,on,monday\n", NAMES),
+        ("% load,load,#2\n", ("% load", "load", "#2")),
+    ],
+)
+def test_the_names_asked_for_tell_which_line_is_the_header(above, names, saved):
+    log = read(saved(above + "1.5,2.5,3.5\n" * 5), names)
+    assert (log.names, values_of(log)[0].tolist()) == (names, [1.5, 2.5, 3.5])
 
 
 def test_only_the_channels_asked_for_need_be_numbers(saved):

@@ -40,6 +40,11 @@ def test_rounding_and_jitter_leave_the_rows_as_they_are_with_a_clean_sample_time
     np.testing.assert_array_equal(times_of(log), times)
 
 
+def test_a_coarse_clock_at_the_rate_asked_for_leaves_the_rows_as_they_are():
+    log = counting(np.floor(np.arange(3000) / 50 * 64) / 64, dt=0.02)
+    assert values_of(log)[:, 0].tolist() == list(range(3000))
+
+
 def test_a_late_sample_is_not_a_dropout():
     times = np.arange(100.0)
     times[50] += 0.8

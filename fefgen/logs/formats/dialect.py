@@ -27,6 +27,7 @@ _MARKS = (
 _COMMENT, _NOT_A_COMMENT = re.compile(COMMENT), re.compile(NOT_A_COMMENT)
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(' + SPACED_CELL + ")")
 _NAME_WITH_UNIT = re.compile(r"(?:(?i:date)\s+(?=(?i:time)))?\S+(?:\s+(?:\([^()]*\)|\[[^\[\]]*\]))?")
+_UP_TO_UNIT = re.compile(r"[^)\]]+[)\]]*")
 _LONGEST_RECORD = 50  # Lines that one quoted cell may span.
 
 
@@ -132,6 +133,7 @@ def first_rows(lines: Sequence[str], separator: str) -> list[Row]:
     rows = []
     for at, record in records(lines, separator):
         comment = is_comment(record)
+        marked = split(record, separator)[0].strip() if comment else ""
         record = _COMMENT.sub("", record) if comment else record
         cells = [cell.strip() for cell in split(record, separator)]
         if not any(cells):
@@ -139,10 +141,11 @@ def first_rows(lines: Sequence[str], separator: str) -> list[Row]:
         splits: list[list[str]] = []
         if not is_value(cells[-1]) or not is_value(cells[0]):
             if separator == SPACES:
-                splits += [_NAME_WITH_UNIT.findall(record), re.split(r"\s{2,}|\t", record.strip()), [record]]
+                splits += [_NAME_WITH_UNIT.findall(record), re.split(r"\s{2,}|\t", record.strip())]
+                splits += [_UP_TO_UNIT.findall(record), [record]]
             if comment or separator in (SPACES, "\t"):
                 splits += [split(record, other) for other in _SEPARATORS if other in record.strip()]
         if separator == SPACES and splits and all(cell.endswith((",", ";")) for cell in cells[:-1]):
             cells = [cell[:-1] for cell in cells[:-1]] + cells[-1:]
-        rows.append(Row(at + 1, cells, comment, [[cell.strip() for cell in one] for one in splits]))
+        rows.append(Row(at + 1, cells, comment, [[cell.strip() for cell in one] for one in splits], marked))
     return rows

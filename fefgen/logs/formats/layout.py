@@ -10,7 +10,7 @@ from fefgen.logs.clock import is_time_name
 from fefgen.logs.dates import is_stamp
 from fefgen.logs.formats.memory import given_names
 from fefgen.logs.limits import MAX_PREAMBLE
-from fefgen.logs.names import Directory, headings_of
+from fefgen.logs.names import Directory, headings_of, loose, split_unit
 from fefgen.logs.numbers import decimal_mark, is_missing, is_number
 from fefgen.logs.options import Options
 from fefgen.logs.table import check_width, counted
@@ -28,6 +28,8 @@ class Row:
     comment: bool = False
     other_splits: list[list[str]] = field(default_factory=list)
     """Other ways to split it, since a header is often not separated as the numbers are."""
+    marked: str = ""
+    """A comment's first cell with its mark, which may be part of a name such as ``% load``."""
 
     @property
     def used(self) -> int:
@@ -129,10 +131,16 @@ def _is_units(cells: Sequence[str], above: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell]
     if any(is_time_name(name) and seconds_per(bare_unit(c)) for name, c in zip(above, cells, strict=False)):
         return True
-    return 2 * sum(map(is_unit, filled)) > len(filled) and not any(map(is_time_name, filled))
+    # Among enough known units, the rest are units too.
+    known = sum(map(is_unit, filled))
+    enough = 2 * known > len(filled) or (3 * known >= len(filled) > 0 and not any(map(is_unit, above)))
+    return enough and not any(map(is_time_name, filled))
 
 
-def _choose_header(above: Sequence[Row], shape: Shape, spaced: bool) -> tuple[Row, list[str]] | None:
+def _choose_header(
+    above: Sequence[Row], shape: Shape, spaced: bool, wanted: Sequence[str]
+) -> tuple[Row, list[str]] | None:
+    asked = {loose(split_unit(name)[0]) for name in wanted if not name.isdigit()}
     candidates = [(row, cells) for row in above[-40:] if (cells := _as_names(row, shape, spaced))]
     ranked = []
     for at, (row, cells) in enumerate(candidates):
@@ -143,6 +151,7 @@ def _choose_header(above: Sequence[Row], shape: Shape, spaced: bool) -> tuple[Ro
             continue
         filled = [cell for cell in cells if cell]
         rank = (
+            len(asked & {loose(split_unit(cell)[0]) for cell in filled}),
             not (at and _is_units(cells, candidates[at - 1][1])),
             not values or not at,
             any(map(is_time_name, filled)) and len(cells) == shape.used,
@@ -150,7 +159,7 @@ def _choose_header(above: Sequence[Row], shape: Shape, spaced: bool) -> tuple[Ro
             len(set(filled)) == len(filled),
             row.line,
         )
-        ranked.append((rank, row, cells))
+        ranked.append((rank, row, [row.marked, *cells[1:]] if row.marked in wanted else cells))
     return max(ranked, key=lambda entry: entry[0])[1:] if ranked else None
 
 
@@ -187,9 +196,8 @@ def find_layout(label: str, rows: Sequence[Row], options: Options, word: str, sp
             )
         header = stated, cells
     elif options.header_line is None:
-        header = _choose_header(rows[:start], shape, spaced)
+        header = _choose_header(rows[:start], shape, spaced, options.wanted)
         if header is None and _counts_columns(rows[start], rows[start + 1 :]):
-            notes.append(f"{label}, {word} {rows[start].line} only numbers the columns and was skipped.")
             start += 1
         elif header is None and start and not (last := rows[start - 1]).comment:
             if not spaced and 1 < last.used < shape.used <= 2 * last.used and not shape.count(last.cells)[0]:
@@ -213,7 +221,8 @@ def find_layout(label: str, rows: Sequence[Row], options: Options, word: str, sp
             units = [bare_unit(cell) for cell in found]
             below.remove(row)
             break
-    if skipped := [r for r in below if not r.comment and (header or any(map(is_value, r.cells)))]:
+    below = [row for row in below if not row.comment and any(cell.strip("-=") for cell in row.cells)]
+    if skipped := [row for row in below if header or any(map(is_value, row.cells))]:
         notes.append(
             f"{label}, {word} {skipped[0].line}: skipped {counted(len(skipped), word)} above the first "
             "complete row of numbers."

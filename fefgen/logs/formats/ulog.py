@@ -46,7 +46,9 @@ def _stream(topic: Any) -> Stream:
     fields = [
         field.field_name
         for field in topic.field_data
-        if field.field_name != "timestamp" and field.type_str != "char" and "_padding" not in field.field_name
+        if field.field_name in topic.data.keys() - {"timestamp"}
+        and field.type_str != "char"
+        and "_padding" not in field.field_name
     ]
     first = f"{topic.name}[{topic.multi_id}]"
 
