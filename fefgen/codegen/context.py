@@ -37,6 +37,7 @@ class ProbeRow:
     slots: list[int]
     values: np.ndarray
     raised: bool
+    held: bool
 
 
 def banner(name: str) -> str:
@@ -89,7 +90,9 @@ def source_context(kernel: Kernel, name: str) -> dict[str, object]:
     rows = []
     for probe in selftest.probes:
         slots, values = zip(*(probe.changes + ((-1, 0), (-1, 0)))[:2], strict=True)
-        rows.append(ProbeRow(probe.purpose, list(slots), np.array(values, kernel.raw_dtype), probe.raised))
+        rows.append(
+            ProbeRow(probe.purpose, list(slots), np.array(values, kernel.raw_dtype), probe.raised, probe.held)
+        )
     lengths = {"x": f"{name.upper()}_NX", "previous": f"{name.upper()}_NZ"}
     return {
         "family": "fixed" if isinstance(kernel, FixedKernel) else "float",

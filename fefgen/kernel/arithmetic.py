@@ -51,11 +51,11 @@ class FixedArithmetic:
         self._coefficients, self._columns = _diagonals(kernel.a.astype(np.int64))
 
     def at_rest(self, z: np.ndarray) -> dict[str, np.ndarray]:
-        return {"previous": self._centred(z)}
+        return {"previous": self._kernel.centred(z)}
 
     def advance(self, state: np.ndarray, z: np.ndarray) -> Advance:
         kernel = self._kernel
-        w = self._centred(z)
+        w = kernel.centred(z)
         x = np.diff(w, axis=0, prepend=state["previous"][None]) @ kernel.b.T
         now, shifts = state["x"].astype(np.int64), kernel.state_shifts.astype(np.int64)
         for total in x:
@@ -65,9 +65,6 @@ class FixedArithmetic:
         f = _shifted(w @ kernel.d.T + _saturated(x) @ kernel.c.T, kernel.output_shifts)
         saturated = (np.abs(np.hstack([x, f])) > FULL_SCALE).any(axis=1)
         return Advance(_saturated(f), saturated, {"x": _saturated(x), "previous": w})
-
-    def _centred(self, z: np.ndarray) -> np.ndarray:
-        return (z.astype(np.int64) - self._kernel.offsets) * self._kernel.gains
 
 
 def _diagonals(a: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

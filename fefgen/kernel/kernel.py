@@ -191,6 +191,10 @@ class FixedKernel(Kernel):
     def least_states(self) -> Array:
         return np.ones(self.order)
 
+    def centred(self, z_raw: np.ndarray) -> np.ndarray:
+        """Return ``w`` for accepted samples, in 64 bits."""
+        return (z_raw.astype(np.int64) - self.offsets) * self.gains
+
     def nearest(self, values: ArrayLike) -> np.ndarray:
         # Both ends of the range are refused by the step, as NaN is in floating point.
         rounded = np.nan_to_num(np.rint(np.asarray(values, np.float64)), nan=-FULL_SCALE - 1)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fefgen.kernel.kernel import Kernel, Status
+from fefgen.kernel.kernel import FixedKernel, Kernel, Status
 from fefgen.kernel.portable import power_of_two_below
 from fefgen.kernel.reference import Reference
 
@@ -21,12 +21,14 @@ class Probe:
     """A step of a settled filter that is at rest but for ``changes``.
 
     Each change is a slot and its raw value; slots number the channels, then the states.
-    ``raised`` says whether every alarm is raised beforehand.
+    ``raised`` says whether every alarm is raised beforehand, and ``held`` whether the previous
+    sample was the same, which in fixed point lets a channel move an estimate by single counts.
     """
 
     purpose: str
     changes: tuple[tuple[int, float], ...]
     raised: bool = False
+    held: bool = False
 
     def setting(self, kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
         """Return the state and the sample."""
@@ -36,6 +38,8 @@ class Probe:
         state = np.zeros((), kernel.state_dtype)
         state["x"] = slots[kernel.nz :]
         state["alarms"] = 2**kernel.nf - 1 if self.raised else 0
+        if self.held and isinstance(kernel, FixedKernel):
+            state["previous"] = kernel.centred(slots[: kernel.nz])
         return state, slots[: kernel.nz]
 
 
@@ -85,7 +89,9 @@ def _level_probes(kernel: Kernel, columns: list[Probe]) -> Iterator[Probe]:
         for name, levels in ("threshold", kernel.thresholds), ("release level", kernel.releases):
             for place, target in ("at", levels[fault].item()), ("past", _next(levels[fault], 1)):
                 if changes := aim.at(fault, target):
-                    yield Probe(f"fault {fault} {place} its {name}", changes, levels is kernel.releases)
+                    yield Probe(
+                        f"fault {fault} {place} its {name}", changes, levels is kernel.releases, held=True
+                    )
 
 
 class _Aim:
@@ -128,6 +134,6 @@ class _Aim:
         return slot, self._kernel.nearest(self._rest[slot] + distance).item()
 
     def _estimates(self, changes: tuple[tuple[int, float], ...]) -> np.ndarray:
-        self._reference.state, sample = Probe("", changes).setting(self._kernel)
+        self._reference.state, sample = Probe("", changes, held=True).setting(self._kernel)
         f, status, _ = self._reference.step(sample)
         return f.astype(np.float64) * (status != Status.BAD_INPUT)

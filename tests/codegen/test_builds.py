@@ -196,7 +196,8 @@ def test_cmake_links_two_filters_into_one_cpp_program(tmp_path, program):
     emit(SHAPES["plain"], tmp_path / "left", name="left", extras=["cmake"])
     emit(SHAPES["tables"], tmp_path / "right", name="right", dtype="fixed", extras=["cmake"])
     (tmp_path / "main.cpp").write_text(
-        '#include "left.h"\n#include "right.h"\nint main() { return !(left_selftest() && right_selftest()); }\n'
+        '#include "left.h"\n#include "right.h"\n'
+        "int main() { return !(left_selftest() && right_selftest()); }\n"
     )
     (tmp_path / "CMakeLists.txt").write_text(
         "cmake_minimum_required(VERSION 3.13)\nproject(both C CXX)\nadd_compile_options(-O2 -ffast-math)\n"

@@ -1,0 +1,202 @@
+"""What a step of the emitted C costs on emulated processors, alone and beside its peers.
+
+    python benchmarks/step_cost.py [--cmsis DIR]
+
+Needs arm-none-eabi-gcc with newlib, and the extras "targets" and "bench". CMSIS-DSP's source comes
+from DIR, or else from the cmsisdsp source package, which pip fetches into a temporary folder.
+"""
+
+import argparse
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+import casadi
+import jinja2
+import numpy as np
+from scipy.stats import ortho_group
+
+ROOT = Path(__file__).parents[1]
+sys.path.insert(0, str(ROOT))
+
+from fefgen.codegen.emit import emit  # noqa: E402
+from fefgen.codegen.folder import open_folder  # noqa: E402
+from fefgen.codegen.syntax import literals  # noqa: E402
+from fefgen.kernel.build import DTYPES, build_kernel  # noqa: E402
+from fefgen.kernel.reference import Reference  # noqa: E402
+from fefgen.plants.benchmarks import VTOL_SCENARIOS, fault_run, pooled_rmse, vtol  # noqa: E402
+from fefgen.synthesis.simulation import simulate  # noqa: E402
+from fefgen.synthesis.system import System  # noqa: E402
+from fefgen.targets.compilers import find_compiler  # noqa: E402
+from fefgen.targets.emulator import Emulator  # noqa: E402
+from fefgen.targets.image import link  # noqa: E402
+from fefgen.targets.processors import PROCESSORS  # noqa: E402
+from fefgen.targets.verify import verify  # noqa: E402
+from tests.random_designs import random_design  # noqa: E402
+
+GCC = "arm-none-eabi-gcc"
+ORDERS = (4, 8, 18)
+BARE_FLAGS = (
+    "-std=c99 -ffp-contract=off -ffunction-sections -fdata-sections -fno-tree-loop-distribute-patterns"
+)
+
+PEERS = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(ROOT / "benchmarks/peers"), undefined=jinja2.StrictUndefined
+)
+PEERS.filters["literals"] = literals
+
+
+def table(title, header, rows):
+    print(f"\n{title}\n")
+    for row in [header, ["---"] * len(header), *rows]:
+        print(
+            "|", " | ".join(f"{cell:,}" if isinstance(cell, int) else cell for cell in row), "|", flush=True
+        )
+
+
+def modal_design(order):
+    """Six signals in, two faults out, and only pairs of poles, which cost more than real ones."""
+    return random_design(0, order, kinds=("complex",))
+
+
+def fetch_cmsis(scratch):
+    command = [
+        sys.executable,
+        "-m",
+        "pip",
+        "download",
+        "--no-deps",
+        "--no-binary",
+        "cmsisdsp",
+        "cmsisdsp==1.10.3",
+    ]
+    if subprocess.run(command, cwd=scratch, capture_output=True, check=False).returncode:
+        print("CMSIS-DSP is left out: pip could not fetch cmsisdsp. Pass --cmsis DIR.")
+        return None
+    (archive,) = scratch.glob("cmsisdsp-*.tar.gz")
+    with tarfile.open(archive) as sources:
+        sources.extractall(scratch, filter="data")
+    return scratch / archive.name.removesuffix(".tar.gz")
+
+
+def casadi_source(system):
+    x, w = casadi.SX.sym("x", system.order), casadi.SX.sym("w", system.b.shape[1])
+    a, b, c, d = (casadi.sparsify(casadi.DM(matrix)) for matrix in (system.a, system.b, system.c, system.d))
+    generator = casadi.CodeGenerator("peer", {"casadi_real": "float", "casadi_int": "int"})
+    generator.add(casadi.Function("peer", [x, w], [c @ x + d @ w, a @ x + b @ w]))
+    return PEERS.get_template("casadi.c.j2").render(code=generator.dump())
+
+
+def contenders(design, cmsis):
+    """Return each contender's source, and any further arguments of the compiler."""
+    modal, kernel = design.filter, build_kernel(design)
+    turn = ortho_group.rvs(design.order, random_state=0)
+    dense = System(turn @ modal.a @ turn.T, turn @ modal.b, modal.c @ turn.T, modal.d)
+    sources = {"Nested loops": [PEERS.get_template("loops.c.j2").render(system=dense)]}
+    if cmsis:
+        stacked = np.block([[dense.a, dense.b], [dense.c, dense.d]])
+        library = (cmsis / "Source/MatrixFunctions/arm_mat_vec_mult_f32.c").read_text("utf-8-sig")
+        # __GNUC_PYTHON__ spares the headers of CMSIS-Core, which this function does not use.
+        options = (
+            "-D__GNUC_PYTHON__",
+            "-DARM_MATH_LOOPUNROLL",
+            f"-I{cmsis}/Include",
+            f"-I{cmsis}/PrivateInclude",
+        )
+        sources["CMSIS-DSP"] = [
+            PEERS.get_template("cmsis.c.j2").render(system=dense, stacked=stacked) + library,
+            *options,
+        ]
+    sources["CasADi, dense"] = [casadi_source(dense)]
+    sources["CasADi, given the modal form"] = [casadi_source(modal)]
+    sources["CasADi, given our scaled modal form"] = [
+        casadi_source(System(kernel.a, kernel.b, kernel.c, kernel.d))
+    ]
+    sources["fefgen"] = [PEERS.get_template("fefgen.c.j2").render()]
+    return sources
+
+
+def bare_cost(design, scratch, source, *options):
+    """Run a contender, check it against the design, and return its instructions, flash and stack."""
+    compiler = find_compiler("cortex-m4f", GCC, BARE_FLAGS)
+    (scratch / "peer.c").write_text(source)
+    compiler.run(*options, "-c", scratch / "peer.c", "-o", scratch / "peer.o")
+    image = link(compiler, [scratch / "peer.o"], ["step"], scratch / "peer.elf")
+    emulator = Emulator(PROCESSORS["cortex-m4f"], image)
+    samples = np.random.default_rng(0).standard_normal((20, len(design.channels)))
+    state, f = bytearray(4 * (design.order + len(design.channels))), bytearray(4 * len(design.faults))
+    for w, exact in zip(samples, simulate(design.filter, samples)[0], strict=True):
+        effort = emulator.measure("step", [state, bytearray(w.astype(np.float32).tobytes()), f])
+        np.testing.assert_allclose(np.frombuffer(f, np.float32), exact, atol=1e-4)
+    return effort.instructions, image.flash_bytes, effort.stack_bytes
+
+
+def compare_with_peers(scratch, cmsis):
+    costs = {}
+    for order in ORDERS:
+        design = modal_design(order)
+        emit(design, scratch)
+        for name, arguments in contenders(design, cmsis).items():
+            costs.setdefault(name, {})[order] = bare_cost(design, scratch, *arguments)
+    rows = [[name, *(cost[order][0] for order in ORDERS), *cost[8][1:]] for name, cost in costs.items()]
+    header = ["", *(f"Order {order}" for order in ORDERS), "Flash, order 8", "Stack, order 8"]
+    table("Instructions of the bare arithmetic on the Cortex-M4F, float32", header, rows)
+
+
+def whole_step(design, scratch, target, cc, dtype):
+    emit(design, scratch, dtype=dtype)
+    result = verify(scratch, target=target, cc=cc)
+    assert result.passed, result.first_mismatch
+    return [result.instructions, result.flash_bytes, result.ram_bytes, result.stack_bytes]
+
+
+def cost_by_order(scratch):
+    rows = [
+        [order, *whole_step(modal_design(order), scratch, "cortex-m4f", GCC, "float32")]
+        for order in (*ORDERS, 64, 256)
+    ]
+    table(
+        "The whole step on the Cortex-M4F, float32", ["Order", "Instructions", "Flash", "RAM", "Stack"], rows
+    )
+
+
+def cost_by_processor(scratch, aircraft):
+    for scenario, design in aircraft.items():
+        rows = [
+            [target, cc, *(whole_step(design, scratch, target, cc, dtype)[0] for dtype in DTYPES)]
+            for target, processor in PROCESSORS.items()
+            for cc in ([GCC, "zig"] if processor.architecture == "arm" else ["zig"])
+        ]
+        title = f"Instructions of the whole step, aircraft {scenario} (order {design.order})"
+        table(title, ["Processor", "Compiler", *DTYPES], rows)
+
+
+def accuracy(aircraft):
+    rows = []
+    for scenario, design in aircraft.items():
+        log, truth = fault_run(vtol(), VTOL_SCENARIOS[scenario], np.random.default_rng(0))
+        kernels = [build_kernel(design, dtype) for dtype in DTYPES]
+        estimates = [kernel.decode(Reference(kernel).run(kernel.encode(log)).f) for kernel in kernels]
+        rows.append([scenario, *(f"{pooled_rmse(f[design.delay :], truth):.6f}" for f in estimates)])
+    table("RMSE on the aircraft's fault scenarios", ["Faults", *DTYPES], rows)
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--cmsis", type=Path, metavar="DIR", help="a checkout of CMSIS-DSP")
+    cmsis = parser.parse_args().cmsis
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        compare_with_peers(scratch, cmsis or fetch_cmsis(scratch))
+        cost_by_order(scratch)
+        aircraft = {name: open_folder(ROOT / f"generated/vtol_{name}").design for name in VTOL_SCENARIOS}
+        cost_by_processor(scratch, aircraft)
+        accuracy(aircraft)
+
+
+if __name__ == "__main__":
+    main()
