@@ -1,1 +1,67 @@
-"""Fault estimation filters from fault-free logs, emitted as verified C."""
+"""Fault estimation filters from fault-free logs, emitted as verified C.
+
+The names in ``__all__`` are the public interface. They load on first use, so that the command
+line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fefgen.base.errors import CheckError, FefgenError, InputError
+from fefgen.version import __version__
+
+if TYPE_CHECKING:
+    from fefgen.codegen.emit import emit
+    from fefgen.designs.design import Design
+    from fefgen.designs.file import load, save
+    from fefgen.estimation.estimate import estimate
+    from fefgen.identification.markov import MarkovParameters
+    from fefgen.logs.log import Log
+    from fefgen.logs.reading import read
+    from fefgen.targets.verify import verify
+    from fefgen.tuning.from_log import design
+    from fefgen.tuning.from_model import design_from_markov, design_from_model
+
+_HOMES = {
+    "Design": "designs.design",
+    "Log": "logs.log",
+    "MarkovParameters": "identification.markov",
+    "design": "tuning.from_log",
+    "design_from_markov": "tuning.from_model",
+    "design_from_model": "tuning.from_model",
+    "emit": "codegen.emit",
+    "estimate": "estimation.estimate",
+    "load": "designs.file",
+    "read": "logs.reading",
+    "save": "designs.file",
+    "verify": "targets.verify",
+}
+
+__all__ = [
+    "CheckError",
+    "Design",
+    "FefgenError",
+    "InputError",
+    "Log",
+    "MarkovParameters",
+    "__version__",
+    "design",
+    "design_from_markov",
+    "design_from_model",
+    "emit",
+    "estimate",
+    "load",
+    "read",
+    "save",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fefgen' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"fefgen.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,63 @@
+"""``fefgen estimate``"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from fefgen.base.files import check_outputs
+from fefgen.cli.output import progress_bar, say, warn
+from fefgen.cli.reading import reading_options
+
+if TYPE_CHECKING:
+    from fefgen.estimation.alarms import Alarm
+
+_MOST_LISTED = 20
+
+
+@click.command("estimate", short_help="Replay a log through a design.")
+@click.argument("design_file", metavar="DESIGN")
+@click.argument("log", metavar="LOG")
+@click.option("-o", "--output", metavar="FILE.csv", required=True, help="The estimates and alarms to write.")
+@click.option("--plot", metavar="FILE.png", help="Also draw the estimates with thresholds and alarms.")
+@reading_options
+def command(design_file: str, log: str, output: str, plot: str | None, reading: dict[str, Any]) -> None:
+    """Estimate the faults in a log, and list the alarms.
+
+    The file has a row per sample. An estimate stands in the row that it describes, and an alarm
+    from the row at which it was raised.
+
+    \b
+    Example:
+      fefgen estimate design.json suspect.csv -o faults.csv --plot faults.png
+    """
+    from fefgen.designs.describe import poor_warnings
+    from fefgen.designs.file import load
+    from fefgen.estimation.estimate import Estimator, read_for
+    from fefgen.estimation.table import write_estimates
+
+    check_outputs([output, plot], [design_file, log])
+    design = load(design_file)
+    with progress_bar() as progress:
+        estimator = Estimator(design, read_for(design, log, progress, **reading))
+        write_estimates(output, [fault.name for fault in design.faults], estimator.blocks(progress))
+    for fault, column in zip(design.faults, design.fault_columns, strict=True):
+        alarms = [alarm for alarm in estimator.alarms if alarm.fault == fault.name]
+        _say_alarms(fault.name, design.channels[column].unit, alarms, " s" if estimator.log.timed else "")
+    for note in estimator.notes:
+        say(f"Note: {note}")
+    say(f"Wrote {estimator.log.samples} rows to {output}{f' and drew {plot}' if plot else ''}.")
+    for warning in poor_warnings(design):
+        warn(warning)
+
+
+def _say_alarms(name: str, unit: str, alarms: Sequence["Alarm"], clock: str) -> None:
+    from fefgen.designs.describe import quantity
+
+    say(f"{name}: {len(alarms) or 'no'} alarm{'s' if len(alarms) > 1 else ''}")
+    for alarm in alarms[:_MOST_LISTED]:
+        end = "still raised at the end" if alarm.ended is None else f"ended at {alarm.ended:.12g}{clock}"
+        sizes = f"mean size {quantity(alarm.size, unit)}, peak {quantity(alarm.peak, unit)}"
+        say(f"  began at {alarm.began:.12g}{clock}, {end}; {sizes}")
+    if len(alarms) > _MOST_LISTED:
+        say(f"  and {len(alarms) - _MOST_LISTED} more; see the file's alarm column")

@@ -1,0 +1,61 @@
+"""A design in words, for the terminal and the report alike."""
+
+from fefgen.designs.design import Design, Fault, Options
+
+FAULT_HEADER = ("fault", "kind", "verdict", "expected error", "threshold", "smallest step", "leaks into")
+
+
+def quantity(value: float, unit: str) -> str:
+    return f"{value:.3g} {unit}".rstrip()
+
+
+def duration(design: Design, samples: int) -> str:
+    seconds = f" ({samples * design.dt:.4g} s)" if design.timed else ""
+    return f"{samples} sample{'' if samples == 1 else 's'}{seconds}"
+
+
+def option_flags(options: Options) -> list[str]:
+    """Return the command-line words that fix these options."""
+    words = []
+    for name, value in vars(options).items():
+        flag = name.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        elif value is not None:
+            words += [f"--{flag}", str(value).removesuffix(".0")]
+    return words
+
+
+def fault_rows(design: Design) -> list[list[str]]:
+    """Return a row under `FAULT_HEADER` for each fault."""
+    rows = []
+    for fault, column in zip(design.faults, design.fault_columns, strict=True):
+        channel = design.channels[column]
+        rows.append(
+            [
+                fault.name,
+                "actuator" if column < len(design.inputs) else "sensor",
+                fault.verdict,
+                f"{quantity(fault.rmse, channel.unit)} ({100 * fault.rmse / channel.spread:.3g} % of spread)",
+                quantity(fault.threshold, channel.unit),
+                "none" if fault.smallest_step is None else quantity(fault.smallest_step, channel.unit),
+                _worst_leak(design, fault, channel.spread),
+            ]
+        )
+    return rows
+
+
+def _worst_leak(design: Design, fault: Fault, spread: float) -> str:
+    """Name the estimate that a step of this fault disturbs most, comparing in the channels' spreads."""
+    leaks = [
+        (leak * spread / design.channels[column].spread, other.name)
+        for leak, other, column in zip(fault.leakage, design.faults, design.fault_columns, strict=True)
+        if other is not fault
+    ]
+    return "{1} ({0:.1%})".format(*max(leaks)).replace("%)", " %)") if leaks else "-"
+
+
+def poor_warnings(design: Design) -> list[str]:
+    return [
+        f"The verdict for '{f.name}' is poor. {f.cause}".strip() for f in design.faults if f.verdict == "poor"
+    ]

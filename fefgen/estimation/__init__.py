@@ -1,0 +1,1 @@
+"""Replaying logs through a design: estimates, alarms and their file."""

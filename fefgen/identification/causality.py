@@ -1,0 +1,61 @@
+"""Whether inputs and outputs that move in the same sample do so through the plant or a controller.
+
+Both readings fit the log equally well, and an injected fault cannot tell them apart either.
+But only the true one splits the log into two independent and simple laws: the wrong one mixes the
+plant's dynamics into the law of the inputs. So the reading with the shorter description wins.
+"""
+
+from typing import Literal
+
+import numpy as np
+from scipy.special import chdtri
+
+from fefgen.base.arrays import Array
+from fefgen.identification.factor import Factor
+
+Coupling = Literal["none", "plant", "controller", "unclear"]
+
+_MAX_LAGS = 12
+_CHANCE = 1e-4
+
+
+def _log_dets(factor: Factor, targets: list[int], fixed: list[int], lagged: list[list[int]]) -> Array:
+    """Return the residual's log determinant with none, one, two... of the lagged groups added."""
+    columns = [0, *fixed, *(column for group in lagged for column in group), *targets]
+    floor = 1e-8 * np.sqrt(factor.rows) * np.eye(len(columns))
+    triangle = np.linalg.qr(np.vstack([factor.triangle[: max(columns) + 1, columns], floor]), mode="r")
+    starts = 1 + len(fixed) + np.cumsum([0, *map(len, lagged)])
+    roots = (np.linalg.qr(triangle[start:, -len(targets) :], mode="r") for start in starts)
+    return np.array([2 * np.log(np.abs(np.diag(root))).sum() for root in roots])
+
+
+def _description_length(factor: Factor, own: range, other: range, instant: bool, lags: int) -> float:
+    """Return the least BIC of one group's law, over the lags of its own and the other channels."""
+    targets, lagged = factor.columns([0], own), [factor.columns([lag], own) for lag in range(1, lags + 1)]
+    best = np.inf
+    for other_lags in range(lags + 1):
+        fixed = factor.columns(range(0 if instant else 1, other_lags + 1), other)
+        parameters = len(own) * (len(fixed) + len(own) * np.arange(lags + 1))
+        lengths = factor.rows * _log_dets(factor, targets, fixed, lagged) + np.log(factor.rows) * parameters
+        best = min(best, lengths.min())
+    return float(best)
+
+
+def instant_coupling(factor: Factor, inputs: int) -> Coupling:
+    """Return what joins the inputs and the outputs of one sample."""
+    if inputs == 0:
+        return "none"
+    u, y = range(inputs), range(inputs, factor.channels)
+    lags = min(factor.past, _MAX_LAGS)
+    history = factor.columns(range(1, lags + 1))
+    without, with_inputs = _log_dets(factor, factor.columns([0], y), history, [factor.columns([0], u)])
+    if (factor.rows - len(history)) * (without - with_inputs) < chdtri(len(u) * len(y), _CHANCE):
+        return "none"
+    plant, controller = (
+        _description_length(factor, y, u, through_plant, lags)
+        + _description_length(factor, u, y, not through_plant, lags)
+        for through_plant in (True, False)
+    )
+    if abs(plant - controller) < np.log(factor.rows):
+        return "unclear"
+    return "plant" if plant < controller else "controller"

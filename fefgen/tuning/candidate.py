@@ -1,0 +1,109 @@
+"""A filter for one fit and one set of options, and its errors on an excerpt."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from fefgen.base.arrays import Array
+from fefgen.base.errors import InputError
+from fefgen.designs.design import Bandwidth, Options
+from fefgen.identification.markov import MarkovParameters
+from fefgen.kernel.structure import require_damped
+from fefgen.synthesis.faults import injection
+from fefgen.synthesis.hankel import HankelSynthesis
+from fefgen.synthesis.modal import modal_form
+from fefgen.synthesis.optimal import OptimalSynthesis
+from fefgen.synthesis.simulation import Simulator
+from fefgen.synthesis.system import System, require_stable
+from fefgen.tuning.excerpt import Excerpt
+from fefgen.tuning.probe import tracking_errors
+from fefgen.tuning.problem import Layout
+
+_WARM_UP = 100
+
+
+class Synthesis(Protocol):
+    """Filters of any order, for channels scaled to unit spread."""
+
+    delay: int
+    singular_values: Array
+
+    def filter(self, order: int) -> System: ...
+
+
+class _PaperSynthesis:
+    """The paper's method, whose pseudo-inverse and Hankel matrices are in the log's own units."""
+
+    def __init__(self, markov: MarkovParameters, layout: Layout, spread: Array, delay: int | None) -> None:
+        self._hankel = HankelSynthesis(markov.scaled(spread), layout.columns, layout.fault_names)
+        self._factors = spread, 1 / spread[list(layout.columns)]
+        self.delay, self.singular_values = self._hankel.delay, self._hankel.singular_values
+        if delay not in (None, self.delay):
+            raise InputError(
+                f"--method hankel has the faults' relative degree, {self.delay}, as its delay; "
+                "leave out --delay, or use --method optimal."
+            )
+
+    def filter(self, order: int) -> System:
+        return self._hankel.filter(order).scaled(*self._factors)
+
+
+def angle_of(bandwidth: Bandwidth | None, dt: float) -> float | None:
+    """Return a bandwidth in radians per sample, or None for exact inversion."""
+    return None if bandwidth is None or bandwidth == "full" else 2 * np.pi * bandwidth * dt
+
+
+def synthesize(
+    markov: MarkovParameters, layout: Layout, options: Options, spread: Array, dt: float
+) -> Synthesis:
+    """Start the synthesis that the options name, from parameters of channels scaled to unit spread."""
+    if options.method == "hankel":
+        return _PaperSynthesis(markov, layout, spread, options.delay)
+    return OptimalSynthesis(markov, layout.columns, options.delay or 0, angle_of(options.bandwidth, dt))
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A stable filter in modal form, for channels scaled to unit spread."""
+
+    system: System
+    blocks: tuple[int, ...]
+    delay: int
+    injection: Array
+
+    @cached_property
+    def rounded(self) -> Simulator:
+        """The filter with float32 coefficients, so that trials pass over one that rounding spoils."""
+        system = self.system
+        with np.errstate(over="ignore"):
+            matrices = [matrix.astype(np.float32) for matrix in (system.a, system.b, system.c, system.d)]
+        return Simulator(System(*matrices))
+
+    @cached_property
+    def tracking(self) -> Array:
+        """Each estimate's RMS error on the probe, with the errors from all faults pooled."""
+        return np.linalg.norm(tracking_errors(self.rounded, self.injection, self.delay), axis=1)
+
+    def fault_free(self, excerpt: Excerpt, operating_point: Array, parts: tuple[int, ...]) -> Array:
+        """Return the estimates on these parts. Each run starts at rest, and its start is left out."""
+        steady = self.rounded.system.steady_state()
+        estimates, start = [np.empty((0, len(self.system.d)))], 0
+        for run in excerpt.runs:
+            wanted = np.isin(excerpt.parts[start : start + len(run)], parts)
+            wanted[: min(_WARM_UP + self.delay, len(run) // 2, len(excerpt.parts) // 10)] = False
+            if wanted.any():
+                signals = run - operating_point
+                estimates.append(self.rounded.run(signals, steady @ signals[0])[0][wanted])
+            start += len(run)
+        return np.vstack(estimates)
+
+
+def candidate(system: System, delay: int, layout: Layout) -> Candidate:
+    """Bring a filter to modal form; raise `CheckError` unless it is stable with room for rounding."""
+    remedy = "try another --order or --past, or leave both out"
+    require_stable(system, remedy)
+    modal, blocks = modal_form(system)
+    require_damped(modal.a, float(np.finfo(np.float32).eps), "float32")
+    return Candidate(modal, blocks, delay, injection(layout.columns, layout.inputs, len(layout.names)))

@@ -1,0 +1,78 @@
+"""The bounded part of a log on which trials run, and its division into parts."""
+
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from fefgen.base.arrays import Array
+from fefgen.identification.factor import Factor, accumulate
+from fefgen.identification.pooling import Statistics
+from fefgen.logs.log import Log
+
+MAX_ROWS = 50_000
+PARTS = 5
+HELD_OUT = PARTS - 1
+"""The last part makes no choice; it measures the error that is promised."""
+
+CHOOSING = tuple(range(HELD_OUT))
+_PIECE_ROWS = 5000
+_AMPLE_ROWS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """Unbroken runs of channels scaled to unit spread. ``parts`` labels their rows, run after run."""
+
+    runs: tuple[Array, ...]
+    parts: np.ndarray
+
+    @property
+    def folds(self) -> tuple[int, ...]:
+        """The choosing parts that take a turn as validation data. A long log needs only one."""
+        return CHOOSING[-1:] if len(self.parts) >= _AMPLE_ROWS else CHOOSING
+
+    def spans(self, part: int, history: int) -> list[Array]:
+        """Return a part's rows in each run, with up to ``history`` rows before them."""
+        first, last = np.searchsorted(self.parts, [part, part + 1])
+        starts = np.cumsum([0, *map(len, self.runs)])
+        spans = (
+            run[max(first - start - history, 0) : last - start]
+            for run, start in zip(self.runs, starts, strict=False)
+            if start < last and start + len(run) > first
+        )
+        return [span for span in spans if len(span) > history]
+
+
+def take_excerpt(log: Log, scale: Statistics, shortest: int) -> Excerpt:
+    """Take the segments of at least ``shortest`` rows, or evenly spread pieces of a long log."""
+    pieces = [(segment, 0, len(segment)) for segment in log.segments if len(segment) >= shortest]
+    if (rows := sum(stop for _, _, stop in pieces)) > MAX_ROWS:
+        pieces = [
+            (segment, start, stop)
+            for segment, _, length in pieces
+            for edges in [np.linspace(0, length, max(1, round(length / _PIECE_ROWS)) + 1).astype(int)]
+            for start, stop in zip(edges, edges[1:], strict=False)
+        ]
+        chosen = np.linspace(0, len(pieces) - 1, max(1, round(len(pieces) * MAX_ROWS / rows)))
+        pieces = [pieces[index] for index in chosen.round().astype(int)]
+    runs = tuple(scale.normalized(segment.values(start, stop)) for segment, start, stop in pieces)
+    total = sum(map(len, runs))
+    return Excerpt(runs, np.arange(total) * PARTS // total)
+
+
+class PartFactors:
+    """The factors of an excerpt's parts, merged on demand."""
+
+    def __init__(self, excerpt: Excerpt, past: int) -> None:
+        channels = excerpt.runs[0].shape[1]
+        parts = [accumulate(excerpt.spans(part, past), channels, past) for part in CHOOSING]
+        self.choosing = reduce(add, parts)
+        self._without = {fold: reduce(add, parts[:fold] + parts[fold + 1 :]) for fold in excerpt.folds} | {
+            HELD_OUT: self.choosing
+        }
+
+    def without(self, part: int) -> Factor:
+        """Return the factor of the choosing parts, less this one."""
+        return self._without[part]

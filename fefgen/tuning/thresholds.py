@@ -1,0 +1,74 @@
+"""Alarm thresholds from fault-free estimates, and how long a filter takes to settle."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.special import ndtri
+
+from fefgen.base.arrays import Array
+from fefgen.designs.design import AlarmTiming
+from fefgen.designs.validation import MAX_SETTLING
+from fefgen.synthesis.system import System
+from fefgen.tuning.probe import rms
+
+DEFAULT_RATE = 1e-5
+RELEASE = 0.5
+"""The release level over the threshold."""
+
+_TAIL_SHARE = 0.02
+_TAIL_EVENTS = 50
+_START_RANGE = 4.0
+"""Settling covers a start this many times as far from the operating point as the log ever went."""
+
+_STRIDE = 64
+
+
+def alarm_levels(estimates: Array) -> Array:
+    """Return, for each sample, the threshold under which an alarm would start there."""
+    size, run = np.abs(estimates), AlarmTiming.raise_after
+    levels = size[: max(len(size) - run + 1, 0)]
+    for later in range(1, run):
+        levels = np.minimum(levels, size[later : later + len(levels)] / RELEASE)
+    return levels
+
+
+def gaussian_threshold(noise: Array, rate: float) -> Array:
+    """Return the level that a Gaussian estimate passes at this rate. Alarms are rarer still."""
+    return -ndtri(rate / 2) * noise
+
+
+def measured_threshold(samples: Iterable[Array], noise: Array, rate: float) -> Array:
+    """Return the threshold for this false-alarm rate, from runs of fault-free estimates.
+
+    Beyond what the samples show, their tail is continued as an exponential. That is heavier than a
+    Gaussian's, and it follows the bursts of a measured log.
+    """
+    runs = list(samples)
+    ranked = -np.sort(-np.vstack([alarm_levels(run) for run in runs]), axis=0)
+    count = max(min(_TAIL_EVENTS, len(ranked) // 10), min(int(_TAIL_SHARE * len(ranked)), 10 * _TAIL_EVENTS))
+    if rate * len(ranked) >= count:
+        tail = ranked[int(rate * len(ranked))]
+    else:
+        excess = (ranked[:count] - ranked[count]).mean(axis=0)
+        tail = ranked[count] + excess * np.log(count / (rate * len(ranked)))
+    return np.maximum(tail, gaussian_threshold(np.maximum(noise, rms(np.vstack(runs))), rate))
+
+
+def settling_samples(system: System, peaks: Array, thresholds: Array) -> int:
+    """Return the samples after which an unknown past moves no estimate past its release level.
+
+    That effect is at most the tail of the impulse response, summed in magnitude over signals that
+    stay within ``peaks``. Slow tails are summed in ever longer strides.
+    """
+    reach = system.b * (_START_RANGE * peaks)
+    rows, leap, stride = system.c / (RELEASE * thresholds[:, None]), system.a, 1
+    lags, shares = [0], []
+    while lags[-1] < MAX_SETTLING and np.abs(rows).sum() * np.abs(reach).sum() * stride > 1e-6:
+        for _ in range(_STRIDE):
+            shares.append(stride * np.abs(rows @ reach).sum(axis=1))
+            lags.append(lags[-1] + stride)
+            rows = rows @ leap
+        if len(shares) >= 4 * _STRIDE:
+            leap, stride = leap @ leap, 2 * stride
+    tails = np.cumsum(np.reshape(shares, (-1, len(rows)))[::-1], axis=0)[::-1]
+    return min(lags[int(np.sum(tails.max(axis=1) > 1.0))], MAX_SETTLING)

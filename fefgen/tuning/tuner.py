@@ -1,0 +1,238 @@
+"""The stages of a design from a log, in order."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from fefgen.base.arrays import Array
+from fefgen.base.errors import CheckError, FefgenError
+from fefgen.base.progress import Progress
+from fefgen.designs.design import Channel, Design, Options
+from fefgen.estimation.replay import replay
+from fefgen.identification.causality import instant_coupling
+from fefgen.identification.excitation import require_excited, require_independent
+from fefgen.identification.factor import Factor
+from fefgen.identification.pooling import Statistics, pooled_factor
+from fefgen.identification.varx import Fit, fit_varx, rows_needed
+from fefgen.logs.log import Log
+from fefgen.synthesis.faults import require_distinct
+from fefgen.tuning.assembly import assemble, float32_error
+from fefgen.tuning.assessment import Assessment, assess
+from fefgen.tuning.candidate import Candidate, synthesize
+from fefgen.tuning.diagnosis import Diagnosis
+from fefgen.tuning.excerpt import HELD_OUT, MAX_ROWS, Excerpt, PartFactors, take_excerpt
+from fefgen.tuning.ordering import Family, choose_order, order_ladder
+from fefgen.tuning.problem import Layout, check_sizes, require_length, usable_rows, varying_statistics
+from fefgen.tuning.search import Curve, Model, Search, first_near_best
+from fefgen.tuning.thresholds import DEFAULT_RATE, alarm_levels, measured_threshold
+
+_PASTS = (1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 32, 48, 64)
+_TRIAL_REGRESSORS = 400
+_TRIAL_STATES = 130
+_PAPER_MOST_ORDER = 40
+_PAPER_MOST_PAST = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Tuned:
+    """A design with the evidence for it. All but ``design`` and ``log`` is in scaled channels."""
+
+    design: Design
+    log: Log
+    scale: Statistics
+    excerpt: Excerpt
+    family: Family
+    assessment: Assessment
+    curves: dict[str, Curve]
+
+
+def tune(log: Log, layout: Layout, given: Options, progress: Progress) -> Tuned:
+    """Choose the options that ``given`` leaves open, fit the whole log, and judge the result."""
+    check_sizes(layout, given, log.dt)
+    require_length(log, layout, given.past)
+    tuner = _Tuner(log, layout, given, progress)
+    return tuner.finish(tuner.choose())
+
+
+def _pasts(log: Log, layout: Layout) -> list[int]:
+    """Return the VARX orders that the log can support and that trials can afford."""
+    return [
+        past
+        for past in _PASTS
+        if past == 1
+        or (
+            len(layout.names) * (past + 1) <= _TRIAL_REGRESSORS
+            and len(layout.columns) * (past + 1) <= _TRIAL_STATES
+            and usable_rows(log, past) >= 2 * rows_needed(layout.inputs, layout.outputs, past)
+            and usable_rows(log, past) >= 0.7 * usable_rows(log, 1)
+        )
+    ]
+
+
+class _Tuner:
+    def __init__(self, log: Log, layout: Layout, given: Options, progress: Progress) -> None:
+        self.log, self.layout, self.given, self.progress = log, layout, given, progress
+        self.scale = varying_statistics(log)
+        self.curves: dict[str, Curve] = {}
+        self.notes: list[str] = []
+        self.parts = cache(self._parts)
+        self.whole = cache(lambda past: pooled_factor(log, self.scale, past, progress))
+
+    def _parts(self, past: int) -> tuple[Excerpt, PartFactors]:
+        self.progress("Preparing trials", 0.0)
+        excerpt = take_excerpt(self.log, self.scale, past + 1)
+        return excerpt, PartFactors(excerpt, past)
+
+    def _family(self, factor: Factor, options: Options) -> Family:
+        fit = self._fit(factor, options)
+        return Family(
+            self.layout, fit, synthesize(fit.markov, self.layout, options, self.scale.spread, self.log.dt)
+        )
+
+    def _fit(self, factor: Factor, options: Options) -> Fit:
+        past, floor = options.past or factor.past, options.noise_floor or 0.0
+        return fit_varx(factor, self.layout.inputs, past, bool(options.feedthrough), floor)
+
+    def choose(self) -> Options:
+        """Return the options with all but the order set."""
+        layout, given = self.layout, self.given
+        pasts = [given.past] if given.past else _pasts(self.log, layout)
+        excerpt, factors = self.parts(pasts[-1])
+        self._require_regular(factors.choosing, given.past or min(pasts[-1], 8))
+        feedthroughs = self._feedthroughs(factors.choosing)
+        if given.method == "hankel":
+            options = replace(given, feedthrough=feedthroughs[0], noise_floor=given.noise_floor or 0.0)
+            return self._choose_paper_past(options, pasts, excerpt, factors)
+        search = Search(layout, given, self.log.dt, excerpt, factors)
+        options = search.choose(pasts, feedthroughs, self.progress)
+        self.curves |= search.curves
+        return options
+
+    def _require_regular(self, sample: Factor, past: int) -> None:
+        """A channel may rest in the sample and move elsewhere, so only the whole log can refuse."""
+        layout = self.layout
+
+        def check(factor: Factor) -> None:
+            require_independent(factor, layout.names, layout.inputs)
+            require_excited(factor, layout.names, layout.inputs, past, bool(self.given.feedthrough))
+            fit = fit_varx(factor, layout.inputs, past, self.given.feedthrough is not False)
+            require_distinct(fit.markov, layout.columns, layout.fault_names)
+
+        try:
+            check(sample)
+        except FefgenError:
+            check(self.whole(past))
+
+    def _feedthroughs(self, factor: Factor) -> list[bool]:
+        """Return the settings worth a trial, the likelier first."""
+        if self.given.feedthrough is not None:
+            return [self.given.feedthrough]
+        coupling = instant_coupling(factor, self.layout.inputs)
+        if coupling == "controller":
+            self.notes.append(
+                "Inputs and outputs move together within a sample in the way of a controller, so the plant is "
+                "taken to have no feedthrough; give --feedthrough if it has."
+            )
+        if coupling == "unclear":
+            self.notes.append(
+                "Inputs and outputs move together within a sample, and the log does not show whether through "
+                "the plant or a controller. The wrong reading biases the estimates more than is promised; give "
+                "--no-feedthrough if the inputs are computed from the same sample's outputs, else --feedthrough."
+            )
+        return {"plant": [True, False], "unclear": [False, True]}.get(coupling, [False])
+
+    def _choose_paper_past(
+        self, options: Options, pasts: list[int], excerpt: Excerpt, factors: PartFactors
+    ) -> Options:
+        def errors(past: int) -> Array:
+            self.progress("Trying models", pasts.index(past) / len(pasts))
+            try:
+                family = self._family(factors.without(excerpt.folds[-1]), replace(options, past=past))
+            except FefgenError:
+                return np.full(len(self.layout.columns), np.inf)
+            table = np.array([family.errors(order, excerpt) for order in self._orders(family, options)])
+            return table[first_near_best(table, 1.0)]
+
+        pasts = [past for past in pasts if past <= _PAPER_MOST_PAST] or pasts
+        table = np.array([errors(past) for past in pasts]) if len(pasts) > 1 else np.ones((1, 1))
+        # Where nothing works, a middling model gives the most telling refusal.
+        chosen = first_near_best(table) if np.isfinite(table).any() else len(pasts) // 2
+        return replace(options, past=pasts[chosen], bandwidth="full")
+
+    def _orders(self, family: Family, options: Options) -> list[int]:
+        rank = len(family.synthesis.singular_values)
+        if options.order:
+            return [min(options.order, max(rank, 1))]
+        return order_ladder(rank, _PAPER_MOST_ORDER) if options.method == "hankel" else order_ladder(rank)
+
+    def finish(self, options: Options) -> Tuned:
+        """Everything from here follows from the log and ``options`` alone, so they reproduce it."""
+        past = options.past or 1
+        excerpt, factors = self.parts(past)
+        twin = cache(lambda part: self._family(factors.without(part), options))
+        final = self._family(self.whole(past), options)
+        orders = self._orders(final, options)
+        families = [final]
+        if len(orders) > 1:
+            with suppress(FefgenError):
+                families.insert(0, twin(HELD_OUT))
+        order, self.curves["order"] = choose_order(families, orders, excerpt, self.progress)
+        self.progress("Judging the filter", 0.0)
+        member = final.member(order)
+        assessment = assess(final, member, order, excerpt, twin)
+        design = self._assemble(final, member, assessment, replace(options, delay=member.delay, order=order))
+        diagnosis = Diagnosis(design, self.given, final, assessment, excerpt, factors)
+        design = replace(
+            design,
+            faults=diagnosis.explained_faults(),
+            timed=self.log.timed,
+            time_channel=self.log.time_channel,
+            alignment=self.log.alignment,
+            sources=self.log.sources,
+            notes=(*self.log.notes, *self.notes, *diagnosis.notes(self.log.samples)),
+        )
+        return Tuned(design, self.log, self.scale, excerpt, final, assessment, self.curves)
+
+    def _assemble(self, final: Family, member: Candidate, assessment: Assessment, options: Options) -> Design:
+        scale, log = self.scale, self.log
+        offsets = scale.mean + scale.spread * final.fit.operating_point
+        sizes = np.column_stack([offsets, scale.spread, scale.low, scale.high]).tolist()
+        channels = [
+            Channel(name, unit, *row) for name, unit, row in zip(log.names, log.units, sizes, strict=True)
+        ]
+
+        def build(thresholds: Array, rounding: Array | float) -> Design:
+            errors, noise = np.hypot(assessment.errors, rounding), np.hypot(assessment.noise, rounding)
+            return assemble(
+                member,
+                self.layout,
+                channels,
+                log.dt,
+                options,
+                errors=errors,
+                noise=noise,
+                thresholds=thresholds,
+            )
+
+        rate = options.false_alarm_rate or DEFAULT_RATE
+        thresholds = measured_threshold(assessment.unseen.values(), assessment.noise, rate)
+        draft = build(thresholds, 0.0)
+        rounding = float32_error(draft)
+        thresholds = np.maximum(thresholds, 6 * rounding)
+        if options.false_alarm_rate is None or rate * log.samples <= 1:
+            thresholds = np.maximum(thresholds, 1.05 * self._highest_level(build(thresholds, rounding)))
+        return build(thresholds, rounding)
+
+    def _highest_level(self, design: Design) -> Array:
+        """Return the threshold, in spreads, under which the log itself would raise an alarm."""
+        highest, done = np.zeros(len(design.faults)), 0
+        for segment in self.log.segments:
+            tail = np.empty((0, len(highest)))
+            for start, estimates in replay(design, segment):
+                settled = np.vstack([tail, estimates[max(design.timing.settling - start, 0) :]])
+                highest = np.maximum(highest, alarm_levels(settled).max(axis=0, initial=0.0))
+                tail, done = settled[-design.timing.raise_after :], done + len(estimates)
+                self.progress("Setting thresholds", done / self.log.samples)
+        return highest / self.scale.spread[list(self.layout.columns)]
