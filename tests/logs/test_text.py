@@ -76,7 +76,7 @@ FORMS = {
     "cr": (HEADER + body()).replace("\n", "\r"),
     "no last line end": (HEADER + body()).rstrip(),
     "title": 'sep=,\nRig 3, "cold" run\nRate,50\n2024-03-04,,,\n\n' + HEADER + body(),
-    "many settings": "".join(f"Setting {k},{k}.5\n" for k in range(150)) + HEADER + body(),
+    "many settings": "".join(f"Setting {k},{k}.5\n" for k in range(900)) + HEADER + body(),
     "comments": '# a 5" pipe\n' + HEADER + body().replace("\n", "\n# note, 1, 2, 3\n", 2),
     "header behind a mark": "# made by a rig\n# time u y1 y2\n" + body(" "),
     "header separated otherwise": "# time, u, y1, y2\n" + body(" "),

@@ -88,16 +88,13 @@ def _first_lines(path: Path, label: str, encoding: str) -> list[str]:
             "give text, xlsx, Parquet, npy, npz, mat, ULog, DataFlash or MDF."
         )
     found: list[str] = []
-    numeric = 0
+    characters = 0
     for _, lines, _, last in _texts(path, label, encoding):
         for line in lines if last else lines[:-1]:
             found.append(line)
-            cells = [cell for cell in re.split(r'[\s,;|"]+', line[:500]) if cell]
-            if line.strip(" \t,;") and not dialect.is_comment(line):
-                numeric = numeric + 1 if any(map(is_value, cells)) else max(0, numeric - 5)
-            # Settings above the names hold numbers too, so look well beyond them.
-            plenty = len(found) * len(line) > MAX_LINE and numeric > 10
-            if numeric >= 5 * SAMPLE_ROWS or plenty or len(found) >= MAX_PREAMBLE + SAMPLE_ROWS:
+            characters += len(line)
+            # Settings above the names hold numbers too, so look as far as they may reach.
+            if len(found) >= MAX_PREAMBLE + 2 * SAMPLE_ROWS or (characters > MAX_LINE and len(found) > 12):
                 return found
     return found
 
