@@ -44,7 +44,6 @@ def layout(kernel: Kernel) -> dict[str, object]:
         "looped": looped,
         "direct_sums": [_terms(row, centred) for row in kernel.d],
         "uses_samples": looped or kernel.b.any() or kernel.d.any(),
-        "changing": np.flatnonzero(kernel.b.any(axis=0) | looped).tolist(),
         **(_tables(kernel, drives) if looped else {"sections": _sections(kernel, drives)}),
     }
 

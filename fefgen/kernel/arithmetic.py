@@ -56,13 +56,15 @@ class FixedArithmetic:
     def advance(self, state: np.ndarray, z: np.ndarray) -> Advance:
         kernel = self._kernel
         w = kernel.centred(z)
-        x = np.diff(w, axis=0, prepend=state["previous"][None]) @ kernel.b.T
+        changes = np.diff(w, axis=0, prepend=state["previous"][None])
+        x = changes @ kernel.b.T
         now, shifts = state["x"].astype(np.int64), kernel.state_shifts.astype(np.int64)
-        for total in x:
+        for total, halves in zip(x, changes.any(axis=1, keepdims=True) * _halves(shifts), strict=True):
             total += np.add.reduce(self._coefficients * now.take(self._columns))
-            total[:] = _shifted(total, shifts)
+            total[:] = _shifted(total, shifts, halves)
             now = _saturated(total)
-        f = _shifted(w @ kernel.d.T + _saturated(x) @ kernel.c.T, kernel.output_shifts)
+        sums = w @ kernel.d.T + _saturated(x) @ kernel.c.T
+        f = _shifted(sums, kernel.output_shifts, _halves(kernel.output_shifts))
         saturated = (np.abs(np.hstack([x, f])) > FULL_SCALE).any(axis=1)
         return Advance(_saturated(f), saturated, {"x": _saturated(x), "previous": w})
 
@@ -79,8 +81,13 @@ def _ordered_sums(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.add.accumulate(values[:, None, :] * matrix, axis=2)[:, :, -1]
 
 
-def _shifted(sums: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    return np.sign(sums) * (np.abs(sums) >> shifts)
+def _halves(shifts: np.ndarray) -> np.ndarray:
+    return (1 << shifts) >> 1
+
+
+def _shifted(sums: np.ndarray, shifts: np.ndarray, halves: np.ndarray) -> np.ndarray:
+    """Round to nearest, or toward zero where ``halves`` is zero."""
+    return np.sign(sums) * ((np.abs(sums) + halves) >> shifts)
 
 
 def _saturated(values: np.ndarray) -> np.ndarray:

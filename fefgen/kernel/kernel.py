@@ -161,15 +161,16 @@ class FloatKernel(Kernel):
 
 @dataclass(frozen=True, eq=False)
 class FixedKernel(Kernel):
-    """Sums are exact in 64 bits; ``narrow`` shifts one right, rounds it toward zero and saturates it::
+    """Sums are exact in 64 bits; ``narrow`` shifts one right, rounds it to nearest and saturates it::
 
         w = (z - offsets) gains
         x = narrow(b (w - previous) + a x, state_shifts)       (init_at: x = 0)
         f = narrow(d w + c x, output_shifts)
         previous = w
 
-    Here ``x`` is the distance from the steady state and ``d`` the static gain. Under any constant
-    input ``x`` is undriven, so rounding toward zero takes it to exactly zero: there is no limit cycle.
+    Here ``x`` is the distance from the steady state and ``d`` the static gain. While ``w`` equals
+    ``previous``, ``x`` is undriven and is rounded toward zero instead, which takes it to exactly zero:
+    no constant input has a limit cycle.
     A raw value times its entry of ``scales`` or ``fault_scales`` is in the log's units.
     """
 

@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,40 +35,46 @@ class Compiler:
     def run(self, *arguments: PathLike) -> None:
         """Compile or link at ``-O2``, unless the user's flags say otherwise.
 
-        Raises `CheckError` with the compiler's first complaint, and `InputError` if it cannot start.
+        Raises `CheckError` with the compiler's first complaint, or `InputError` if the compiler
+        fails on any C at all.
         """
-        words = [*self.command, "-O2", *self.flags, *map(str, arguments)]
-        try:
-            done = subprocess.run(
-                words,
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                text=True,
-                errors="replace",
-                timeout=_PATIENCE,
-            )
-        except OSError as error:
-            raise InputError(
-                f"Cannot run {self.label} ({error.strerror}); name another with --cc."
-            ) from error
-        except subprocess.TimeoutExpired as error:
-            raise CheckError(
-                f"{self.label} did not finish in {_PATIENCE} s; try another with --cc."
-            ) from error
-        if done.returncode:
-            complaint = _first_complaint(done.stderr + done.stdout) or f"exit status {done.returncode}"
-            raise CheckError(
-                f"{self.label} could not build the C ({complaint}); "
-                "correct the flags, or emit the filter again."
-            )
+        complaint = self._complaint(*arguments)
+        if not complaint:
+            return
+        with tempfile.TemporaryDirectory(prefix="fefgen-") as scratch:
+            trivial = Path(scratch) / "trivial.c"
+            trivial.write_text("int trivial(void);\n")
+            if general := self._complaint("-c", trivial, "-o", trivial.with_suffix(".o")):
+                raise InputError(
+                    f"{self.label} cannot compile for {self.target} ({general}); correct --cc or the flags."
+                )
+        raise CheckError(
+            f"{self.label} could not build the C ({complaint}); correct the flags, or emit the filter again."
+        )
 
     def link(self, *arguments: PathLike) -> None:
         """Link objects for a processor: with the helper routines for arithmetic, but no C library."""
         if self.family == "gcc":
             self.run("-nostdlib", "-x", "none", *arguments, "-lgcc")
+        elif self.family == "zig":
+            self.run("-x", "none", *arguments)
         else:
             # A clang for the host brings no helper routines for other processors, and zig does.
-            find_compiler(self.target, "zig").run(*arguments)
+            find_compiler(self.target, "zig").link(*arguments)
+
+    def _complaint(self, *arguments: PathLike) -> str:
+        """Run the compiler, and return why it failed; empty if it did not."""
+        words = [*self.command, "-O2", *self.flags, *map(str, arguments)]
+        try:
+            done = subprocess.run(words, input=b"", capture_output=True, timeout=_PATIENCE)
+        except OSError as error:
+            return error.strerror or str(error)
+        except subprocess.TimeoutExpired as error:
+            raise InputError(f"{self.label} did not finish in {_PATIENCE} s; try another --cc.") from error
+        if done.returncode == 0:
+            return ""
+        output = (done.stderr + done.stdout).decode(errors="replace")
+        return _first_complaint(output) or f"exit status {done.returncode}"
 
 
 def find_compiler(target: str = "host", cc: str | None = None, cflags: str | Sequence[str] = "") -> Compiler:
@@ -83,10 +90,16 @@ def find_compiler(target: str = "host", cc: str | None = None, cflags: str | Seq
     command = _split(cc or "") or _default_command(target)
     if command in (("zig",), ("zig", "cc")):
         selection = processor.zig_flags.split() if processor else []
-        return Compiler("zig cc", (*_zig(), "cc", *selection), flags, "zig", target)
+        # At -O0 zig would add its sanitizer, which the user's build does not have.
+        return Compiler(
+            "zig cc", (*_zig(), "cc", "-fno-sanitize=undefined", *selection), flags, "zig", target
+        )
     if shutil.which(command[0]) is None:
         raise InputError(f"The C compiler {command[0]} was not found; install it, or name another with --cc.")
-    selection = processor.gcc_flags.split() if processor else []
+    # Given an option twice, GCC obeys the last but links the helper routines of neither.
+    given = {word.partition("=")[0] for word in (*command, *flags)}
+    defaults = processor.gcc_flags.split() if processor else []
+    selection = [flag for flag in defaults if flag.partition("=")[0] not in given]
     is_clang = any("clang" in Path(word).name for word in command)
     if processor and is_clang:
         selection.append(f"--target={processor.clang_target}")

@@ -61,7 +61,7 @@ def _failure(status: int, errors: str) -> Exception:
     last = (errors.strip().splitlines() or [f"exit status {status}"])[-1][:300]
     if "cannot load library" in errors and "undefined symbol" not in errors:
         return InputError(
-            f"The compiled C cannot be loaded ({last}); "
+            f"The compiled C cannot be loaded ({last.partition('.  ')[0].rpartition(': ')[2]}); "
             "use a compiler for this computer, or choose a --target."
         )
     cause = signal.strsignal(-status) if status < 0 else last

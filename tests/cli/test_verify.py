@@ -55,6 +55,7 @@ def test_c_from_another_design_exits_1(cli, out):
     [
         (["--name", "other"], "other.h is missing"),
         (["--cc", "absent-cc"], "absent-cc"),
+        (["--cflags", "--no-such-flag"], "no-such-flag"),
         (["--dt", "1"], "--log"),
     ],
 )

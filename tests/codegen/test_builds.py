@@ -162,6 +162,7 @@ def test_full_scale_inputs_pass_the_sanitizers(tmp_path, program, shape, dtype):
         ("gcc", "-ffast-math", "Fast math"),
         ("gcc", "-funsafe-math-optimizations", "Fast math"),
         ("clang", "-Ofast", "Fast math"),
+        ("clang", "-ffinite-math-only", "check for NaN"),
         ("gcc", "-mfpmath=387", "Excess precision"),
     ],
 )

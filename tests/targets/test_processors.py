@@ -83,6 +83,13 @@ def test_the_bits_hold_under_autopilot_flags(tmp_path, compiler, flags, dtype):
     assert result.passed, result.first_mismatch
 
 
+def test_the_users_flags_replace_those_of_the_processor(tmp_path, compiler):
+    emit(random_design(7, 2), tmp_path)
+    result = verify(tmp_path, target="cortex-m4f", cc=compiler(GCC), cflags="-mfloat-abi=soft")
+    assert result.passed
+    assert result.instructions > 1000
+
+
 def test_flush_to_zero_changes_no_bit(tmp_path, compiler, monkeypatch):
     start = cross.Emulator
 
