@@ -19,7 +19,11 @@ from fefgen.hil.firmware import board_compiler, build_firmware
 from fefgen.hil.line import BoardError, Line
 
 _QEMU = "qemu-system-arm"
-_QEMU_OPTIONS = "-nodefaults -nic none -display none -chardev stdio,id=line,signal=off -serial chardev:line"
+_QEMU_OPTIONS = (
+    "-nodefaults -nic none -display none -serial chardev:line "
+    # The multiplexer's buffer halves a round trip through a one-byte UART. No byte is its escape key.
+    "-chardev stdio,id=line,signal=off,mux=on -echr 256"
+)
 _POLL = 0.005
 _PR_SET_PDEATHSIG = 1
 
@@ -104,7 +108,9 @@ def _spawn(command: list[str], complaints: Path) -> subprocess.Popen[bytes]:
                 preexec_fn=_dying_with_parent() if sys.platform == "linux" else None,
             )
     except OSError as error:
-        raise InputError(f"Cannot run {command[0]} ({error.strerror}); check that it may run here.") from error
+        raise InputError(
+            f"Cannot run {command[0]} ({error.strerror}); check that it may run here."
+        ) from error
 
 
 def _dying_with_parent() -> Callable[[], None]:

@@ -1,0 +1,139 @@
+"""``fefgen hil``: run the emitted filter on a board, over a serial line."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from fefgen.base.errors import CheckError
+from fefgen.base.files import check_outputs
+from fefgen.cli.output import progress_bar, say, say_json, say_table, warn
+from fefgen.cli.reading import reading_flags, reading_options
+from fefgen.hil.boards import BOARDS
+
+if TYPE_CHECKING:
+    from fefgen.hil.result import HilResult
+
+
+@click.command("hil")
+@click.argument("folder", metavar="DIR")
+@click.option("--port", metavar="PORT", help="The serial port of a board that runs the harness.")
+@click.option("--board", type=click.Choice(list(BOARDS)), help="An emulated board to build for and start.")
+@click.option("--plant", metavar="NAME", help="Simulate vtol, tank, tank-nmp or the model in a JSON file.")
+@click.option("--steps", type=int, metavar="N", help="Default: the whole log, or 1000 of a plant.")
+@click.option("--inject", metavar="FAULT", multiple=True, help="A fault, spelled as above. May be repeated.")
+@click.option("--feedback", is_flag=True, help="Correct the simulated loop with the board's estimates.")
+@click.option("--paced", is_flag=True, help="Run at the sample time, and count missed deadlines.")
+@click.option("--seed", type=int, metavar="N", help="For the plant's noise. Default: 0.")
+@click.option("--name", metavar="NAME", help="Which filter, if the folder holds several.")
+@click.option("--baud", type=int, metavar="RATE", help="Of the port. Default: 115200.")
+@click.option(
+    "--timeout", default=5.0, metavar="SECONDS", show_default=True, help="Longest wait for a reply."
+)
+@click.option("--cc", metavar="COMMAND", help="The compiler for --board. Default: arm-none-eabi-gcc or zig.")
+@click.option("--cflags", metavar="FLAGS", default="", help="Compiler flags, to follow -O2.")
+@click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
+@click.option("--junit", metavar="FILE.xml", help="Write the checks as JUnit XML.")
+@click.option("--trace", metavar="FILE.csv", help="Write every step as CSV.")
+@click.option("--log", metavar="LOG", help="Replay this log, read with the options below.")
+@reading_options
+def command(
+    folder: str, as_json: bool, junit: str | None, trace: str | None, reading: dict[str, Any], **options: Any
+) -> None:
+    """Run the filter on a board and compare every bit with the reference.
+
+    \b
+    Example:
+      fefgen hil out --board mps2-an386 --plant vtol --inject collective:bias=1@250 --feedback
+      fefgen hil out --port /dev/ttyACM0 --log flight.csv --junit hil.xml
+
+    \b
+    A fault starts at the time after the @, in seconds:
+      CHANNEL:bias=0.5@30              CHANNEL:ramp=0.01@30  (per second)
+      CHANNEL:sine=0.5,period=10@30    CHANNEL:loss=0.4@30   (40 % is lost)
+      CHANNEL:stuck@30                 CHANNEL:stuck=1.2@30
+
+    A real board needs the harness that fefgen emit --with hil writes.
+    """
+    from fefgen.hil.files import write_junit, write_trace
+    from fefgen.hil.result import summary
+    from fefgen.hil.run import run_hil
+
+    if reading and options["log"] is None:
+        raise click.UsageError(
+            f"{reading_flags(reading)[0]} applies only with --log", click.get_current_context()
+        )
+    filter_files = [path for pattern in ("*.[ch]", "*_design.json") for path in Path(folder).glob(pattern)]
+    check_outputs([junit, trace], [*filter(None, map(options.get, ("log", "plant", "port"))), *filter_files])
+    with _termination_as_interrupt():
+        with progress_bar() as progress:
+            result = run_hil(folder, progress=progress, **options, **reading)
+        # The verdict comes first, so that a path which cannot be written does not lose it.
+        if as_json:
+            say_json(summary(result))
+        else:
+            _describe(result, emulated=options["board"] is not None)
+        for warning in result.warnings:
+            warn(warning)
+        if junit:
+            write_junit(result, junit)
+        if trace:
+            write_trace(result, trace)
+    if result.interrupted:
+        raise click.Abort
+    if not result.passed:
+        raise CheckError(next(iter(result.failures.values())))
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Let a cancelled job or a closed terminal end the run as Ctrl-C does: tidily, keeping the record."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    ours = threading.current_thread() is threading.main_thread()
+    fatal = [number for number in numbers if ours and signal.getsignal(number) == signal.SIG_DFL]
+    for number in fatal:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _describe(result: "HilResult", emulated: bool) -> None:
+    say(f"{result.name} in {result.dtype}, on {'the emulated board ' * emulated}{result.board}:")
+    say(f"  {result.steps:,} steps, {result.mismatches:,} mismatch{'es' * (result.mismatches != 1)}")
+    if result.selftest is not None:
+        say(f"  self-test {'passed' if result.selftest else 'FAILED'}")
+    if trip := result.round_trip_seconds:
+        say(
+            f"  round trip {1e3 * trip.median:.2f} ms, at worst {1e3 * trip.worst:.2f} ms; "
+            f"{result.retries:,} {'retry' if result.retries == 1 else 'retries'}"
+        )
+        say(f"  alarms without an injected fault: {result.unexpected_alarms:,}")
+    if result.cycles:
+        say(f"  {result.cycles.median:,.0f} cycles a step, at worst {result.cycles.worst:,.0f}")
+    if result.missed_deadlines is not None:
+        say(f"  missed deadlines: {result.missed_deadlines:,}")
+    if result.deviation is not None:
+        other = result.deviation_without_feedback
+        comparison = "" if other is None else f", against {other:.3g} without feedback"
+        say(f"  outputs deviate from the fault-free run by {result.deviation:.3g} RMS{comparison}")
+    if result.faults:
+        rows = [
+            [
+                str(fault.injection),
+                "-" if fault.rmse is None else f"{fault.rmse:.3g}",
+                "-" if fault.time_to_alarm is None else f"{fault.time_to_alarm:g} s",
+            ]
+            for fault in result.faults
+        ]
+        say()
+        say_table(["Fault", "RMSE", "Time to alarm"], rows)
+    for note in result.notes:
+        say(f"Note: {note}")
+    say("Passed." if result.passed else "FAILED.")

@@ -1,0 +1,185 @@
+"""From a recording to its result: the bits against the reference, and each fault against its estimate."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from fefgen.base.arrays import Array
+from fefgen.codegen.folder import Folder
+from fefgen.designs.design import Design
+from fefgen.hil.loop import Recording
+from fefgen.hil.result import Detection, HilResult, Timing
+from fefgen.hil.sources import Simulation, Source
+from fefgen.kernel.kernel import Status
+from fefgen.kernel.reference import Reference
+
+_CAUSES = (
+    "emit it again if it was edited, and compile it without fused multiply-add (-ffp-contract=off) "
+    "or fast math"
+)
+
+
+def judge(
+    recording: Recording, emitted: Folder, source: Source, *, board: str, feedback: bool, paced: bool
+) -> HilResult:
+    """Judge the steps that were recorded, however the run ended."""
+    design, rows = emitted.design, recording.rows
+    selftest = recording.identity.selftest if recording.identity else None
+    edges = [start for start in source.starts if start < len(rows)] + [len(rows)]
+    spans = [slice(*pair) for pair in pairwise(edges)]
+    wrong, first_wrong = _compare(emitted, rows, spans)
+    refused = int(np.count_nonzero(rows["status"] == Status.BAD_INPUT))
+    failures = {"run": recording.breakdown} if recording.breakdown else {}
+    if wrong.any():
+        failures["bits"] = f"The board does not run the designed filter: {first_wrong}; {_CAUSES}."
+    elif not failures and refused == len(rows):
+        failures["run"] = "The filter refused every sample, so nothing was tested; check the signals' units."
+    if selftest is False:
+        failures["selftest"] = f"The filter's self-test failed on the board; {_CAUSES}."
+
+    estimates = _estimates(emitted, rows, spans)
+    alarms = (rows["alarms"][:, None] >> np.arange(emitted.kernel.nf, dtype=np.uint32) & 1).astype(np.int8)
+    faults, unexpected, warnings = _detections(design, source, rows, estimates, alarms)
+    counts = recording.identity is not None and recording.identity.counts_cycles and len(rows) > 0
+    if counts and not rows["cycles"].any():
+        warnings.append("The board's cycle counter does not run; start it before the harness.")
+    if refused:
+        warnings.append(f"The filter refused {refused:,} samples as out of range or not finite.")
+    if missed := int(rows["late"].sum()):
+        warnings.append(f"{missed:,} of {len(rows):,} replies came after the next sample was due.")
+    deviation, without_feedback = _deviations(design, source, rows, feedback)
+    return HilResult(
+        name=emitted.name,
+        dtype=emitted.dtype,
+        board=board,
+        steps=len(rows),
+        mismatches=int(wrong.sum()) + (selftest is False),
+        failures=failures,
+        selftest=selftest,
+        interrupted=recording.interrupted,
+        retries=recording.retries,
+        round_trip_seconds=_timing(rows["round_trip"]) if len(rows) else None,
+        cycles=_timing(rows["cycles"]) if counts and rows["cycles"].any() else None,
+        missed_deadlines=missed if paced else None,
+        refused=refused,
+        faults=faults,
+        unexpected_alarms=unexpected,
+        deviation=deviation,
+        deviation_without_feedback=without_feedback,
+        notes=source.notes,
+        warnings=tuple(warnings),
+        trace=_trace(design, source, rows, estimates, alarms, wrong),
+    )
+
+
+def _compare(emitted: Folder, rows: np.ndarray, spans: list[slice]) -> tuple[np.ndarray, str]:
+    """Return which steps differ from the reference, and a clause on the first."""
+    reference, wrong, first = Reference(emitted.kernel), np.zeros(len(rows), bool), ""
+    for span in spans:
+        actual, samples = rows[span], emitted.kernel.encode(rows["logged"][span])
+        reference.init_at(samples[0])
+        expected = reference.run(samples)
+        pairs = [("the status", actual["status"].astype(np.uint32), expected.status)]
+        pairs += [
+            (f"the estimate of {fault.name}", actual["f"][:, index], expected.f[:, index])
+            for index, fault in enumerate(emitted.design.faults)
+        ]
+        pairs.append(("the alarm word", actual["alarms"], expected.alarms))
+        differs = np.column_stack([_bits(theirs) != _bits(ours) for _, theirs, ours in pairs])
+        wrong[span] = differs.any(axis=1)
+        if differs.any() and not first:
+            row, column = np.argwhere(differs)[0]
+            subject, theirs, ours = pairs[column]
+            first = f"at step {span.start + row}, {subject} is {theirs[row]!s} but should be {ours[row]!s}"
+    return wrong, first
+
+
+def _bits(values: np.ndarray) -> np.ndarray:
+    return values.view(f"u{values.itemsize}")
+
+
+def _estimates(emitted: Folder, rows: np.ndarray, spans: list[slice]) -> Array:
+    """Put each valid estimate in the row of the sample that it describes. The other rows hold NaN."""
+    with np.errstate(invalid="ignore"):
+        decoded = emitted.kernel.decode(rows["f"])
+    valid = np.isin(rows["status"], (Status.OK, Status.SATURATED))[:, None] & np.isfinite(decoded)
+    decoded, estimates = np.where(valid, decoded, np.nan), np.full(decoded.shape, np.nan)
+    for span in spans:
+        delayed = decoded[span][emitted.design.delay :]
+        estimates[span][: len(delayed)] = delayed
+    return estimates
+
+
+def _detections(
+    design: Design, source: Source, rows: np.ndarray, estimates: Array, alarms: np.ndarray
+) -> tuple[tuple[Detection, ...], int, list[str]]:
+    """Return what became of each injection, the number of alarms that none explains, and warnings."""
+    schedule, rises = source.schedule, np.diff(alarms, axis=0, prepend=0) > 0
+    detections, unexplained, warnings = [], rises.copy(), []
+    for injection, column, onset in zip(schedule.injections, schedule.columns, schedule.onsets, strict=True):
+        rmse = time_to_alarm = None
+        if column not in design.fault_columns:
+            warnings.append(f"The design estimates no fault on {injection.channel}.")
+        elif onset < len(rows):
+            index = design.fault_columns.index(column)
+            rmse = _rms(estimates[onset:, index] - rows["fault"][onset:, column])
+            unexplained[onset:, index] = False
+            if onset and alarms[onset - 1, index]:
+                warnings.append(f"The alarm of {injection.channel} was up before the fault {injection}.")
+            elif rises[onset:, index].any():
+                time_to_alarm = int(rises[onset:, index].argmax()) * source.dt
+            else:
+                warnings.append(f"The fault {injection} raised no alarm.")
+        detections.append(Detection(injection, rmse, time_to_alarm))
+    return tuple(detections), int(unexplained.sum()), warnings
+
+
+def _deviations(
+    design: Design, source: Source, rows: np.ndarray, feedback: bool
+) -> tuple[float | None, float | None]:
+    if not (isinstance(source, Simulation) and source.schedule.injections and len(rows)):
+        return None, None
+    nominal = source.uncorrected(len(rows), faults=False)
+
+    def distance(run: Array | None) -> float | None:
+        return None if run is None or nominal is None else _rms((run - nominal)[:, len(design.inputs) :])
+
+    uncorrected = source.uncorrected(len(rows), faults=True) if feedback else None
+    return distance(rows["healthy"]), distance(uncorrected)
+
+
+def _rms(values: Array) -> float | None:
+    """Return the RMS of the finite values, scaled so that their squares cannot overflow."""
+    sizes = np.abs(values[np.isfinite(values)])
+    if not sizes.any():
+        return 0.0 if sizes.size else None
+    return float(sizes.max() * np.sqrt(np.mean((sizes / sizes.max()) ** 2)))
+
+
+def _timing(values: np.ndarray) -> Timing:
+    return Timing(float(np.median(values)), float(values.max()))
+
+
+def _trace(
+    design: Design, source: Source, rows: np.ndarray, estimates: Array, alarms: np.ndarray, wrong: np.ndarray
+) -> dict[str, np.ndarray]:
+    names = [channel.name for channel in design.channels]
+    columns = [("time", source.times[: len(rows)]), *zip(names, rows["logged"].T, strict=True)]
+    columns += [
+        (f"{names[column]}_fault", rows["fault"][:, column])
+        for column in sorted({*design.fault_columns, *source.schedule.columns})
+    ]
+    for index, fault in enumerate(design.faults):
+        columns += [
+            (f"{fault.name}_estimate", estimates[:, index]),
+            (f"{fault.name}_alarm", alarms[:, index]),
+        ]
+    columns += [("status", rows["status"]), ("mismatch", wrong.astype(np.int8))]
+    columns += [("retries", rows["retries"]), ("round_trip", rows["round_trip"])]
+    columns += [("cycles", rows["cycles"])] if rows["cycles"].any() else []
+    trace: dict[str, np.ndarray] = {}
+    for name, values in columns:
+        while name in trace:  # a channel may be called "status"
+            name += "_"
+        trace[name] = values
+    return trace

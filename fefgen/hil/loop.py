@@ -1,0 +1,83 @@
+"""The loop itself: a sample out, an answer back, and a record of both."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from fefgen.base.progress import Progress
+from fefgen.codegen.folder import Folder
+from fefgen.hil.line import BoardError, Line
+from fefgen.hil.link import Link
+from fefgen.hil.protocol import Harness, Identity
+from fefgen.hil.sources import DivergenceError, Sample, Source
+from fefgen.kernel.kernel import Kernel, Status
+
+_PROGRESS_SECONDS = 0.1
+
+
+@dataclass(eq=False)
+class Recording:
+    """A row for each step that the board answered. ``breakdown`` says why the run ended early."""
+
+    rows: np.ndarray
+    identity: Identity | None = None
+    retries: int = 0
+    breakdown: str = ""
+    interrupted: bool = False
+
+
+def _row_dtype(kernel: Kernel) -> np.dtype:
+    signals = [(name, np.float64, (kernel.nz,)) for name in Sample._fields]
+    answer = [("status", np.uint8), ("alarms", np.uint32), ("cycles", np.uint32)]
+    timing = [("retries", np.uint32), ("round_trip", np.float64), ("late", np.bool_)]
+    return np.dtype([*signals, *answer, ("f", kernel.raw_dtype, (kernel.nf,)), *timing])
+
+
+def record(
+    line: Line,
+    emitted: Folder,
+    source: Source,
+    *,
+    feedback: bool,
+    paced: bool,
+    timeout: float,
+    progress: Progress,
+) -> Recording:
+    """Run the source through the board. However that ends, return what was recorded."""
+    kernel, link = emitted.kernel, Link(line, timeout)
+    harness, starts = Harness(link, emitted), set(source.starts)
+    recording, done = Recording(np.zeros(len(source.times), _row_dtype(kernel))), 0
+    correction, corrected = np.zeros(kernel.nz), list(emitted.design.fault_columns)
+    try:
+        progress("Waiting for the board", 0.0)
+        recording.identity = harness.greet()
+        began = reported = time.perf_counter()
+        for step in range(len(source.times)):
+            sample = source.sample(step, correction)
+            raw = kernel.encode(sample.logged)
+            if step in starts:
+                harness.start(raw)
+                recording.retries += link.retries
+                began = time.perf_counter() - step * source.dt
+            if paced and (early := began + step * source.dt - time.perf_counter()) > 0:
+                time.sleep(early)
+            answer = harness.step(raw)
+            now = time.perf_counter()
+            late = paced and now > began + (step + 1) * source.dt
+            recording.rows[step] = (*sample, *answer, link.retries, link.round_trip, late)
+            recording.retries, done = recording.retries + link.retries, step + 1
+            if feedback:
+                # The board's own estimates, and only those that it calls valid.
+                usable = answer.status == Status.OK and np.isfinite(answer.f).all()
+                correction[corrected] = kernel.decode(answer.f) if usable else 0.0
+            if now > reported + _PROGRESS_SECONDS:
+                progress("Running", done / len(source.times))
+                reported = now
+    except (BoardError, DivergenceError) as error:
+        recording.breakdown = str(error)
+    except KeyboardInterrupt:
+        recording.breakdown = f"The run was interrupted after {done:,} of {len(source.times):,} steps."
+        recording.interrupted = True
+    recording.rows = recording.rows[:done]
+    return recording

@@ -1,0 +1,211 @@
+"""Where a run's samples come from: a log that is replayed, or a plant in closed loop."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fefgen.base.arrays import Array
+from fefgen.base.errors import CheckError, InputError
+from fefgen.base.files import PathLike
+from fefgen.designs.design import Design
+from fefgen.hil.injection import Injection, Schedule
+from fefgen.hil.plant import LinearSimulation, Plant
+from fefgen.hil.plant_file import load_plant
+from fefgen.logs.reading import read_at_rate
+from fefgen.plants.benchmarks import PLANTS
+from fefgen.plants.linear import LinearPlant
+
+_PLANT_STEPS = 1000
+_DIVERGED = 1e6
+"""A model has run away once a signal is this many times the largest value in the design's logs."""
+
+
+class DivergenceError(CheckError):
+    """The simulated loop ran away."""
+
+
+class Sample(NamedTuple):
+    """One value for each of the design's channels.
+
+    ``logged`` is what the filter gets, ``fault`` what it should estimate, and ``healthy`` each signal
+    before its own fault: the commands, and the plant's true outputs.
+    """
+
+    logged: Array
+    fault: Array
+    healthy: Array
+
+
+class Source(Protocol):
+    """``starts`` holds the steps at which the filter is started afresh."""
+
+    dt: float
+    times: Array
+    starts: tuple[int, ...]
+    schedule: Schedule
+    notes: tuple[str, ...]
+
+    def sample(self, step: int, correction: Array) -> Sample:
+        """Return the next sample. ``correction`` is taken off the commands and the measurements."""
+
+
+class Replay:
+    """A log, with faults injected exactly: the plant did get the logged input, so the command changes."""
+
+    def __init__(
+        self, design: Design, log: Any, steps: int | None, injections: list[Injection], reading: Mapping
+    ) -> None:
+        names = [channel.name for channel in design.channels]
+        log = read_at_rate(
+            log, names, design_dt=design.dt, timed=design.timed, time_channel=design.time_channel, **reading
+        )
+        left, values, times, starts = steps or log.samples, [], [], [0]
+        for segment in log.segments:
+            if count := min(left, len(segment)):
+                values.append(segment.values(0, count))
+                times.append(segment.times(0, count))
+                starts.append(starts[-1] + count)
+                left -= count
+        if not values:
+            raise InputError("The log has no samples in this span; choose another.")
+        self._values, self.times, self.starts = np.vstack(values), np.concatenate(times), tuple(starts[:-1])
+        self.dt = design.dt if design.timed else log.dt
+        self.notes = log.notes + ((f"The log has only {log.samples:,} samples.",) if left else ())
+        self.schedule = Schedule(injections, names, self.times, self.dt)
+        self._nu, self._previous = len(design.inputs), self._values[0]
+        for fault, column in zip(injections, self.schedule.columns, strict=True):
+            if column < self._nu and (fault.kind == "stuck" or (fault.kind, fault.size) == ("loss", 1)):
+                raise InputError(
+                    f"The fault {fault} cannot go into a log, in which that actuator did move; use --plant."
+                )
+
+    def sample(self, step: int, correction: Array) -> Sample:
+        gain, bias = self.schedule.distortion(step, self._previous)
+        values, nu = self._values[step], self._nu
+        healthy = np.append((values[:nu] - bias[:nu]) / gain[:nu], values[nu:])
+        self._previous = faulty = np.append(values[:nu], gain[nu:] * values[nu:] + bias[nu:])
+        return Sample(np.append(healthy[:nu], faulty[nu:]), faulty - healthy, healthy)
+
+
+class Simulation:
+    """A plant under its controller. A model may have channels that the design does not use."""
+
+    starts: tuple[int, ...] = (0,)
+
+    def __init__(
+        self,
+        design: Design,
+        plant: Plant | PathLike,
+        steps: int | None,
+        injections: list[Injection],
+        seed: int,
+    ) -> None:
+        self.notes: tuple[str, ...] = ()
+        self.dt, self._design_names = design.dt, [channel.name for channel in design.channels]
+        sizes = [[channel.low, channel.high, channel.spread] for channel in design.channels]
+        self._bounds = _DIVERGED * np.abs(sizes).max(axis=1)
+        self._new_model: Callable[[], Plant] | None = None
+        if isinstance(plant, str | os.PathLike):
+            model, rest = _find_model(plant)
+            self._columns, self.notes = _match(design, model)
+            self.dt = design.dt if design.timed else model.dt
+            self._nu, self._rest = len(model.inputs), rest
+            self._new_model = lambda: LinearSimulation(model, rest, seed)
+            plant = self._new_model()
+        elif isinstance(plant, Plant):
+            self._nu, self._rest = len(design.inputs), design.offsets
+            self._columns = np.arange(len(design.channels))
+        else:
+            raise InputError("The plant is no name or path, and lacks measure, control or step; add them.")
+        self._plant, self._previous = plant, self._rest[self._columns]
+        self.times: Array = np.arange(steps or _PLANT_STEPS, dtype=np.float64) * self.dt
+        self.schedule = Schedule(injections, self._design_names, self.times, self.dt)
+
+    def sample(self, step: int, correction: Array) -> Sample:
+        gain, bias, offset = np.ones_like(self._rest), np.zeros_like(self._rest), np.zeros_like(self._rest)
+        gain[self._columns], bias[self._columns] = self.schedule.distortion(step, self._previous)
+        offset[self._columns] = correction
+        plant, nu = self._plant, self._nu
+        y = _signals(plant.measure(), len(gain) - nu, "measure")
+        if isinstance(plant, LinearSimulation) and plant.has_feedthrough:
+            y = plant.with_feedthrough(y, gain, bias - np.append(gain[:nu] * offset[:nu], offset[nu:]))
+        measured = gain[nu:] * y + bias[nu:]
+        command = _signals(plant.control(measured - offset[nu:]), nu, "control") - offset[:nu]
+        healthy = np.append(command, y)
+        if self._new_model and not (np.abs(healthy[self._columns]) < self._bounds).all():
+            raise DivergenceError(
+                f"The simulated loop diverged by {self.times[step]:g} s, as its controller lost the plant; "
+                "choose a milder fault, or run without --feedback."
+            )
+        faulty = gain * healthy + bias
+        plant.step(faulty[:nu].copy())
+        self._previous = faulty[self._columns]
+        logged = np.append(command, measured)
+        return Sample(logged[self._columns], (faulty - healthy)[self._columns], healthy[self._columns])
+
+    def uncorrected(self, steps: int, *, faults: bool) -> Array | None:
+        """Run a model again on the same noise with no board, and return `Sample.healthy` of each step.
+
+        Return None if the loop diverges, or if the plant is the caller's object, which cannot start over.
+        """
+        if self._new_model is None:
+            return None
+        self._plant, self._previous, planned = self._new_model(), self._rest[self._columns], self.schedule
+        self.schedule = planned if faults else Schedule([], self._design_names, self.times, self.dt)
+        try:
+            none = np.zeros(len(self._columns))
+            return np.array([self.sample(step, none).healthy for step in range(steps)])
+        except DivergenceError:
+            return None
+        finally:
+            self.schedule = planned
+
+
+def _signals(values: ArrayLike, size: int, method: str) -> Array:
+    try:
+        signals = np.array(values, np.float64).ravel() if values is not None else np.zeros(0)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The plant's {method} returned no numbers; return a list of {size}.") from error
+    if len(signals) != size:
+        raise InputError(f"The plant's {method} returned {len(signals)} values; the design needs {size}.")
+    return signals
+
+
+def _find_model(name: PathLike) -> tuple[LinearPlant, Array]:
+    if isinstance(name, str) and name in PLANTS:
+        model = PLANTS[name]()
+        return model, np.zeros(len(model.names))
+    if not os.path.lexists(Path(name)):
+        raise InputError(f"There is no plant {name}; name a plant file, or one of {', '.join(PLANTS)}.")
+    return load_plant(name)
+
+
+def _match(design: Design, model: LinearPlant) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Return the model's column for each of the design's channels, and notes on what was assumed."""
+    notes = []
+    if not design.timed:
+        notes.append(f"The design has no sample time, so it is taken to be the plant's {model.dt:g} s.")
+    elif abs(model.dt / design.dt - 1) > 1e-3:
+        raise InputError(
+            f"The plant's sample time is {model.dt:g} s, but the design's is {design.dt:g} s; "
+            "use a plant and a design of the same rate."
+        )
+    inputs, outputs = ([channel.name for channel in group] for group in (design.inputs, design.outputs))
+    names = inputs + outputs
+    if {*inputs} <= {*model.inputs} and {*outputs} <= {*model.outputs}:
+        return np.array([model.names.index(name) for name in names]), tuple(notes)
+    # A name that both use in different places shows that their orders differ.
+    if (len(inputs), len(outputs)) != (len(model.inputs), len(model.outputs)) or any(
+        ours != theirs and ours in model.names for ours, theirs in zip(names, model.names, strict=True)
+    ):
+        raise InputError(
+            f"The design has inputs [{', '.join(inputs)}] and outputs [{', '.join(outputs)}], but the plant "
+            f"has [{', '.join(model.inputs)}] and [{', '.join(model.outputs)}]; use a plant that fits."
+        )
+    pairs = ", ".join(f"{ours} is {theirs}" for ours, theirs in zip(names, model.names, strict=True))
+    notes.append(f"The plant's channels have other names and were matched by position: {pairs}.")
+    return np.arange(len(names)), tuple(notes)
