@@ -37,10 +37,21 @@ def command(design_file: str, log: str, output: str, plot: str | None, reading: 
     from fefgen.estimation.table import write_estimates
 
     check_outputs([output, plot], [design_file, log])
+    if plot is not None:
+        from fefgen.report.plots import estimate_trace, picture_format, plot_estimates
+
+        picture_format(plot)
     design = load(design_file)
     with progress_bar() as progress:
         estimator = Estimator(design, read_for(design, log, progress, **reading))
-        write_estimates(output, [fault.name for fault in design.faults], estimator.blocks(progress))
+        names, blocks = [fault.name for fault in design.faults], estimator.blocks(progress)
+        if plot is None:
+            write_estimates(output, names, blocks)
+        else:
+            trace = estimate_trace(design, estimator.log)
+            write_estimates(output, names, trace.following(blocks))
+            progress("Drawing the plot", 0.0)
+            plot_estimates(plot, trace)
     for fault, column in zip(design.faults, design.fault_columns, strict=True):
         alarms = [alarm for alarm in estimator.alarms if alarm.fault == fault.name]
         _say_alarms(fault.name, design.channels[column].unit, alarms, " s" if estimator.log.timed else "")

@@ -1,0 +1,74 @@
+"""The report: one HTML file that loads nothing from outside."""
+
+import base64
+
+import jinja2
+from markupsafe import Markup
+
+from fefgen.base.files import PathLike, write_text
+from fefgen.base.text import printable
+from fefgen.codegen.render import template_folder
+from fefgen.designs.describe import FAULT_HEADER, fault_rows
+from fefgen.designs.file import design_hash
+from fefgen.report import verdict
+from fefgen.report.chart import Chart
+from fefgen.report.choices import choices_section, structure_section
+from fefgen.report.data import data_section, excitation_section
+from fefgen.report.drawing import as_svg, house_style
+from fefgen.report.model import markov_section, whiteness_section
+from fefgen.report.response import response_section
+from fefgen.report.section import Section, Table
+from fefgen.report.timeline import Timeline
+from fefgen.report.trials import fault_free_section, injected_section
+from fefgen.tuning.tuner import Tuned
+
+_PIXELS = {"wide": (940, 220), "half": (450, 200)}
+
+
+def sections(tuned: Tuned) -> list[Section]:
+    """Return the evidence, in the order in which the design was made."""
+    timeline = Timeline.of_log(tuned.log)
+    return [
+        data_section(tuned, timeline),
+        excitation_section(tuned),
+        markov_section(tuned),
+        whiteness_section(tuned),
+        structure_section(tuned),
+        choices_section(tuned),
+        response_section(tuned.design),
+        injected_section(tuned),
+        fault_free_section(tuned, timeline),
+    ]
+
+
+def write_report(path: PathLike, tuned: Tuned, command: str) -> None:
+    """Write the report atomically. The same design and ``command`` give the same bytes."""
+    design = tuned.design
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(template_folder()),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        finalize=lambda value: value if isinstance(value, Markup) else printable(str(value)),
+    )
+    environment.filters["image"] = _image
+    with house_style(**{"svg.fonttype": "none"}):
+        page = environment.get_template("report.html.j2").render(
+            design=design,
+            findings=verdict.findings(design),
+            scale=verdict.SCALE,
+            promises=Table(FAULT_HEADER, fault_rows(design)),
+            notes=[note for note in design.notes if note not in tuned.log.notes],
+            sections=sections(tuned),
+            # A line break in a name must stay one here, or the command would not run.
+            command=Markup("\n").join(map(printable, command.split("\n"))),
+            sha256=design_hash(design),
+        )
+    write_text(path, page)
+
+
+def _image(chart: Chart, shape: str) -> Markup:
+    """As an image, a chart keeps its styles and identifiers apart from the page and the other charts."""
+    return Markup("data:image/svg+xml;base64,") + base64.b64encode(as_svg(chart, *_PIXELS[shape])).decode()

@@ -1,0 +1,125 @@
+"""Picture files of estimates: of one log, and of simulated runs beside their true faults."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fefgen.base.arrays import Array
+from fefgen.base.errors import InputError
+from fefgen.base.files import PathLike, replacing
+from fefgen.designs.describe import quantity
+from fefgen.designs.design import Design
+from fefgen.estimation.estimate import Estimates
+from fefgen.logs.log import Log
+from fefgen.report.chart import INK, Chart, Mark, padded
+from fefgen.report.drawing import UNDATED, draw, house_style, swatch
+from fefgen.report.lettering import lettered
+from fefgen.report.timeline import Envelope, Timeline
+from fefgen.report.trace import Trace
+
+_COLUMNS = 1500
+"""Of an envelope: about one for each pixel."""
+
+_DOTS_PER_INCH = 150
+# Sizes in points.
+_WIDTH, _LEAST_COLUMN, _ROW, _HEADING, _FOOT = 792, 396, 160, 26, 52
+_LEFT, _RIGHT, _ABOVE, _BELOW = 66, 22, 32, 14
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """One unbroken run. ``truth`` has the faults that acted, in the shape of ``estimates.values``."""
+
+    title: str
+    design: Design
+    estimates: Estimates
+    truth: Array
+
+
+def picture_format(path: PathLike) -> str:
+    """Return the format that a file's extension names, or refuse it."""
+    extension = Path(path).suffix.lower().removeprefix(".")
+    if extension not in UNDATED:
+        raise InputError(f"Cannot tell what kind of picture {path} is; end its name in .png, .svg or .pdf.")
+    return extension
+
+
+def estimate_trace(design: Design, log: Log) -> Trace:
+    """Return an empty trace for `plot_estimates`, to be fed the estimates of this log."""
+    return Trace(design, Timeline.of_log(log), _COLUMNS)
+
+
+def plot_estimates(path: PathLike, trace: Trace) -> None:
+    """Draw each fault's estimate with its thresholds and alarms."""
+    _write(path, [("", trace.charts())])
+
+
+def plot_scenarios(path: PathLike, scenarios: Sequence[Scenario]) -> None:
+    """Draw estimates against true faults, with a column for each scenario and a row for each fault."""
+    _write(path, [(scenario.title, scenario_charts(scenario)) for scenario in scenarios])
+
+
+def scenario_charts(scenario: Scenario) -> list[Chart]:
+    design, estimates, times = scenario.design, scenario.estimates, scenario.estimates.times
+    timeline = Timeline(times[None, [0, -1]], [len(times)], design.dt, design.timed)
+    trace, truth = Trace(design, timeline, _COLUMNS), Envelope(timeline.limits, len(design.faults), _COLUMNS)
+    trace.add(times, estimates.values, estimates.raised)
+    truth.add(*timeline.locate(0, times)[:2], scenario.truth)
+    errors = (estimates.values - scenario.truth)[design.timing.settling : len(times) - design.delay]
+
+    charts = []
+    for index, (chart, column) in enumerate(zip(trace.charts(), design.fault_columns, strict=True)):
+        true = Mark("line", INK, "true fault", *truth.line(index))
+        limits = [*(chart.y.limits or ()), *padded(true.y.min(), true.y.max())]
+        chart = replace(chart, y=replace(chart.y, limits=(min(limits), max(limits))))
+        if len(errors):
+            error = quantity(np.sqrt(np.mean(errors[:, index] ** 2)), design.channels[column].unit)
+            chart = replace(chart, remark=f"RMS error {error}")
+        charts.append(replace(chart, marks=(*chart.marks[:2], true, *chart.marks[2:])))
+    return charts
+
+
+def _write(path: PathLike, columns: Sequence[tuple[str, Sequence[Chart]]]) -> None:
+    extension = picture_format(path)
+    with house_style():
+        figure = _figure(columns)
+        with replacing(path) as stream:
+            figure.savefig(stream, format=extension, dpi=_DOTS_PER_INCH, metadata=UNDATED[extension])
+
+
+def _figure(columns: Sequence[tuple[str, Sequence[Chart]]]) -> Figure:
+    """Lay out columns of charts under their headings. The charts of a column share their x axis."""
+    column_width = max(_WIDTH / len(columns), _LEAST_COLUMN)
+    top = _HEADING if any(heading for heading, _ in columns) else 0
+    size = np.array([column_width * len(columns), top + _ROW * max(len(c) for _, c in columns) + _FOOT])
+    frame = np.array([column_width - _LEFT - _RIGHT, _ROW - _ABOVE - _BELOW])
+    figure = Figure(tuple(size / 72))
+    for across, (heading, charts) in enumerate(columns):
+        left = across * column_width + _LEFT
+        words, font = lettered(heading, 13, frame[0])
+        figure.text(left / size[0], 1 - (top - 2) / size[1], words, fontproperties=font)
+        for down, chart in enumerate(charts):
+            corner = np.array([left, size[1] - top - (down + 1) * _ROW + _BELOW])
+            axes = figure.add_axes((*corner / size, *frame / size))
+            draw(axes, chart)
+            _label(axes, chart, frame)
+        axes.set_xlabel(charts[-1].x.label)
+    keys = dict.fromkeys(key for _, charts in columns for chart in charts for key in chart.legend)
+    swatches, labels = [swatch(style, colour) for style, colour, _ in keys], [key[2] for key in keys]
+    figure.legend(swatches, labels, loc="lower center", ncols=len(keys), frameon=False)
+    return figure
+
+
+def _label(axes: Axes, chart: Chart, frame: Array) -> None:
+    for side, text, size, share in (("left", chart.title, 10.5, 0.6), ("right", chart.remark, 9, 0.37)):
+        words, font = lettered(text, size, share * frame[0])
+        axes.text(side == "right", 1 + 5 / frame[1], words, ha=side, font=font, transform=axes.transAxes)
+    # The power of ten would otherwise stand on the title.
+    axes.yaxis.get_offset_text().set(horizontalalignment="right", x=-4 / frame[0])
+    words, font = lettered(chart.y.label, 9, _ROW - 10)
+    axes.set_ylabel(words, fontproperties=font)
+    axes.yaxis.set_label_coords(-(_LEFT - 18) / frame[0], 0.5)

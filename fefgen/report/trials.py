@@ -1,0 +1,97 @@
+"""The report on the filter at work: on injected faults, and on the fault-free log."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fefgen.base.arrays import Array
+from fefgen.designs.describe import quantity
+from fefgen.estimation.estimate import Estimator
+from fefgen.report.chart import BLUE, INK, Axis, Chart, Mark, with_unit
+from fefgen.report.section import Gallery, Section, counted
+from fefgen.report.timeline import Timeline
+from fefgen.report.trace import Trace
+from fefgen.tuning.excerpt import HELD_OUT, Excerpt
+from fefgen.tuning.probe import PROBE
+from fefgen.tuning.tuner import Tuned
+
+_COLUMNS = 800
+_LEAST_SAMPLES = 10
+
+
+def _held_out_run(excerpt: Excerpt) -> tuple[Array, int]:
+    """Return the run with the most held-out rows, and the first of them."""
+    parts = np.split(excerpt.parts, np.cumsum([len(run) for run in excerpt.runs])[:-1])
+    counts = [int(np.sum(labels == HELD_OUT)) for labels in parts]
+    run = excerpt.runs[int(np.argmax(counts))]
+    return run, len(run) - max(counts)
+
+
+def injected_section(tuned: Tuned) -> Section:
+    design, title = tuned.design, "Injected faults on held-out data"
+    if tuned.assessment.held_out is None:
+        reason = "Without the held-out part the log gives no usable filter, so this test cannot be shown."
+        return Section(title, [f"{reason} The design leans on every sample; record a longer log."])
+    twin, operating_point = tuned.assessment.held_out
+    run, first = _held_out_run(tuned.excerpt)
+    first = max(first, min(design.timing.settling, len(run) // 4))
+    count = min(len(run) - first - twin.delay, len(PROBE))
+    if count < _LEAST_SAMPLES:
+        return Section(title, ["No unbroken stretch of the held-out part is long enough to show a fault."])
+    # A short stretch skips most of the probe's quiet start. Squeezing the probe would change the test.
+    skipped = min(max(int(np.argmax(PROBE != 0)) - count // 5, 0), len(PROBE) - count)
+    probe = np.concatenate([np.zeros(first), PROBE[skipped:], np.zeros(twin.delay)])[
+        : first + count + twin.delay
+    ]
+    signals = run[: len(probe)] - operating_point
+    rest, times = twin.rounded.system.steady_state() @ signals[0], np.arange(count) * design.dt
+
+    charts = []
+    for index, (fault, column) in enumerate(zip(design.faults, design.fault_columns, strict=True)):
+        channel = design.channels[column]
+        estimates = twin.rounded.run(signals + np.outer(probe, twin.injection[:, index]), rest)[0]
+        estimate = channel.spread * estimates[first + twin.delay :, index]
+        truth = channel.spread * probe[first : first + count]
+        error = quantity(np.sqrt(np.mean((estimate - truth) ** 2)), channel.unit)
+        charts.append(
+            Chart(
+                fault.name,
+                Axis(f"time into the stretch ({'s' if design.timed else 'samples'})", limits=(0, times[-1])),
+                Axis(with_unit("fault", channel.unit)),
+                (
+                    Mark("line", BLUE, "estimate, delay removed", times, estimate),
+                    Mark("line", INK, "injected fault", times, truth),
+                ),
+                f"RMS error {error} here; promised {quantity(fault.rmse, channel.unit)}",
+            )
+        )
+    method = (
+        f"A fault as large as its channel's spread is put into {counted(count, 'held-out sample')}, one fault "
+        "at a time. The estimate is that of a twin of the filter, with the same options, fitted without the "
+        "held-out part. The logged plant does not feel the fault, so its limits and nonlinearities are not tested."
+    )
+    advice = "Look for an estimate that follows the fault, with an error near the promised one or below it."
+    return Section(title, [method], [Gallery(advice, charts, "wide")])
+
+
+def fault_free_section(tuned: Tuned, timeline: Timeline) -> Section:
+    design, timing = tuned.design, tuned.design.timing
+    estimator, trace = Estimator(design, tuned.log), Trace(design, timeline, _COLUMNS)
+    for block in estimator.blocks():
+        trace.add(*block)
+    charts = []
+    for chart, fault, column in zip(trace.charts(), design.faults, design.fault_columns, strict=True):
+        alarms = counted(sum(alarm.fault == fault.name for alarm in estimator.alarms), "false alarm")
+        threshold = quantity(fault.threshold, design.channels[column].unit)
+        charts.append(replace(chart, remark=f"threshold {threshold}; {alarms}"))
+    logic = (
+        "This is the filter itself on the whole log. An alarm rises once an estimate has passed its threshold "
+        f"and has stayed above a lower release level for {timing.raise_after} samples, so a lone spike raises "
+        f"none. It clears after {timing.clear_after} samples below that level."
+    )
+    advice = (
+        "Look for an even band of noise between the thresholds. Bursts or drift show where the model fits "
+        "worst, and they push the thresholds up."
+    )
+    blind = [note for note in estimator.notes if note not in tuned.log.notes]
+    return Section("Fault-free estimates and thresholds", [logic, *blind], [Gallery(advice, charts, "wide")])
