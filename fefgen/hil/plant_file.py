@@ -53,8 +53,12 @@ def _document(raw: bytes) -> Any:
     except UnicodeDecodeError as error:
         raise InputError("the text is not Unicode; save it as UTF-8") from error
     except json.JSONDecodeError as error:
+        found = (
+            repr(error.doc[error.pos :].partition("\n")[0][:20]) if error.pos < len(error.doc) else "the end"
+        )
         raise InputError(
-            f"line {error.lineno}, column {error.colno} is not valid JSON ({error.msg}); correct it"
+            f"line {error.lineno} is not valid JSON at {found} ({error.msg}); "
+            "write plain JSON, with no comments or trailing commas"
         ) from error
     except RecursionError as error:
         raise InputError("lists are nested too deeply; give a matrix as a list of rows") from error
@@ -68,6 +72,10 @@ def _members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise InputError(f'"{key}" is given twice; keep one')
         members[key.lower()] = value
     return {key: value for key, value in members.items() if value is not None}
+
+
+def _quote(value: Any) -> str:
+    return json.dumps(value)[:40]
 
 
 def _check_keys(members: Any, place: str, required: tuple[str, ...], optional: tuple[str, ...]) -> None:
@@ -89,7 +97,9 @@ def _plant(members: Any) -> tuple[LinearPlant, Array]:
     if not outputs or len({*inputs, *outputs}) < len(inputs + outputs):
         raise InputError("there must be an output, and no name may repeat; correct the names")
     if not isinstance(members["dt"], float) or not 0 < members["dt"] < math.inf:
-        raise InputError('"dt" must be the sample time in seconds; discretize a continuous model first')
+        raise InputError(
+            f'"dt" is {_quote(members["dt"])}; give the seconds of a discrete-time step, without quotes'
+        )
     nu, ny = len(inputs), len(outputs)
     system = _system(members, "", nu, ny)
     controller = members.get("controller", {})
@@ -145,9 +155,7 @@ def _matrix(members: dict[str, Any], key: str, rows: int, columns: int, owner: s
         raise InputError(f'{owner}"{key}" has the wrong size; give {wanted}')
     for number in numbers:
         if not isinstance(number, float) or not abs(number) < _LARGEST:
-            raise InputError(
-                f'{owner}"{key}" holds {json.dumps(number)[:40]}; give finite numbers, without quotes'
-            )
+            raise InputError(f'{owner}"{key}" holds {_quote(number)}; give finite numbers, without quotes')
     return np.array(numbers, np.float64).reshape(rows, columns)
 
 
