@@ -8,7 +8,7 @@ from fefgen.base.arrays import Array
 from fefgen.identification.markov import MarkovParameters
 from fefgen.synthesis.bandwidth import matched_smoother
 from fefgen.synthesis.faults import whitened_fault_parameters, whitener
-from fefgen.synthesis.reduction import Balanced, noise_gains
+from fefgen.synthesis.reduction import Balanced, noise_gains, state_root
 from fefgen.synthesis.system import System
 
 
@@ -22,12 +22,17 @@ def fir_system(taps: Array) -> System:
 class OptimalSynthesis:
     """The residual generator in cascade with the faults' Kalman smoother, at any order.
 
-    ``markov`` should describe channels of unit spread, since the reduction weighs them equally.
-    ``bandwidth`` is in radians per sample, or None for exact inversion.
+    ``markov`` should describe channels of unit spread. ``bandwidth`` is in radians per sample, or
+    None for exact inversion. The reduction keeps what matters for the ``typical`` runs of signals.
     """
 
     def __init__(
-        self, markov: MarkovParameters, columns: Sequence[int], delay: int, bandwidth: float | None
+        self,
+        markov: MarkovParameters,
+        columns: Sequence[int],
+        delay: int,
+        bandwidth: float | None,
+        typical: Sequence[Array] = (),
     ) -> None:
         taps = whitened_fault_parameters(markov, columns)
         inverse = matched_smoother(taps, bandwidth, delay).system(delay)
@@ -35,10 +40,16 @@ class OptimalSynthesis:
         noise = noise_gains(inverse)
         self._weights = np.maximum(noise / noise.max(), 1e-3) if noise.any() else np.ones(len(noise))
         residual = fir_system(whitener(markov) @ markov.residual_taps())
-        self._balanced = Balanced(residual.then(inverse).scaled(1.0, 1 / self._weights))
+        self._white = self._weighted = Balanced(residual.then(inverse).scaled(1.0, 1 / self._weights))
+        if typical and (rank := len(self._white.singular_values)):
+            minimal = self._white.reduced(rank)
+            self._weighted = Balanced(minimal, state_root(minimal, typical))
         self.delay = delay
-        self.singular_values = self._balanced.singular_values
+        self.singular_values = self._weighted.singular_values
 
     def filter(self, order: int) -> System:
         """Return the filter from ``[u; y]`` to the estimate of ``f(k - delay)``."""
-        return self._balanced.reduced(order).scaled(1.0, self._weights)
+        reduced = self._weighted.reduced(order)
+        if reduced.spectral_radius >= 1 - 1e-6:
+            reduced = self._white.reduced(order)
+        return reduced.scaled(1.0, self._weights)

@@ -1,13 +1,17 @@
 """Balanced residualization, which keeps a filter's stability and its static gain."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import CheckError
+from fefgen.synthesis.simulation import Simulator
 from fefgen.synthesis.system import System
 
 _MAX_DOUBLINGS = 32
 _NEGLIGIBLE = 1e-11
+_WHITE_SHARE = 0.03
 
 
 def gramian_root(a: Array, b: Array) -> Array:
@@ -33,11 +37,28 @@ def noise_gains(system: System) -> Array:
     return np.linalg.norm(np.hstack([system.c @ gramian_root(system.a, system.b).T, system.d]), axis=1)
 
 
-class Balanced:
-    """A stable system in balanced coordinates, from which every lower order follows cheaply."""
+def state_root(system: System, runs: Sequence[Array]) -> Array:
+    """Return a root of the state's covariance under these signals, each run counting equally.
 
-    def __init__(self, system: System) -> None:
-        reach, observe = gramian_root(system.a, system.b), gramian_root(system.a.T, system.c.T)
+    Logged channels move together and slowly, so that most states that white inputs would excite
+    stay at rest and can go. A little white input keeps the filter sane on other signals too.
+    """
+    order, inputs = system.b.shape
+    simulator = Simulator(System(system.a, system.b, np.eye(order), np.zeros((order, inputs))))
+    states = [simulator.run(run)[0] / np.sqrt(len(run)) for run in runs]
+    return np.linalg.qr(np.vstack([_WHITE_SHARE * gramian_root(system.a, system.b), *states]), mode="r")
+
+
+class Balanced:
+    """A stable system in balanced coordinates, from which every lower order follows cheaply.
+
+    ``reach`` is a root of the state's covariance. The default is that under white inputs, and only
+    then is every reduction certain to be stable.
+    """
+
+    def __init__(self, system: System, reach: Array | None = None) -> None:
+        reach = gramian_root(system.a, system.b) if reach is None else reach
+        observe = gramian_root(system.a.T, system.c.T)
         left, values, right = np.linalg.svd(observe @ reach.T, full_matrices=False)
         scale = max(values[0], np.abs(system.d).max())
         rank = int(np.sum(values > _NEGLIGIBLE * scale))

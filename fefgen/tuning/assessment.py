@@ -8,9 +8,13 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.base.errors import FefgenError
 from fefgen.tuning.candidate import Candidate
-from fefgen.tuning.excerpt import CHOOSING, HELD_OUT, Excerpt
+from fefgen.tuning.excerpt import CHOOSING, HELD_OUT, PARTS, Excerpt
 from fefgen.tuning.ordering import Family
 from fefgen.tuning.probe import rms
+
+
+_STRETCHES = 40
+_LEAST_STRETCH = 250
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,7 @@ class Assessment:
     held_out: tuple[Candidate, Array] | None
     fitted_noise: Array
     unseen_noise: Array
+    rough_noise: Array
     tracking: Array
     doubt: Array
 
@@ -44,7 +49,7 @@ class Assessment:
 
     @property
     def errors(self) -> Array:
-        return np.sqrt(self.noise**2 + self.tracking**2 + self.doubt**2)
+        return np.sqrt(self.rough_noise**2 + self.tracking**2 + self.doubt**2)
 
 
 def assess(
@@ -58,16 +63,21 @@ def assess(
             sibling = family.member(order)
         except FefgenError:
             continue
-        if len(estimates := sibling.fault_free(excerpt, family.fit.operating_point, (part,))):
-            unseen[part] = estimates
+        unseen[part] = np.vstack(sibling.fault_free(excerpt.warmed(part), family.fit.operating_point))
         if part == HELD_OUT:
             held_out = sibling, family.fit.operating_point
-    fitted = rms(member.fault_free(excerpt, final.fit.operating_point, (*CHOOSING, HELD_OUT)))
-    # One part may be a calm stretch of the log, so the promise is no lower than all of them suggest.
-    noise = rms(np.vstack(list(unseen.values()))) if unseen else fitted
-    if HELD_OUT in unseen:
-        noise = np.maximum(noise, rms(unseen[HELD_OUT]))
-    return Assessment(unseen, held_out, fitted, noise, member.tracking, _static_doubt(final, member))
+    own = np.vstack(member.fault_free(excerpt.warmed(*CHOOSING, HELD_OUT), final.fit.operating_point))
+    pooled = np.vstack(list(unseen.values()) or [own])
+    rough = np.maximum(_roughest(own, len(own)), _roughest(pooled, len(own)))
+    noise = rms(pooled)
+    return Assessment(unseen, held_out, rms(own), noise, rough, member.tracking, _static_doubt(final, member))
+
+
+def _roughest(estimates: Array, rows: int) -> Array:
+    """Return the RMS over the worst stretch, whose length follows from the rows of the whole log."""
+    length = min(max(rows // _STRETCHES, min(_LEAST_STRETCH, rows // PARTS)), len(estimates))
+    energy = np.cumsum(np.vstack([0 * estimates[:1], estimates]) ** 2, axis=0)
+    return np.sqrt((energy[length:] - energy[:-length]).max(axis=0) / length)
 
 
 def _static_doubt(family: Family, member: Candidate) -> Array:

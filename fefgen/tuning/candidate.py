@@ -1,5 +1,6 @@
 """A filter for one fit and one set of options, and its errors on an excerpt."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -11,17 +12,15 @@ from fefgen.base.errors import InputError
 from fefgen.designs.design import Bandwidth, Options
 from fefgen.identification.markov import MarkovParameters
 from fefgen.kernel.structure import require_damped
-from fefgen.synthesis.faults import injection
 from fefgen.synthesis.hankel import HankelSynthesis
 from fefgen.synthesis.modal import modal_form
 from fefgen.synthesis.optimal import OptimalSynthesis
 from fefgen.synthesis.simulation import Simulator
 from fefgen.synthesis.system import System, require_stable
-from fefgen.tuning.excerpt import Excerpt
-from fefgen.tuning.probe import tracking_errors
+from fefgen.tuning.excerpt import WARM_UP
+from fefgen.tuning.probe import PROBE, tracking_errors
 from fefgen.tuning.problem import Layout
 
-_WARM_UP = 100
 
 
 class Synthesis(Protocol):
@@ -56,12 +55,13 @@ def angle_of(bandwidth: Bandwidth | None, dt: float) -> float | None:
 
 
 def synthesize(
-    markov: MarkovParameters, layout: Layout, options: Options, spread: Array, dt: float
+    markov: MarkovParameters, layout: Layout, options: Options, spread: Array, dt: float, sample: Array
 ) -> Synthesis:
-    """Start the synthesis that the options name, from parameters of channels scaled to unit spread."""
+    """Start the synthesis that the options name. ``markov`` and the fault-free ``sample`` are scaled."""
     if options.method == "hankel":
         return _PaperSynthesis(markov, layout, spread, options.delay)
-    return OptimalSynthesis(markov, layout.columns, options.delay or 0, angle_of(options.bandwidth, dt))
+    typical = [sample, *(np.outer(PROBE, direction) for direction in layout.injection.T)]
+    return OptimalSynthesis(markov, layout.columns, options.delay or 0, angle_of(options.bandwidth, dt), typical)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,18 +86,11 @@ class Candidate:
         """Each estimate's RMS error on the probe, with the errors from all faults pooled."""
         return np.linalg.norm(tracking_errors(self.rounded, self.injection, self.delay), axis=1)
 
-    def fault_free(self, excerpt: Excerpt, operating_point: Array, parts: tuple[int, ...]) -> Array:
-        """Return the estimates on these parts. Each run starts at rest, and its start is left out."""
+    def fault_free(self, spans: Sequence[Array], operating_point: Array) -> list[Array]:
+        """Return the estimates on unbroken spans, each started at rest, less the warm-up."""
         steady = self.rounded.system.steady_state()
-        estimates, start = [np.empty((0, len(self.system.d)))], 0
-        for run in excerpt.runs:
-            wanted = np.isin(excerpt.parts[start : start + len(run)], parts)
-            wanted[: min(_WARM_UP + self.delay, len(run) // 2, len(excerpt.parts) // 10)] = False
-            if wanted.any():
-                signals = run - operating_point
-                estimates.append(self.rounded.run(signals, steady @ signals[0])[0][wanted])
-            start += len(run)
-        return np.vstack(estimates)
+        centred = (span - operating_point for span in spans)
+        return [self.rounded.run(run, steady @ run[0])[0][min(WARM_UP, len(run) // 2) :] for run in centred]
 
 
 def candidate(system: System, delay: int, layout: Layout) -> Candidate:
@@ -106,4 +99,4 @@ def candidate(system: System, delay: int, layout: Layout) -> Candidate:
     require_stable(system, remedy)
     modal, blocks = modal_form(system)
     require_damped(modal.a, float(np.finfo(np.float32).eps), "float32")
-    return Candidate(modal, blocks, delay, injection(layout.columns, layout.inputs, len(layout.names)))
+    return Candidate(modal, blocks, delay, layout.injection)

@@ -17,6 +17,10 @@ HELD_OUT = PARTS - 1
 """The last part makes no choice; it measures the error that is promised."""
 
 CHOOSING = tuple(range(HELD_OUT))
+WARM_UP = 100
+"""Samples after a start that no score counts."""
+
+_SAMPLE_ROWS = 1500
 _PIECE_ROWS = 5000
 _AMPLE_ROWS = 20_000
 
@@ -37,12 +41,20 @@ class Excerpt:
         """Return a part's rows in each run, with up to ``history`` rows before them."""
         first, last = np.searchsorted(self.parts, [part, part + 1])
         starts = np.cumsum([0, *map(len, self.runs)])
-        spans = (
+        return [
             run[max(first - start - history, 0) : last - start]
             for run, start in zip(self.runs, starts, strict=False)
             if start < last and start + len(run) > first
-        )
-        return [span for span in spans if len(span) > history]
+        ]
+
+    def warmed(self, *parts: int) -> list[Array]:
+        """Return the spans of these parts, led by the rows in which a filter warms up."""
+        return [span for part in parts for span in self.spans(part, WARM_UP)]
+
+    def sample(self, without: int) -> Array:
+        """Return some rows of each choosing part but this one, joined end to end."""
+        parts = [np.vstack(self.spans(part, 0)) for part in CHOOSING if part != without]
+        return np.vstack([rows[:_SAMPLE_ROWS] for rows in parts])
 
 
 def take_excerpt(log: Log, scale: Statistics, shortest: int) -> Excerpt:

@@ -64,7 +64,7 @@ class Family:
             member = self.member(order)
         except CheckError:
             return np.full(len(self.layout.columns), np.inf)
-        noise = rms(member.fault_free(excerpt, self.fit.operating_point, excerpt.folds))
+        noise = rms(np.vstack(member.fault_free(excerpt.warmed(*excerpt.folds), self.fit.operating_point)))
         return np.nan_to_num(np.hypot(noise, member.tracking), nan=np.inf, posinf=np.inf)
 
 

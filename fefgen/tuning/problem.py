@@ -7,12 +7,14 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.base.limits import MAX_CHANNELS, MAX_DELAY, MAX_FAULTS, MAX_ORDER, MAX_PAST, MAX_REGRESSORS
 from fefgen.designs.design import Options
 from fefgen.identification.pooling import Statistics, statistics
 from fefgen.identification.varx import rows_needed
 from fefgen.logs.log import Log
+from fefgen.synthesis.faults import injection
 
 _LEAST_ROWS = 100
 _MAX_STATES = 1500
@@ -30,6 +32,10 @@ class Layout:
     @property
     def outputs(self) -> int:
         return len(self.names) - self.inputs
+
+    @property
+    def injection(self) -> Array:
+        return injection(self.columns, self.inputs, len(self.names))
 
     @property
     def fault_names(self) -> list[str]:

@@ -8,9 +8,12 @@ from fefgen.base.arrays import Array
 from fefgen.identification.varx import Fit
 from fefgen.synthesis.faults import whitened_fault_parameters, whitener
 from fefgen.synthesis.smoother import Smoother, fir_response
+from fefgen.tuning.excerpt import WARM_UP
 from fefgen.tuning.probe import PROBE
 
 _EDGES = np.concatenate([[0.0], np.geomspace(1e-4, 0.25, 40)[:-1], np.linspace(0.25, np.pi + 1e-9, 90)])
+_SLOW = np.geomspace(1e-6, 0.5 / WARM_UP, 16)
+"""Angles at which a start-up transient outlasts the warm-up."""
 
 
 def _binned_spectrum(signals: Array) -> tuple[Array, np.ndarray]:
@@ -42,15 +45,22 @@ class Screen:
     def __init__(self, fit: Fit, columns: Sequence[int], spans: Sequence[Array]) -> None:
         self.taps = whitened_fault_parameters(fit.markov, columns)
         self._angles, self._spectrum = _binned_spectrum(whitened_residual(fit, spans))
+        # A filter starts as if its first sample had stood for ever, and so its residual too.
+        at_rest = (np.vstack(spans) - fit.operating_point) @ fit.markov.residual_taps().sum(axis=0).T
+        self._start = whitener(fit.markov) @ np.linalg.qr(at_rest, mode="r").T / np.sqrt(len(at_rest))
         self._fault_response = fir_response(self.taps, _PROBE_ANGLES)
         self._leverage = fit.static_leverage[list(columns)][np.array(columns) < fit.markov.input_count].sum()
 
     def squared_errors(self, smoother: Smoother, delays: list[int]) -> Array:
         """Return the mean squared error of each estimate with the probe injected, shape (delays, faults)."""
-        responses = smoother.responses(np.concatenate([self._angles, _PROBE_ANGLES]), delays)
-        to_noise, to_probe = np.split(responses, [len(self._angles)], axis=1)
+        responses = smoother.responses(np.concatenate([_SLOW, self._angles, _PROBE_ANGLES]), delays)
+        to_slow, to_noise, to_probe = np.split(responses, [len(_SLOW), -len(_PROBE_ANGLES)], axis=1)
         noise = ((to_noise @ self._spectrum) * to_noise.conj()).real.sum(axis=(1, 3))
         miss = to_probe @ self._fault_response - np.eye(self.taps.shape[2])
         tracking = (np.abs(miss) ** 2 * _PROBE_POWER.real).sum(axis=(1, 3))
         doubt = self._leverage * (np.abs(to_probe[:, 0]) ** 2).sum(axis=2)
-        return noise + tracking + doubt
+        lag = (to_slow[:, 1:] - to_slow[:, :1]) @ self._start / _SLOW[1:, None, None]
+        # What is over within the warm-up has a flat spectrum at these angles.
+        transient = lag - lag[:, -1:]
+        start = (np.abs(transient) ** 2 * np.diff(_SLOW)[:, None, None]).sum(axis=(1, 3)) / (np.pi * len(PROBE))
+        return noise + tracking + doubt + start

@@ -26,6 +26,7 @@ _NEAR_BEST = 1.04
 _NOISE_FLOORS = (0.0, 0.003, 0.03, 0.2)
 _EXTRA_DELAYS = (0, 1, 2, 3, 5, 8, 12, 16, 24, 32, 48, 64)
 _DELAY_STATES = 200
+_ROWS_PER_DELAY = 30
 _COARSE_ANGLES = (None, *np.geomspace(3.0, 0.008, 9).tolist())
 _FINE_CYCLES = (
     0.5,
@@ -89,12 +90,13 @@ class ModelTrials:
             fits = {fold: model.fit(factors, layout, fold) for fold in excerpt.folds}
         except InputError:
             fits = {}
-        spans = {fold: excerpt.spans(fold, model.past) for fold in fits}
+        spans = {fold: [s for s in excerpt.spans(fold, model.past) if len(s) > model.past] for fold in fits}
         self._screens = [
             Screen(fit, layout.columns, spans[fold]) for fold, fit in fits.items() if spans[fold]
         ]
         least = min((max(relative_degrees(fit.markov, layout.columns)) for fit in fits.values()), default=0)
-        free = [least + extra for extra in _EXTRA_DELAYS if extra * self._faults <= _DELAY_STATES]
+        most = min(_DELAY_STATES / self._faults, len(excerpt.parts) / _ROWS_PER_DELAY)
+        free = [least + extra for extra in _EXTRA_DELAYS if extra <= most]
         self.delays = free if delay is None else [delay]
         self.by_delay = cache(self._by_delay)
 

@@ -85,11 +85,9 @@ class _Tuner:
         excerpt = take_excerpt(self.log, self.scale, past + 1)
         return excerpt, PartFactors(excerpt, past)
 
-    def _family(self, factor: Factor, options: Options) -> Family:
-        fit = self._fit(factor, options)
-        return Family(
-            self.layout, fit, synthesize(fit.markov, self.layout, options, self.scale.spread, self.log.dt)
-        )
+    def _family(self, factor: Factor, options: Options, sample: Array) -> Family:
+        fit, spread = self._fit(factor, options), self.scale.spread
+        return Family(self.layout, fit, synthesize(fit.markov, self.layout, options, spread, self.log.dt, sample))
 
     def _fit(self, factor: Factor, options: Options) -> Fit:
         past, floor = options.past or factor.past, options.noise_floor or 0.0
@@ -149,7 +147,8 @@ class _Tuner:
         def errors(past: int) -> Array:
             self.progress("Trying models", pasts.index(past) / len(pasts))
             try:
-                family = self._family(factors.without(excerpt.folds[-1]), replace(options, past=past))
+                fold = excerpt.folds[-1]
+                family = self._family(factors.without(fold), replace(options, past=past), excerpt.sample(fold))
             except FefgenError:
                 return np.full(len(self.layout.columns), np.inf)
             table = np.array([family.errors(order, excerpt) for order in self._orders(family, options)])
@@ -171,8 +170,8 @@ class _Tuner:
         """Everything from here follows from the log and ``options`` alone, so they reproduce it."""
         past = options.past or 1
         excerpt, factors = self.parts(past)
-        twin = cache(lambda part: self._family(factors.without(part), options))
-        final = self._family(self.whole(past), options)
+        twin = cache(lambda part: self._family(factors.without(part), options, excerpt.sample(part)))
+        final = self._family(self.whole(past), options, excerpt.sample(HELD_OUT))
         orders = self._orders(final, options)
         families = [final]
         if len(orders) > 1:
