@@ -5,12 +5,14 @@ from typing import Literal
 
 import numpy as np
 
-from fefgen.base.arrays import Array
 from fefgen.designs.design import Design
 
 # After Okabe and Ito, whose colours stay apart for colour-blind readers.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#6a4c93", "#8a8a00")
 BLUE, ORANGE = PALETTE[:2]
+ESTIMATE = "#2f95d6"
+"""Light enough that a true fault shows on top of it."""
+
 INK, GREY, RED = "#1f2933", "#9aa5b1", "#c62828"
 
 Style = Literal["line", "dashed", "joined", "dots", "crosses", "band", "spans", "levels", "uprights"]
@@ -27,8 +29,8 @@ class Mark:
     style: Style
     colour: str
     label: str
-    x: Array
-    y: Array
+    x: np.ndarray
+    y: np.ndarray
 
 
 def guide(style: Literal["spans", "levels", "uprights"], colour: str, label: str, places: object) -> Mark:
@@ -74,5 +76,5 @@ def frequency_axis(design: Design, lowest: float) -> Axis:
 
 def padded(low: float, high: float) -> tuple[float, float]:
     """Return limits that keep these extremes off the frame."""
-    margin = 0.08 * (high - low) or 1.0
+    margin = 0.1 * (high - low) or 1.0
     return low - margin, high + margin

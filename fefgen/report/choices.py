@@ -18,7 +18,7 @@ def structure_section(tuned: Tuned) -> Section:
     design, values = tuned.design, tuned.family.synthesis.singular_values
     facts = [
         f"The filter has {counted(design.order, 'state')} and a delay of {duration(design, design.delay)}. "
-        f"It settles in {duration(design, design.timing.settling)} after a start, and raises no alarm till then."
+        f"After a start it settles, and raises no alarm, for {duration(design, design.timing.settling)}."
     ]
     charts = []
     if len(values):
@@ -46,7 +46,7 @@ def structure_section(tuned: Tuned) -> Section:
         "Look for dropped singular values well below the kept ones, and for every pole inside the circle. "
         "A pole near the circle forgets slowly, and is sensitive to rounding."
     )
-    return Section("Order and poles", facts, [Gallery(advice, charts)])
+    return Section("Order and poles", facts, [Gallery(advice, charts, "tall")])
 
 
 def choices_section(tuned: Tuned) -> Section:
@@ -76,8 +76,9 @@ def choices_section(tuned: Tuned) -> Section:
         return Section("The choice of options", paragraphs)
     advice = (
         "Look for a choice on the flat of each curve. Among those near the best, the smallest and quickest "
-        "filter is taken. These errors made the choice, so they can be lower than the promised one; those of "
-        "delay and bandwidth are of the filter before its order is reduced."
+        "filter is taken, and exact inversion is kept where its error is already small. These errors made "
+        "the choice, so they can be lower than the promised one. Those against delay and bandwidth are of "
+        "the filter before its order is reduced."
     )
     paragraphs += selection(len(shown), len(design.faults), "faults are drawn: those with the largest errors")
     return Section("The choice of options", paragraphs, [Gallery(advice, charts)])
@@ -95,7 +96,7 @@ def _curve_chart(design: Design, option: str, unit: str, curve: Curve, faults: l
     least = np.fmin.reduce(errors, axis=0)
     limits = np.nanmin(least) / 1.6, 2 * min(np.nanmax(errors), _MOST_OVER_BEST * np.nanmax(least))
     marks = [
-        Mark("joined", colour, design.faults[fault].name, places, errors[:, fault])
+        Mark("joined", colour, f"fault on {design.faults[fault].name}", places, errors[:, fault])
         for colour, fault in zip(PALETTE, faults, strict=False)
     ]
     marks.append(guide("uprights", INK, "chosen", [here]))

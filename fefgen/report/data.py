@@ -5,7 +5,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fefgen.base.arrays import Array
 from fefgen.designs.describe import duration
-from fefgen.report.chart import BLUE, GREY, ORANGE, Axis, Chart, Mark, frequency_axis, guide
+from fefgen.designs.design import Channel
+from fefgen.report.chart import BLUE, GREY, ORANGE, Axis, Chart, Mark, frequency_axis, guide, with_unit
 from fefgen.report.section import MOST_CHARTS, Gallery, Section, Table, counted, foremost, percent, selection
 from fefgen.report.timeline import Envelope, Timeline
 from fefgen.tuning.excerpt import HELD_OUT, Excerpt
@@ -16,6 +17,7 @@ _COLUMNS = 400
 _BLOCK_VALUES = 1 << 18
 _LONGEST_WINDOW, _LEAST_WINDOW = 1024, 8
 _FLOOR_DB = -120.0
+_CHANNEL_HEADER = ("channel", "role", "unit", "spread", "operating point", "lowest", "highest")
 
 
 def data_section(tuned: Tuned, timeline: Timeline) -> Section:
@@ -33,31 +35,31 @@ def data_section(tuned: Tuned, timeline: Timeline) -> Section:
     roles = ["input"] * len(design.inputs) + ["output"] * len(design.outputs)
     charts = [
         Chart(
-            channels[column].name,
+            f"{roles[column].title()} {channels[column].name}",
             timeline.axis,
-            Axis(channels[column].unit or "units of the log"),
+            Axis(with_unit("value", channels[column].unit)),
             (
                 Mark("line", BLUE, "logged", *envelope.line(index)),
                 guide("levels", ORANGE, "operating point", [channels[column].offset]),
                 *timeline.dividers,
             ),
-            roles[column],
         )
         for index, column in enumerate(shown)
     ]
-    table = Table(
-        ("channel", "role", "unit", "operating point", "spread", "lowest", "highest"),
-        [
-            [c.name, role, c.unit or "-", *(f"{size:.6g}" for size in (c.offset, c.spread, c.low, c.high))]
-            for c, role in zip(channels, roles, strict=True)
-        ],
-    )
+    table = Table(_CHANNEL_HEADER, list(map(_channel_row, channels, roles)))
     advice = (
         "Look for a plant that stays near one operating point. Saturation, drift, outliers or a fault in "
         "this log are learned as normal. Gaps are samples that were missing or left out."
     )
     paragraphs = [*_usage(tuned), *selection(len(shown), len(channels), "channels are drawn, faults first")]
     return Section("The data", paragraphs, [Gallery(advice, charts)], table)
+
+
+def _channel_row(channel: Channel, role: str) -> list[str]:
+    # A channel far from zero needs more digits to show its range.
+    digits = 4 + int(np.log10(max(abs(channel.offset) / channel.spread, 1.0)))
+    levels = (f"{level:.{digits}g}" for level in (channel.offset, channel.low, channel.high))
+    return [channel.name, role, channel.unit or "-", f"{channel.spread:.4g}", *levels]
 
 
 def _usage(tuned: Tuned) -> list[str]:
@@ -67,8 +69,8 @@ def _usage(tuned: Tuned) -> list[str]:
     clock = f"{log.dt:.6g} s apart" if log.timed else "with no clock, so time is counted in samples"
     used = (
         f"The log has {counted(log.samples, 'sample')} in {counted(len(log.segments), 'segment')}, {clock}. "
-        f"The model is fitted to {fitted:,} of them; the first {duration(tuned.design, past)} of a segment "
-        "can only serve as history."
+        f"The model is fitted to {fitted:,} of them; it takes {duration(tuned.design, past)} at the start "
+        "of each segment as history."
     )
     if short:
         used += (
@@ -81,7 +83,7 @@ def _usage(tuned: Tuned) -> list[str]:
     return [used, trials, *filter(None, [log.alignment]), *log.notes]
 
 
-def input_spectra(excerpt: Excerpt, inputs: int) -> tuple[Array, Array, Array]:
+def input_spectra(excerpt: Excerpt, inputs: int) -> tuple[np.ndarray, Array, Array]:
     """Return cycles per sample, each input's power, and the power that other inputs do not explain.
 
     This is Welch's estimate, scaled so that white noise of unit spread has the power 1.
@@ -127,8 +129,8 @@ def excitation_section(tuned: Tuned) -> Section:
             ]
             remark = f"{percent(shares[index])} of its power is its own"
         marks += [guide("levels", GREY, "white noise of the same spread", [0.0])]
-        x, y = frequency_axis(design, min(hertz[0], 0.1 / design.dt)), Axis("power (dB over white noise)")
-        charts.append(Chart(design.inputs[index].name, x, y, tuple(marks), remark))
+        x, y = frequency_axis(design, min(hertz[0], 0.1 / design.dt)), Axis("relative power (dB)")
+        charts.append(Chart(f"Input {design.inputs[index].name}", x, y, tuple(marks), remark))
     advice = (
         "Look for power at every frequency at which faults must be followed. Where an input lies tens of dB "
         "down, or moves only together with another, the log says little about its effect. "

@@ -7,13 +7,11 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib import ticker
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis as Scale
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from fefgen.report.chart import INK, Axis, Chart, Mark, Style
 
@@ -38,6 +36,7 @@ _SETTINGS = {
     "xtick.color": "#52606d",
     "ytick.color": "#52606d",
 }
+_MOST_TICKS = 7
 _DASHED = {"linewidth": 1.1, "linestyle": (0, (4, 2.5))}
 _PENS: dict[Style, dict[str, Any]] = {
     "line": {"linewidth": 1.0},
@@ -48,7 +47,6 @@ _PENS: dict[Style, dict[str, Any]] = {
     "levels": _DASHED | {"zorder": 3},
     "uprights": {"linewidth": 1.1, "linestyle": (0, (1, 2)), "zorder": 1.8},
 }
-_SHADE = 0.16
 
 UNDATED: dict[str, dict[str, None]] = {
     "png": {"Software": None},
@@ -71,20 +69,23 @@ def draw(axes: Axes, chart: Chart) -> None:
         _draw_mark(axes, mark)
     axes.set(xlim=chart.x.limits or axes.get_xlim(), ylim=chart.y.limits or axes.get_ylim())
     if chart.equal_scales:
-        axes.set_aspect("equal")
-    _set_ticks(axes.xaxis, chart.x, 5 if chart.equal_scales else 7)
-    _set_ticks(axes.yaxis, chart.y, 5)
+        # Widening the x range keeps the frame, and so the labels, where they are.
+        half = np.ptp(axes.get_ylim()) * axes.bbox.width / axes.bbox.height / 2
+        axes.set_xlim(np.mean(axes.get_xlim()) - half, np.mean(axes.get_xlim()) + half)
+    _set_ticks(axes.xaxis, chart.x)
+    _set_ticks(axes.yaxis, chart.y)
 
 
 def _draw_mark(axes: Axes, mark: Mark) -> None:
-    pen = _PENS.get(mark.style, {}) | {"color": mark.colour}
+    pen: dict[str, Any] = _PENS.get(mark.style, {}) | {"color": mark.colour}
     if mark.style == "band":
-        axes.fill_between(mark.x, mark.y[0], mark.y[1], alpha=_SHADE, linewidth=0, **pen)
+        axes.fill_between(mark.x, mark.y[0], mark.y[1], alpha=0.2, linewidth=0, **pen)
     elif mark.style == "spans":
-        # The outline keeps a span in sight that is narrower than a pixel.
-        boxes = [[(start, 0), (start, 1), (stop, 1), (stop, 0)] for start, stop in mark.x]
-        shade = {"facecolor": (mark.colour, _SHADE / 2), "edgecolor": (mark.colour, 0.5), "linewidth": 0.8}
-        axes.add_collection(PolyCollection(boxes, transform=axes.get_xaxis_transform(), **shade), False)
+        # A faint shade under a solid bar, whose outline keeps a span narrower than a pixel in sight.
+        for bottom, alpha, outline in ((0.0, 0.06, 0.0), (0.975, 1.0, 0.8)):
+            boxes = [[(start, bottom), (start, 1), (stop, 1), (stop, bottom)] for start, stop in mark.x]
+            pen |= {"alpha": alpha, "linewidth": outline, "transform": axes.get_xaxis_transform()}
+            axes.add_collection(PolyCollection(boxes, **pen), autolim=False)
     elif mark.style == "levels":
         for level in mark.y:
             axes.axhline(level, **pen)
@@ -95,7 +96,7 @@ def _draw_mark(axes: Axes, mark: Mark) -> None:
         axes.plot(mark.x, mark.y, **pen)
 
 
-def _set_ticks(scale: Scale, axis: Axis, most: int) -> None:
+def _set_ticks(scale: Scale, axis: Axis) -> None:
     # Minor ticks would take most of the time that a chart needs.
     scale.set_minor_locator(ticker.NullLocator())
     if axis.ticks:
@@ -104,17 +105,17 @@ def _set_ticks(scale: Scale, axis: Axis, most: int) -> None:
     elif axis.scale == "log":
         low, high = scale.get_view_interval()
         steps = (1.0,) if high > 200 * low else (1.0, 2.0, 5.0)
-        scale.set_major_locator(ticker.LogLocator(subs=steps, numticks=most + 1))
+        scale.set_major_locator(ticker.LogLocator(subs=steps, numticks=_MOST_TICKS))
         scale.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     else:
-        scale.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=axis.scale == "whole"))
+        scale.set_major_locator(
+            ticker.MaxNLocator(_MOST_TICKS, steps=[1, 2, 5, 10], integer=axis.scale == "whole", min_n_ticks=1)
+        )
 
 
-def swatch(style: Style, colour: str) -> Artist:
+def swatch(style: Style, colour: str) -> Line2D:
     """Return the sample of a mark that stands in a legend."""
-    if style in _PENS:
-        return Line2D([], [], color=colour, **_PENS[style] | {"linewidth": 1.6})
-    return Patch(facecolor=(colour, _SHADE), edgecolor=(colour, 0.5), linewidth=0.8)
+    return Line2D([], [], color=colour, **_PENS.get(style, {"linewidth": 4, "solid_capstyle": "butt"}))
 
 
 def as_svg(chart: Chart, width: int, height: int) -> bytes:

@@ -39,7 +39,7 @@ def _family_with(letter: str) -> str | None:
     return next((family for family in _families() if ord(letter) in _letters(family)), None)
 
 
-def lettered(text: str, size: float, room: float) -> tuple[str, FontProperties]:
+def lettered(text: str, size: float, room: float, bold: bool = False) -> tuple[str, FontProperties]:
     """Return text that fits ``room`` points, and its font.
 
     A letter that no installed font has is spelled by its code. Long text loses its middle, since
@@ -50,7 +50,9 @@ def lettered(text: str, size: float, room: float) -> tuple[str, FontProperties]:
         for letter in printable(text)
     )
     families = dict.fromkeys([_MAIN_FAMILY, *filter(None, map(_family_with, text))])
-    font = FontProperties(family=list(families), size=size)
+    # Other families may lack a bold face, and Matplotlib would warn of that.
+    weight = "bold" if bold and len(families) == 1 else "normal"
+    font = FontProperties(family=list(families), size=size, weight=weight)
 
     def too_wide(words: str) -> bool:
         return (

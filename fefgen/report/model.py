@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fefgen.base.arrays import Array
+from fefgen.designs.design import Design
 from fefgen.identification.varx import Fit
 from fefgen.report.chart import GREY, PALETTE, Axis, Chart, Mark
 from fefgen.report.section import MOST_LINES, Gallery, Section, counted, foremost, percent, selection
@@ -22,13 +23,13 @@ def markov_section(tuned: Tuned) -> Section:
     design, fit = tuned.design, tuned.family.fit
     inputs, outputs = len(design.inputs), len(design.outputs)
     shown = foremost(np.isin(range(inputs, inputs + outputs), design.fault_columns) * 1.0, _MOST_OUTPUTS)
-    galleries = []
+    present, galleries = bool(inputs and design.options.feedthrough), []
     if inputs:
         advice = (
-            "From the inputs. Look for parameters that stand clear of their shaded 95 % bands at short lags "
-            "and die away before the last. Wide bands mean too little excitation."
+            "From the inputs. Look for shaded 95 % bands that stay clear of zero at short lags, and "
+            "parameters that die away before the last. Wide bands mean too little excitation."
         )
-        charts = [_markov_chart(tuned, row, range(inputs), 0 if fit.feedthrough else 1) for row in shown]
+        charts = [_markov_chart(tuned, row, range(inputs), 0 if present else 1) for row in shown]
         galleries.append(Gallery(advice, charts))
     advice = (
         "From past outputs. Look for the same decay: parameters that are still large at the last lag mean "
@@ -39,11 +40,19 @@ def markov_section(tuned: Tuned) -> Section:
     )
     model = (
         f"The model predicts each output from the last {counted(fit.markov.past, 'sample')} of every channel"
-        f"{', and from the present inputs' if fit.feedthrough and inputs else ''}. Its weights are the "
+        f"{', and from the present inputs' if present else ''}. Its weights are the "
         "predictor's Markov parameters, here in spreads of the output per spread of the channel."
     )
     left_out = selection(len(shown), outputs, "outputs are drawn, those with faults first")
-    return Section("Markov parameters", [model, *left_out], galleries)
+    return Section(
+        "Markov parameters", [model, *_floor_note(design, "widens the bands"), *left_out], galleries
+    )
+
+
+def _floor_note(design: Design, effect: str) -> list[str]:
+    if not (floor := design.options.noise_floor):
+        return []
+    return [f"The fit adds noise of {percent(floor)} of its spread to each output, which {effect}."]
 
 
 def _markov_chart(tuned: Tuned, output: int, columns: range, first_lag: int) -> Chart:
@@ -63,9 +72,9 @@ def _markov_chart(tuned: Tuned, output: int, columns: range, first_lag: int) -> 
             Mark("joined", colour, name, lags, weights[:, index]),
         ]
     return Chart(
-        f"To {design.outputs[output].name}",
+        f"To output {design.outputs[output].name}",
         Axis("lag (samples)", "whole", (first_lag - 0.5, markov.past + 0.5)),
-        Axis("weight (spread per spread)"),
+        Axis("weight (spreads/spread)"),
         tuple(marks),
         f"the {len(strongest)} largest of {len(columns)}" if len(strongest) < len(columns) else "",
     )
@@ -113,4 +122,5 @@ def whiteness_section(tuned: Tuned) -> Section:
         "and not derived from the model. These are samples that the fit has seen, which flatters short lags."
     )
     left_out = selection(len(shown), len(outputs), "outputs are drawn: the least white")
-    return Section(title, left_out, [Gallery(advice, [chart], "wide")])
+    floor = _floor_note(tuned.design, "gives up a white residual for a quieter filter")
+    return Section(title, [*floor, *left_out], [Gallery(advice, [chart], "wide")])

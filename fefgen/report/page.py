@@ -22,7 +22,7 @@ from fefgen.report.timeline import Timeline
 from fefgen.report.trials import fault_free_section, injected_section
 from fefgen.tuning.tuner import Tuned
 
-_PIXELS = {"wide": (940, 220), "half": (450, 200)}
+_PIXELS = {"wide": (940, 220), "half": (450, 200), "tall": (450, 320)}
 
 
 def sections(tuned: Tuned) -> list[Section]:

@@ -26,8 +26,8 @@ _COLUMNS = 1500
 
 _DOTS_PER_INCH = 150
 # Sizes in points.
-_WIDTH, _LEAST_COLUMN, _ROW, _HEADING, _FOOT = 792, 396, 160, 26, 52
-_LEFT, _RIGHT, _ABOVE, _BELOW = 66, 22, 32, 14
+_WIDTH, _LEAST_COLUMN, _ROW, _HEADING, _FOOT = 792, 396, 172, 26, 52
+_LEFT, _RIGHT, _ABOVE, _BELOW = 62, 22, 34, 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +73,14 @@ def scenario_charts(scenario: Scenario) -> list[Chart]:
 
     charts = []
     for index, (chart, column) in enumerate(zip(trace.charts(), design.fault_columns, strict=True)):
-        true = Mark("line", INK, "true fault", *truth.line(index))
-        limits = [*(chart.y.limits or ()), *padded(true.y.min(), true.y.max())]
-        chart = replace(chart, y=replace(chart.y, limits=(min(limits), max(limits))))
+        true = Mark("dashed", INK, "true fault", *truth.line(index))
+        settled, settling, *guides = chart.marks
+        heights = np.concatenate([mark.y for mark in (settled, true, *guides)])
+        chart = replace(chart, y=replace(chart.y, limits=padded(np.nanmin(heights), np.nanmax(heights))))
         if len(errors):
             error = quantity(np.sqrt(np.mean(errors[:, index] ** 2)), design.channels[column].unit)
             chart = replace(chart, remark=f"RMS error {error}")
-        charts.append(replace(chart, marks=(*chart.marks[:2], true, *chart.marks[2:])))
+        charts.append(replace(chart, marks=(settled, true, settling, *guides)))
     return charts
 
 
@@ -100,7 +101,7 @@ def _figure(columns: Sequence[tuple[str, Sequence[Chart]]]) -> Figure:
     figure = Figure(tuple(size / 72))
     for across, (heading, charts) in enumerate(columns):
         left = across * column_width + _LEFT
-        words, font = lettered(heading, 13, frame[0])
+        words, font = lettered(heading, 12.5, frame[0], bold=True)
         figure.text(left / size[0], 1 - (top - 2) / size[1], words, fontproperties=font)
         for down, chart in enumerate(charts):
             corner = np.array([left, size[1] - top - (down + 1) * _ROW + _BELOW])
@@ -117,9 +118,9 @@ def _figure(columns: Sequence[tuple[str, Sequence[Chart]]]) -> Figure:
 def _label(axes: Axes, chart: Chart, frame: Array) -> None:
     for side, text, size, share in (("left", chart.title, 10.5, 0.6), ("right", chart.remark, 9, 0.37)):
         words, font = lettered(text, size, share * frame[0])
-        axes.text(side == "right", 1 + 5 / frame[1], words, ha=side, font=font, transform=axes.transAxes)
+        axes.text(side == "right", 1 + 6 / frame[1], words, ha=side, font=font, transform=axes.transAxes)
     # The power of ten would otherwise stand on the title.
     axes.yaxis.get_offset_text().set(horizontalalignment="right", x=-4 / frame[0])
     words, font = lettered(chart.y.label, 9, _ROW - 10)
     axes.set_ylabel(words, fontproperties=font)
-    axes.yaxis.set_label_coords(-(_LEFT - 18) / frame[0], 0.5)
+    axes.yaxis.set_label_coords(-(_LEFT - 20) / frame[0], 0.5)

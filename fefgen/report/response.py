@@ -63,10 +63,14 @@ def response_section(design: Design) -> Section:
         charts.append(_step_chart(design, index, step, static[:, index], pens))
     advice = (
         "Look for an estimate's own gain near 0 dB from zero frequency up to the bandwidth, for a step that "
-        "reaches 1 and stays there, and for cross-talk far below both. A step that fades cannot hold an alarm."
+        "reaches 1 and stays there, and for cross-talk far below both. A fading step cannot hold an alarm."
     )
     left_out = selection(_MOST_LEAKS, count - 1, "cross-talks of each fault are drawn: the largest")
-    return Section("From fault to estimate", left_out, [Gallery(advice, charts)])
+    premise = (
+        "This is the filter's response to a fault alone. On the plant, a fault also moves the other signals, "
+        "and whatever the model misses of that motion is added to these curves."
+    )
+    return Section("From fault to estimate", [premise, *left_out], [Gallery(advice, charts)])
 
 
 def _step_chart(

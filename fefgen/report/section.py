@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 
-from fefgen.base.arrays import Array
 from fefgen.report.chart import PALETTE, Chart
 
 MOST_CHARTS = 8
@@ -21,7 +20,7 @@ class Gallery:
 
     advice: str
     charts: Sequence[Chart]
-    shape: Literal["wide", "half"] = "half"
+    shape: Literal["wide", "half", "tall"] = "half"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ class Section:
     table: Table | None = None
 
 
-def foremost(scores: Array, most: int) -> list[int]:
+def foremost(scores: np.ndarray, most: int) -> list[int]:
     """Return the indices of the highest scores, in their first order."""
     return sorted(np.argsort(-scores, kind="stable")[:most].tolist())
 

@@ -1,6 +1,7 @@
 """A log's samples along one axis, and their extremes in a bounded number of columns."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
@@ -20,7 +21,7 @@ class Timeline:
     """Where each sample stands in a picture.
 
     That is its time, unless the clock runs back or the log is mostly gaps. Then the segments are
-    laid end to end, and the ticks show each segment's own clock.
+    laid end to end, and the ticks show each one's own clock if there are few enough for that.
     """
 
     def __init__(self, ends: Array, lengths: Sequence[int], dt: float, timed: bool) -> None:
@@ -34,8 +35,7 @@ class Timeline:
         # Ticks of a calendar clock would have ten digits, and differ only in the last.
         far = np.abs(ends).min() > max(1e5, 100 * np.ptp(ends))
         self._origin = float(np.floor(ends.min())) if far else 0.0
-        steps = spans + 0.05 * spans.mean()
-        self._starts = np.cumsum(steps) - steps if self._joined else firsts - self._origin
+        self._starts = np.cumsum(spans) - spans if self._joined else firsts - self._origin
         self.limits = float(self._starts[0]), float(self._starts[-1] + max(spans[-1] - dt, dt))
 
     @classmethod
@@ -52,13 +52,15 @@ class Timeline:
         places = times - self._ends[segments, 0] + self._starts[segments]
         return places, segments, rows - self._first_rows[segments]
 
-    @property
+    @cached_property
     def axis(self) -> Axis:
         unit = "s" if self._timed else "samples"
         label = f"time ({unit} after {self._origin:.0f})" if self._origin else f"time ({unit})"
-        if self._joined:
-            return Axis(f"{label}, segments laid end to end", limits=self.limits, ticks=self._own_ticks())
-        return Axis(label, limits=self.limits)
+        if not self._joined:
+            return Axis(label, limits=self.limits)
+        if len(self._starts) > _TICKS:
+            return Axis(f"elapsed time ({unit}), segments laid end to end", limits=self.limits)
+        return Axis(f"{label}, segments laid end to end", limits=self.limits, ticks=self._own_ticks())
 
     @property
     def dividers(self) -> tuple[Mark, ...]:
@@ -113,7 +115,8 @@ class Envelope:
         low, high, begins = self._filled()
         x = np.column_stack([low[:, -2], high[:, -2]])
         y = np.column_stack([low[:, signal], high[:, signal]])
-        falling = np.diff(y[:, 0], append=y[-1, 0]) < 0
+        levels = np.pad(y.sum(axis=1), 1, mode="edge")
+        falling = levels[2:] < levels[:-2]
         y[falling] = y[falling, ::-1]
         breaks = 2 * np.flatnonzero(begins)
         return np.insert(x.ravel(), breaks, np.nan), np.insert(y.ravel(), breaks, np.nan)

@@ -7,7 +7,7 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.designs.describe import quantity
 from fefgen.designs.design import Design
-from fefgen.report.chart import BLUE, GREY, ORANGE, RED, Axis, Chart, Mark, guide, padded, with_unit
+from fefgen.report.chart import ESTIMATE, GREY, ORANGE, RED, Axis, Chart, Mark, guide, padded, with_unit
 from fefgen.report.timeline import Envelope, Timeline
 
 Block = tuple[Array, Array, np.ndarray]
@@ -48,7 +48,7 @@ class Trace:
     def _chart(self, index: int) -> Chart:
         fault = self._design.faults[index]
         unit = self._design.channels[self._design.fault_columns[index]].unit
-        settled = Mark("line", BLUE, "estimate", *self._settled.line(index))
+        settled = Mark("line", ESTIMATE, "estimate", *self._settled.line(index))
         settling = Mark("line", GREY, "settling: no alarm can rise", *self._settling.line(index))
         thresholds = guide("levels", ORANGE, "threshold", [-fault.threshold, fault.threshold])
         alarms = guide("spans", RED, "alarm", self._raised.spans(index))
@@ -57,7 +57,7 @@ class Trace:
         reach = _START_ROOM * np.nanmax(np.abs(shown)) if np.isfinite(settled.y).any() else np.inf
         shown = np.concatenate([shown, np.clip(settling.y, -reach, reach)])
         return Chart(
-            fault.name,
+            f"Fault on {fault.name}",
             self._timeline.axis,
             Axis(with_unit("fault", unit), limits=padded(np.nanmin(shown), np.nanmax(shown))),
             (settled, settling, thresholds, alarms, *self._timeline.dividers),

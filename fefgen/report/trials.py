@@ -7,7 +7,7 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.designs.describe import quantity
 from fefgen.estimation.estimate import Estimator
-from fefgen.report.chart import BLUE, INK, Axis, Chart, Mark, with_unit
+from fefgen.report.chart import ESTIMATE, INK, Axis, Chart, Mark, with_unit
 from fefgen.report.section import Gallery, Section, counted
 from fefgen.report.timeline import Timeline
 from fefgen.report.trace import Trace
@@ -55,20 +55,21 @@ def injected_section(tuned: Tuned) -> Section:
         error = quantity(np.sqrt(np.mean((estimate - truth) ** 2)), channel.unit)
         charts.append(
             Chart(
-                fault.name,
+                f"Fault on {fault.name}",
                 Axis(f"time into the stretch ({'s' if design.timed else 'samples'})", limits=(0, times[-1])),
                 Axis(with_unit("fault", channel.unit)),
                 (
-                    Mark("line", BLUE, "estimate, delay removed", times, estimate),
-                    Mark("line", INK, "injected fault", times, truth),
+                    Mark("line", ESTIMATE, "estimate, delay removed", times, estimate),
+                    Mark("dashed", INK, "injected fault", times, truth),
                 ),
                 f"RMS error {error} here; promised {quantity(fault.rmse, channel.unit)}",
             )
         )
     method = (
-        f"A fault as large as its channel's spread is put into {counted(count, 'held-out sample')}, one fault "
-        "at a time. The estimate is that of a twin of the filter, with the same options, fitted without the "
-        "held-out part. The logged plant does not feel the fault, so its limits and nonlinearities are not tested."
+        f"A fault as large as its channel's spread is put into {counted(count, 'held-out sample')}, one "
+        "fault at a time. The estimate is that of a twin of the filter, with the same options, fitted "
+        "without the held-out part. The logged plant does not feel the fault, so its limits and "
+        "nonlinearities are not tested."
     )
     advice = "Look for an estimate that follows the fault, with an error near the promised one or below it."
     return Section(title, [method], [Gallery(advice, charts, "wide")])
@@ -85,9 +86,9 @@ def fault_free_section(tuned: Tuned, timeline: Timeline) -> Section:
         threshold = quantity(fault.threshold, design.channels[column].unit)
         charts.append(replace(chart, remark=f"threshold {threshold}; {alarms}"))
     logic = (
-        "This is the filter itself on the whole log. An alarm rises once an estimate has passed its threshold "
-        f"and has stayed above a lower release level for {timing.raise_after} samples, so a lone spike raises "
-        f"none. It clears after {timing.clear_after} samples below that level."
+        "This is the filter itself on the whole log. An alarm rises once an estimate has passed its "
+        f"threshold and has stayed above a lower release level for {timing.raise_after} samples, so a lone "
+        f"spike raises none. It clears after {timing.clear_after} samples below that level."
     )
     advice = (
         "Look for an even band of noise between the thresholds. Bursts or drift show where the model fits "
