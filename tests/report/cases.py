@@ -1,0 +1,67 @@
+"""Designs with their evidence, made once for all tests of the report."""
+
+from functools import cache
+
+import numpy as np
+from scipy.signal import lfilter
+
+from fefgen.base.progress import silent
+from fefgen.designs.design import Options
+from fefgen.plants.benchmarks import vtol
+from fefgen.tuning.from_log import design_with_evidence
+
+NAMES = ("<b>lift</b> */ 5%", "$x^$ \\frac", "_速度", "two\nlines", "тангаж", "long_name." * 12)
+SCALES = np.array([1.0, 1e-6, 1e6, 1.0, 1.0, 1.0])
+OFFSETS = np.array([3.0, 0.0, 0.0, 101325.0, 0.0, 0.0])
+
+
+def tune(source, inputs, outputs, faults, reading, method="optimal", **options):
+    return design_with_evidence(source, inputs, outputs, faults, Options(method, **options), silent, reading)
+
+
+@cache
+def aircraft_log():
+    return vtol().experiment(6000, np.random.default_rng(0)) * SCALES + OFFSETS
+
+
+@cache
+def aircraft():
+    """An actuator and a sensor fault, under awkward names and in awkward units."""
+    reading = {"names": NAMES, "dt": 0.5}
+    return tune(aircraft_log(), NAMES[:2], NAMES[2:], NAMES[1:4:2], reading, past=6, noise_floor=0.0)
+
+
+@cache
+def paper():
+    """Every option given by hand, so that no trial leaves a curve."""
+    plant = vtol()
+    log, reading = plant.experiment(3000, np.random.default_rng(0)), {"names": plant.names, "dt": plant.dt}
+    return tune(log, plant.inputs, plant.outputs, plant.inputs, reading, "hankel", past=12, order=8)
+
+
+@cache
+def sensors_only():
+    """No inputs and no clock, in many short segments and one that is too short."""
+    rng = np.random.default_rng(0)
+    segments = [
+        lfilter([1], [1, -0.9], rng.standard_normal(rows))[:, None] + 0.1 * rng.standard_normal((rows, 3))
+        for rows in [2, *rng.integers(40, 90, 30)]
+    ]
+    return tune(segments, [], list("abc"), ["b"], {"names": list("abc")}, past=2, delay=1, bandwidth="full")
+
+
+@cache
+def wide():
+    """The most channels that a design takes, and more faults than there are colours."""
+    rng = np.random.default_rng(0)
+    inputs = rng.standard_normal((1500, 24))
+    outputs = np.roll(inputs, 1, axis=0) @ rng.standard_normal((24, 40)) + rng.standard_normal((1500, 40))
+    names = [f"channel {index}" for index in range(64)]
+    options = {"past": 1, "feedthrough": False, "noise_floor": 0.0, "delay": 1, "bandwidth": "full"}
+    log = np.hstack([inputs, outputs])
+    return tune(log, names[:24], names[24:], names[20:29], {"names": names}, **options)
+
+
+def marked(chart, label):
+    (mark,) = (mark for mark in chart.marks if mark.label == label)
+    return mark
