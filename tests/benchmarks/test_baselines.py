@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks import baselines
 from benchmarks.aircraft import MODEL, faults_of, true_filter
-from benchmarks.study import Comparison
+from benchmarks.comparison import Comparison
 from fefgen.plants.benchmarks import VTOL_SCENARIOS
 from fefgen.synthesis.hankel import HankelSynthesis
 from fefgen.synthesis.model_based import model_open_loop
