@@ -17,9 +17,11 @@ Coupling = Literal["none", "plant", "controller", "unclear"]
 
 _MAX_LAGS = 12
 _CHANCE = 1e-4
+_DECISIVE = 6
+"""Parameters saved. Among random plants, the wrong reading never won by as many."""
 
 
-def _log_dets(factor: Factor, targets: list[int], fixed: list[int], lagged: list[list[int]]) -> Array:
+def log_determinants(factor: Factor, targets: list[int], fixed: list[int], lagged: list[list[int]]) -> Array:
     """Return the residual's log determinant with none, one, two... of the lagged groups added."""
     columns = [0, *fixed, *(column for group in lagged for column in group), *targets]
     floor = 1e-8 * np.sqrt(factor.rows) * np.eye(len(columns))
@@ -36,7 +38,9 @@ def _description_length(factor: Factor, own: range, other: range, instant: bool,
     for other_lags in range(lags + 1):
         fixed = factor.columns(range(0 if instant else 1, other_lags + 1), other)
         parameters = len(own) * (len(fixed) + len(own) * np.arange(lags + 1))
-        lengths = factor.rows * _log_dets(factor, targets, fixed, lagged) + np.log(factor.rows) * parameters
+        lengths = (
+            factor.rows * log_determinants(factor, targets, fixed, lagged) + np.log(factor.rows) * parameters
+        )
         best = min(best, lengths.min())
     return float(best)
 
@@ -48,7 +52,7 @@ def instant_coupling(factor: Factor, inputs: int) -> Coupling:
     u, y = range(inputs), range(inputs, factor.channels)
     lags = min(factor.past, _MAX_LAGS)
     history = factor.columns(range(1, lags + 1))
-    without, with_inputs = _log_dets(factor, factor.columns([0], y), history, [factor.columns([0], u)])
+    without, with_inputs = log_determinants(factor, factor.columns([0], y), history, [factor.columns([0], u)])
     if (factor.rows - len(history)) * (without - with_inputs) < chdtri(len(u) * len(y), _CHANCE):
         return "none"
     plant, controller = (
@@ -56,6 +60,6 @@ def instant_coupling(factor: Factor, inputs: int) -> Coupling:
         + _description_length(factor, u, y, not through_plant, lags)
         for through_plant in (True, False)
     )
-    if abs(plant - controller) < np.log(factor.rows):
+    if abs(plant - controller) < _DECISIVE * np.log(factor.rows):
         return "unclear"
     return "plant" if plant < controller else "controller"

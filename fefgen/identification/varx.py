@@ -1,5 +1,6 @@
 """VARX least squares from a triangular factor of channels scaled to unit spread."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,17 +25,22 @@ class Fit:
     ----------
     operating_point
         The equilibrium of the fitted model that lies nearest to zero.
-    static_leverage
-        For each channel, the variance that parameter errors add to the residual when that
-        channel rests one unit off its operating point, relative to the innovation's variance.
-        Other outputs are free to follow. It is large where the log lacks slow excitation.
+    leverage_root
+        When the channels rest at ``z``, parameter errors add ``|leverage_root @ z|^2`` times the
+        innovation's covariance to the residual. It is large where the log lacks slow excitation.
     """
 
     markov: MarkovParameters
     operating_point: Array
-    static_leverage: Array
+    leverage_root: Array
     feedthrough: bool
-    noise_floor: float
+
+    def static_leverage(self, columns: Sequence[int]) -> Array:
+        """Return the least leverage of each of these inputs resting one unit off, and 0 for an output."""
+        inputs = self.markov.input_count
+        followers = self.leverage_root[:, inputs:]
+        shifts = self.leverage_root[:, list(columns)] * (np.array(columns) < inputs)
+        return np.sum((shifts - followers @ np.linalg.lstsq(followers, shifts)[0]) ** 2, axis=0)
 
 
 def rows_needed(inputs: int, outputs: int, past: int) -> int:
@@ -77,17 +83,7 @@ def fit_varx(factor: Factor, inputs: int, past: int, feedthrough: bool, noise_fl
     errors = by_lag(np.outer(np.linalg.norm(inverse_root, axis=1), np.sqrt(np.diag(covariance))))
     markov = MarkovParameters(taps[:, :, :inputs], taps[:, :, inputs:], covariance, errors)
     operating_point = np.linalg.lstsq(markov.residual_taps().sum(axis=0), weights[0], rcond=1e-9)[0]
-    leverage = _static_leverage(by_lag(inverse_root).sum(axis=0), inputs)
-    return Fit(markov, operating_point, leverage, feedthrough, noise_floor)
-
-
-def _static_leverage(shifts: Array, inputs: int) -> Array:
-    """``shifts[:, j]`` is a constant unit shift of channel j, whitened by the regressors' factor."""
-    leverage = np.empty(shifts.shape[1])
-    for channel, shift in enumerate(shifts.T):
-        free = shifts[:, [other for other in range(inputs, len(leverage)) if other != channel]]
-        leverage[channel] = np.sum((shift - free @ np.linalg.lstsq(free, shift)[0]) ** 2)
-    return leverage
+    return Fit(markov, operating_point, np.linalg.qr(by_lag(inverse_root).sum(axis=0), mode="r"), feedthrough)
 
 
 def identify(signals: Array, inputs: int, past: int, feedthrough: bool = False) -> MarkovParameters:

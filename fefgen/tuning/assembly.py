@@ -11,13 +11,10 @@ from fefgen.kernel.accuracy import rounding_errors
 from fefgen.kernel.build import build_kernel
 from fefgen.tuning.candidate import Candidate
 from fefgen.tuning.problem import Layout
-from fefgen.tuning.thresholds import RELEASE, settling_samples
+from fefgen.tuning.thresholds import LEAST_THRESHOLD, RELEASE, settling_samples
 
 GOOD, FAIR = 0.15, 0.5
 """Limits of the verdicts, as the expected error over the channel's spread."""
-
-LEAST_THRESHOLD = 1e-4
-"""Of the spread. A noise-free log must not give an alarm that rounding sets off."""
 
 _STEP_MARGIN = 1.5
 _STEP_SAMPLES = 2000

@@ -22,7 +22,6 @@ from fefgen.tuning.probe import PROBE, tracking_errors
 from fefgen.tuning.problem import Layout
 
 
-
 class Synthesis(Protocol):
     """Filters of any order, for channels scaled to unit spread."""
 
@@ -55,13 +54,17 @@ def angle_of(bandwidth: Bandwidth | None, dt: float) -> float | None:
 
 
 def synthesize(
-    markov: MarkovParameters, layout: Layout, options: Options, spread: Array, dt: float, sample: Array
+    markov: MarkovParameters, layout: Layout, options: Options, spread: Array, dt: float, sample: Array | None
 ) -> Synthesis:
     """Start the synthesis that the options name. ``markov`` and the fault-free ``sample`` are scaled."""
     if options.method == "hankel":
         return _PaperSynthesis(markov, layout, spread, options.delay)
-    typical = [sample, *(np.outer(PROBE, direction) for direction in layout.injection.T)]
-    return OptimalSynthesis(markov, layout.columns, options.delay or 0, angle_of(options.bandwidth, dt), typical)
+    typical = (
+        [] if sample is None else [sample, *(np.outer(PROBE, direction) for direction in layout.injection.T)]
+    )
+    return OptimalSynthesis(
+        markov, layout.columns, options.delay or 0, angle_of(options.bandwidth, dt), typical
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,163 @@
+"""Why a fault's verdict is poor, and what to do about it. Each cause has a test of its own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fefgen.base.arrays import Array
+from fefgen.designs.design import Design, Fault
+from fefgen.synthesis.bandwidth import inversion_noise
+from fefgen.synthesis.faults import whitened_fault_parameters
+from fefgen.tuning.assembly import FAIR
+from fefgen.tuning.assessment import Assessment
+from fefgen.tuning.excerpt import Excerpt
+from fefgen.tuning.ordering import Family
+from fefgen.tuning.problem import Layout
+from fefgen.tuning.search import COARSE_ANGLES, ModelTrials
+
+_CLEARLY_LESS = 0.6
+_FEW_MOVES = 25
+_EMPTY_BAND = 1e-4
+_NEAR_ZERO = 30.0
+_MOST_CAUSES = 2
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.0f} %" if share >= 0.1 else f"{100 * share:.2g} %"
+
+
+@dataclass(frozen=True, eq=False)
 class Diagnosis:
-    def __init__(self, design, *a):
-        self.d = design
+    """``trials(layout)`` tries the design's own model, at every delay, for the faults of a layout."""
 
-    def explained_faults(self):
-        return self.d.faults
+    design: Design
+    family: Family
+    assessment: Assessment
+    excerpt: Excerpt
+    trials: Callable[[Layout], ModelTrials]
 
-    def notes(self, n):
-        return ()
+    def explained_faults(self) -> tuple[Fault, ...]:
+        return tuple(
+            replace(fault, cause=self._explain(index)) if fault.verdict == "poor" else fault
+            for index, fault in enumerate(self.design.faults)
+        )
+
+    def _explain(self, index: int) -> str:
+        if cause := self._unsuited_options(index) or self._lookalike(index):
+            return cause
+        tests = self._little_excitation, self._zero_near_one, self._low_passed, self._changing_plant
+        causes = [cause for test in tests if (cause := test(index))]
+        return " ".join(causes[:_MOST_CAUSES]) or (
+            "Its effect on the outputs is small beside their noise and the disturbances that no logged channel "
+            "explains; log those as inputs, or add an output that responds to this channel more directly."
+        )
+
+    def _least_errors(self, columns: tuple[int, ...]) -> tuple[list[int], Array]:
+        """Return the delays, and each of these faults' least error at each, over all bandwidths."""
+        trials = self.trials(replace(self.family.layout, columns=columns))
+        return trials.delays, np.min([trials.by_delay(angle) for angle in COARSE_ANGLES], axis=0)
+
+    @cached_property
+    def _together(self) -> tuple[list[int], Array]:
+        return self._least_errors(self.family.layout.columns)
+
+    def _unsuited_options(self, index: int) -> str:
+        delays, errors = self._together[0], self._together[1][:, index]
+        own = np.hypot(self.assessment.noise[index], self.assessment.tracking[index])
+        if not errors.min() < min(FAIR, _CLEARLY_LESS * own):
+            return ""
+        reach = f"trials reach {_percent(errors.min())} of its spread"
+        shorter = errors[np.array(delays) <= self.design.delay].min(initial=np.inf)
+        if self.design.options.method == "hankel":
+            return f"The paper's method does not suit this log; use --method optimal, with which {reach}."
+        if errors.min() < _CLEARLY_LESS * shorter and shorter > _CLEARLY_LESS * own:
+            delay = delays[int(np.argmax(errors <= 1.1 * errors.min()))]
+            return (
+                "The delay is too short, as for a fault that acts late or through an unstable zero; "
+                f"leave out --delay, or give --delay {delay}, at which {reach}."
+            )
+        return (
+            "The bandwidth, delay or order does not suit this fault; leave those options out, or give it "
+            f"a filter of its own, with which {reach}."
+        )
+
+    def _lookalike(self, index: int) -> str:
+        layout = self.family.layout
+        own, together = layout.columns[index], self._together[1][:, index].min()
+        others = [column for column in layout.columns if column != own]
+        if not others or not (alone := self._least_errors((own,))[1].min()) < min(
+            FAIR, _CLEARLY_LESS * together
+        ):
+            return ""
+        partner = max(others, key=lambda other: self._least_errors((own, other))[1][:, 0].min())
+        return (
+            f"It looks like a fault on '{layout.names[partner]}' in these outputs; add an output that tells "
+            f"the two apart, or estimate it alone, for which trials reach {_percent(alone)} of its spread."
+        )
+
+    @cached_property
+    def _spectra(self) -> tuple[Array, Array]:
+        """Frequencies in cycles per sample, and the channels' spectra, from Hann windows of 64 samples."""
+        joined = np.vstack(self.excerpt.runs)
+        frames = joined[: len(joined) // 64 * 64].reshape(-1, 64, joined.shape[1])
+        frames = (frames - frames.mean(axis=1, keepdims=True)) * np.hanning(64)[:, None]
+        return np.fft.rfftfreq(64), np.median(np.abs(np.fft.rfft(frames, axis=1)) ** 2, axis=0)
+
+    @cached_property
+    def _moves(self) -> Array:
+        """How many independent values each input takes: its samples over its correlation time."""
+        inputs = np.vstack(self.excerpt.runs)[:, : self.family.layout.inputs]
+        power = np.abs(np.fft.rfft(inputs - inputs.mean(axis=0), axis=0)) ** 2
+        return power.sum(axis=0) ** 2 / np.maximum((power**2).sum(axis=0), np.finfo(float).tiny)
+
+    def _little_excitation(self, index: int) -> str:
+        layout = self.family.layout
+        column = layout.columns[index]
+        weak = [channel for channel, moves in enumerate(self._moves) if moves < _FEW_MOVES]
+        if column < layout.inputs:
+            unsure = self.assessment.doubt[index] > _CLEARLY_LESS * FAIR
+            weak = [column] if column in weak or unsure else []
+        elif self.assessment.unseen_noise[index] < 1.2 * self.assessment.fitted_noise[index]:
+            return ""
+        if not weak:
+            return ""
+        names = " and ".join(f"'{layout.names[channel]}'" for channel in weak)
+        return (
+            f"There is too little excitation on {names} to learn the response to it; record a longer log "
+            "in which each input takes many independent steps, some of them long."
+        )
+
+    def _zero_near_one(self, index: int) -> str:
+        taps = whitened_fault_parameters(self.family.fit.markov, self.family.layout.columns)
+        noise = inversion_noise(taps, np.array([0.0, *np.linspace(0.05, 1.0, 20)]))[:, index]
+        # The slow noise matters only if even a long average of the estimate would be off.
+        if noise[0] < _NEAR_ZERO * np.median(noise[1:]) or noise[0] < 5 * FAIR**2:
+            return ""
+        return (
+            "Its effect has a zero near 1: a constant fault looks like the plant's own slow drift, as behind "
+            "an integrator, and cannot be seen for long; add a channel that fixes this one's slow level."
+        )
+
+    def _low_passed(self, index: int) -> str:
+        frequencies, spectra = self._spectra
+        outputs = spectra[:, self.family.layout.inputs :]
+        low, high = outputs[(frequencies > 0.03) & (frequencies < 0.1)], outputs[frequencies > 0.3]
+        if np.mean(high.mean(axis=0) < _EMPTY_BAND * low.mean(axis=0)) < 0.5:
+            return ""
+        return (
+            "The log was low-pass filtered far below its sample rate, which leaves little to learn from; "
+            f"log unfiltered signals, or try a longer sample time, such as --dt {5 * self.design.dt:g}."
+        )
+
+    def _changing_plant(self, index: int) -> str:
+        fitted, rough = self.assessment.fitted_noise[index], self.assessment.rough_noise[index]
+        doubt = self.assessment.doubt[index]
+        if np.hypot(rough, doubt) < max(1.5 * fitted, _CLEARLY_LESS * FAIR):
+            return ""
+        return (
+            f"One linear model does not hold for the whole log: the fault-free error is {_percent(fitted)} of the "
+            f"spread where it was fitted, but {_percent(np.hypot(rough, doubt))} elsewhere; record a longer log "
+            "near one operating point, or select such a span with --from and --to."
+        )

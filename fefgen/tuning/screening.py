@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fefgen.base.arrays import Array
+from fefgen.identification.loop import Excursions
 from fefgen.identification.varx import Fit
 from fefgen.synthesis.faults import whitened_fault_parameters, whitener
 from fefgen.synthesis.smoother import Smoother, fir_response
@@ -42,14 +43,18 @@ def whitened_residual(fit: Fit, spans: Sequence[Array]) -> Array:
 class Screen:
     """A fitted model with the spectrum of its residual on data that it has not seen."""
 
-    def __init__(self, fit: Fit, columns: Sequence[int], spans: Sequence[Array]) -> None:
+    def __init__(
+        self, fit: Fit, columns: Sequence[int], spans: Sequence[Array], excursions: Excursions
+    ) -> None:
         self.taps = whitened_fault_parameters(fit.markov, columns)
         self._angles, self._spectrum = _binned_spectrum(whitened_residual(fit, spans))
         # A filter starts as if its first sample had stood for ever, and so its residual too.
         at_rest = (np.vstack(spans) - fit.operating_point) @ fit.markov.residual_taps().sum(axis=0).T
         self._start = whitener(fit.markov) @ np.linalg.qr(at_rest, mode="r").T / np.sqrt(len(at_rest))
         self._fault_response = fir_response(self.taps, _PROBE_ANGLES)
-        self._leverage = fit.static_leverage[list(columns)][np.array(columns) < fit.markov.input_count].sum()
+        self._leverage = fit.static_leverage(columns).sum()
+        self._whitener, self._excursions = whitener(fit.markov), excursions
+        self._residual_gain = fit.markov.residual_taps().sum(axis=0)
 
     def squared_errors(self, smoother: Smoother, delays: list[int]) -> Array:
         """Return the mean squared error of each estimate with the probe injected, shape (delays, faults)."""
@@ -62,5 +67,10 @@ class Screen:
         lag = (to_slow[:, 1:] - to_slow[:, :1]) @ self._start / _SLOW[1:, None, None]
         # What is over within the warm-up has a flat spectrum at these angles.
         transient = lag - lag[:, -1:]
-        start = (np.abs(transient) ** 2 * np.diff(_SLOW)[:, None, None]).sum(axis=(1, 3)) / (np.pi * len(PROBE))
-        return noise + tracking + doubt + start
+        start = (np.abs(transient) ** 2 * np.diff(_SLOW)[:, None, None]).sum(axis=(1, 3)) / (
+            np.pi * len(PROBE)
+        )
+        static = to_probe[:, 0].real @ self._whitener
+        bias = self._excursions.squared_bias(static @ self._residual_gain, static)
+        # The bias is a rough figure, so it only vetoes a model and does not rank the sound ones.
+        return np.maximum(noise + tracking + doubt + start, bias)

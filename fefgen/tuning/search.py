@@ -10,6 +10,7 @@ from fefgen.base.arrays import Array
 from fefgen.base.errors import CheckError, InputError
 from fefgen.base.progress import Progress
 from fefgen.designs.design import Bandwidth, Options
+from fefgen.identification.loop import Excursions
 from fefgen.identification.varx import Fit, fit_varx
 from fefgen.synthesis.bandwidth import matched_smoother, nominal_smoother
 from fefgen.synthesis.faults import relative_degrees
@@ -27,7 +28,7 @@ _NOISE_FLOORS = (0.0, 0.003, 0.03, 0.2)
 _EXTRA_DELAYS = (0, 1, 2, 3, 5, 8, 12, 16, 24, 32, 48, 64)
 _DELAY_STATES = 200
 _ROWS_PER_DELAY = 30
-_COARSE_ANGLES = (None, *np.geomspace(3.0, 0.008, 9).tolist())
+COARSE_ANGLES = (None, *np.geomspace(3.0, 0.008, 9).tolist())
 _FINE_CYCLES = (
     0.5,
     0.35,
@@ -83,7 +84,13 @@ class ModelTrials:
     """Trials of one VARX model: fitted without a part, and scored on that part."""
 
     def __init__(
-        self, model: Model, layout: Layout, excerpt: Excerpt, factors: PartFactors, delay: int | None
+        self,
+        model: Model,
+        layout: Layout,
+        excerpt: Excerpt,
+        factors: PartFactors,
+        excursions: Excursions,
+        delay: int | None,
     ) -> None:
         self.model, self._faults = model, len(layout.columns)
         try:
@@ -92,7 +99,7 @@ class ModelTrials:
             fits = {}
         spans = {fold: [s for s in excerpt.spans(fold, model.past) if len(s) > model.past] for fold in fits}
         self._screens = [
-            Screen(fit, layout.columns, spans[fold]) for fold, fit in fits.items() if spans[fold]
+            Screen(fit, layout.columns, spans[fold], excursions) for fold, fit in fits.items() if spans[fold]
         ]
         least = min((max(relative_degrees(fit.markov, layout.columns)) for fit in fits.values()), default=0)
         most = min(_DELAY_STATES / self._faults, len(excerpt.parts) / _ROWS_PER_DELAY)
@@ -126,19 +133,28 @@ class Search:
     """Chooses what ``given`` leaves open, except the filter's order."""
 
     def __init__(
-        self, layout: Layout, given: Options, dt: float, excerpt: Excerpt, factors: PartFactors
+        self,
+        layout: Layout,
+        given: Options,
+        dt: float,
+        excerpt: Excerpt,
+        factors: PartFactors,
+        excursions: Callable[[bool], Excursions],
     ) -> None:
         self._given, self._dt = given, dt
-        self._angles = _COARSE_ANGLES if given.bandwidth is None else (angle_of(given.bandwidth, dt),)
+        self._angles = COARSE_ANGLES if given.bandwidth is None else (angle_of(given.bandwidth, dt),)
         self._favourite = len(self._angles) // 2
-        self._trials = cache(lambda model: ModelTrials(model, layout, excerpt, factors, given.delay))
+        self._trials = cache(
+            lambda model: ModelTrials(
+                model, layout, excerpt, factors, excursions(model.feedthrough), given.delay
+            )
+        )
         self._scores: dict[Model, float] = {}
         self.curves: dict[str, Curve] = {}
 
     def choose(self, pasts: Sequence[int], feedthroughs: Sequence[bool], progress: Progress) -> Options:
         """Return the options with all but the order set. ``feedthroughs`` is in order of preference."""
-        floor = self._given.noise_floor or 0.0
-        model = self._choose_exact(pasts, feedthroughs[0], floor, progress)
+        model = self._choose_exact(pasts, feedthroughs, progress)
         exact = model is not None
         if model is None:
             model = self._choose_model(pasts, feedthroughs, progress)
@@ -162,23 +178,25 @@ class Search:
         return rounded if rounded * self._dt <= 0.5 else float(f"{0.995 * cycles_per_sample / self._dt:.3g}")
 
     def _choose_exact(
-        self, pasts: Sequence[int], feedthrough: bool, floor: float, progress: Progress
+        self, pasts: Sequence[int], feedthroughs: Sequence[bool], progress: Progress
     ) -> Model | None:
         """Return the best model for exact inversion at the least delay, if that is good enough."""
         if None not in self._angles:
             return None
 
-        def errors(model: Model) -> Array:
+        def score(model: Model) -> float:
             progress("Trying exact inversion", pasts.index(model.past) / len(pasts))
-            return self._trials(model).by_delay(None)[0]
+            return float(overall(self._trials(model).by_delay(None)[0]))
 
-        best = _scan([Model(past, feedthrough, floor) for past in pasts], lambda m: float(overall(errors(m))))
-        return best if errors(best).max() <= SMALL_ERROR else None
+        floor = self._given.noise_floor or 0.0
+        winners = [_scan([Model(past, through, floor) for past in pasts], score) for through in feedthroughs]
+        best = _preferred(winners, score)
+        return best if self._trials(best).by_delay(None)[0].max() <= SMALL_ERROR else None
 
     def _choose_model(self, pasts: Sequence[int], feedthroughs: Sequence[bool], progress: Progress) -> Model:
         def score(model: Model) -> float:
             progress("Trying models", min(len(self._scores) / (2 * len(pasts) * len(feedthroughs) + 3), 1.0))
-            return self.score(model)
+            return self._score(model)
 
         def best_past(model: Model) -> Model:
             return _scan([replace(model, past=past) for past in pasts], score)
@@ -196,10 +214,9 @@ class Search:
             if score(rival) * _NEAR_BEST < score(model):
                 model = min(best_past(rival), rival, key=score)
             winners.append(model)
-        best = min(map(score, winners))
-        return next(model for model in winners if score(model) <= 1.1 * best)
+        return _preferred(winners, score)
 
-    def score(self, model: Model) -> float:
+    def _score(self, model: Model) -> float:
         """Return the model's least error, climbing from the bandwidth that suited the last model."""
         if model not in self._scores:
             trials = self._trials(model)
@@ -216,6 +233,11 @@ class Search:
                 self._favourite = better
             self._scores[model] = min(at(self._favourite), at(0))
         return self._scores[model]
+
+
+def _preferred(models: Sequence[Model], score: Callable[[Model], float]) -> Model:
+    """Return the first model, unless a later one is clearly better."""
+    return next(model for model in models if not score(model) > 1.1 * min(map(score, models)))
 
 
 def _scan(models: Sequence[Model], score: Callable[[Model], float]) -> Model:

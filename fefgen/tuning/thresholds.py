@@ -15,6 +15,9 @@ DEFAULT_RATE = 1e-5
 RELEASE = 0.5
 """The release level over the threshold."""
 
+LEAST_THRESHOLD = 1e-4
+"""Of the spread. A noise-free log must not give an alarm that rounding sets off."""
+
 _TAIL_SHARE = 0.02
 _TAIL_EVENTS = 50
 _START_RANGE = 4.0

@@ -2,30 +2,33 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
+from itertools import chain
 
 import numpy as np
 
 from fefgen.base.arrays import Array
-from fefgen.base.errors import CheckError, FefgenError
+from fefgen.base.errors import FefgenError
 from fefgen.base.progress import Progress
 from fefgen.designs.design import Channel, Design, Options
 from fefgen.estimation.replay import replay
-from fefgen.identification.causality import instant_coupling
+from fefgen.identification.causality import Coupling, instant_coupling
 from fefgen.identification.excitation import require_excited, require_independent
 from fefgen.identification.factor import Factor
+from fefgen.identification.loop import Excursions, excursions
 from fefgen.identification.pooling import Statistics, pooled_factor
 from fefgen.identification.varx import Fit, fit_varx, rows_needed
 from fefgen.logs.log import Log
 from fefgen.synthesis.faults import require_distinct
 from fefgen.tuning.assembly import assemble, float32_error
-from fefgen.tuning.assessment import Assessment, assess
+from fefgen.tuning.assessment import Assessment, assess, static_bias
 from fefgen.tuning.candidate import Candidate, synthesize
+from fefgen.tuning.caveats import feedthrough_caveats, measurement_caveats
 from fefgen.tuning.diagnosis import Diagnosis
-from fefgen.tuning.excerpt import HELD_OUT, MAX_ROWS, Excerpt, PartFactors, take_excerpt
+from fefgen.tuning.excerpt import HELD_OUT, Excerpt, PartFactors, take_excerpt
 from fefgen.tuning.ordering import Family, choose_order, order_ladder
 from fefgen.tuning.problem import Layout, check_sizes, require_length, usable_rows, varying_statistics
-from fefgen.tuning.search import Curve, Model, Search, first_near_best
+from fefgen.tuning.search import Curve, Model, ModelTrials, Search, first_near_best
 from fefgen.tuning.thresholds import DEFAULT_RATE, alarm_levels, measured_threshold
 
 _PASTS = (1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 32, 48, 64)
@@ -76,8 +79,8 @@ class _Tuner:
         self.log, self.layout, self.given, self.progress = log, layout, given, progress
         self.scale = varying_statistics(log)
         self.curves: dict[str, Curve] = {}
-        self.notes: list[str] = []
         self.parts = cache(self._parts)
+        self.excursions = cache(self._excursions)
         self.whole = cache(lambda past: pooled_factor(log, self.scale, past, progress))
 
     def _parts(self, past: int) -> tuple[Excerpt, PartFactors]:
@@ -85,9 +88,23 @@ class _Tuner:
         excerpt = take_excerpt(self.log, self.scale, past + 1)
         return excerpt, PartFactors(excerpt, past)
 
+    @property
+    def _longest(self) -> Factor:
+        """The factor for the longest model worth fitting, whatever the options."""
+        return self.parts(_pasts(self.log, self.layout)[-1])[1].choosing
+
+    @cached_property
+    def coupling(self) -> Coupling:
+        return instant_coupling(self._longest, self.layout.inputs)
+
+    def _excursions(self, feedthrough: bool) -> Excursions:
+        return excursions(self._longest, self.layout.inputs, self.layout.injection, feedthrough)
+
     def _family(self, factor: Factor, options: Options, sample: Array) -> Family:
         fit, spread = self._fit(factor, options), self.scale.spread
-        return Family(self.layout, fit, synthesize(fit.markov, self.layout, options, spread, self.log.dt, sample))
+        return Family(
+            self.layout, fit, synthesize(fit.markov, self.layout, options, spread, self.log.dt, sample)
+        )
 
     def _fit(self, factor: Factor, options: Options) -> Fit:
         past, floor = options.past or factor.past, options.noise_floor or 0.0
@@ -99,11 +116,11 @@ class _Tuner:
         pasts = [given.past] if given.past else _pasts(self.log, layout)
         excerpt, factors = self.parts(pasts[-1])
         self._require_regular(factors.choosing, given.past or min(pasts[-1], 8))
-        feedthroughs = self._feedthroughs(factors.choosing)
+        feedthroughs = self._feedthroughs()
         if given.method == "hankel":
             options = replace(given, feedthrough=feedthroughs[0], noise_floor=given.noise_floor or 0.0)
             return self._choose_paper_past(options, pasts, excerpt, factors)
-        search = Search(layout, given, self.log.dt, excerpt, factors)
+        search = Search(layout, given, self.log.dt, excerpt, factors, self.excursions)
         options = search.choose(pasts, feedthroughs, self.progress)
         self.curves |= search.curves
         return options
@@ -123,23 +140,11 @@ class _Tuner:
         except FefgenError:
             check(self.whole(past))
 
-    def _feedthroughs(self, factor: Factor) -> list[bool]:
+    def _feedthroughs(self) -> list[bool]:
         """Return the settings worth a trial, the likelier first."""
         if self.given.feedthrough is not None:
             return [self.given.feedthrough]
-        coupling = instant_coupling(factor, self.layout.inputs)
-        if coupling == "controller":
-            self.notes.append(
-                "Inputs and outputs move together within a sample in the way of a controller, so the plant is "
-                "taken to have no feedthrough; give --feedthrough if it has."
-            )
-        if coupling == "unclear":
-            self.notes.append(
-                "Inputs and outputs move together within a sample, and the log does not show whether through "
-                "the plant or a controller. The wrong reading biases the estimates more than is promised; give "
-                "--no-feedthrough if the inputs are computed from the same sample's outputs, else --feedthrough."
-            )
-        return {"plant": [True, False], "unclear": [False, True]}.get(coupling, [False])
+        return {"plant": [True], "unclear": [False, True]}.get(self.coupling, [False])
 
     def _choose_paper_past(
         self, options: Options, pasts: list[int], excerpt: Excerpt, factors: PartFactors
@@ -148,7 +153,9 @@ class _Tuner:
             self.progress("Trying models", pasts.index(past) / len(pasts))
             try:
                 fold = excerpt.folds[-1]
-                family = self._family(factors.without(fold), replace(options, past=past), excerpt.sample(fold))
+                family = self._family(
+                    factors.without(fold), replace(options, past=past), excerpt.sample(fold)
+                )
             except FefgenError:
                 return np.full(len(self.layout.columns), np.inf)
             table = np.array([family.errors(order, excerpt) for order in self._orders(family, options)])
@@ -168,7 +175,7 @@ class _Tuner:
 
     def finish(self, options: Options) -> Tuned:
         """Everything from here follows from the log and ``options`` alone, so they reproduce it."""
-        past = options.past or 1
+        past, feedthrough = options.past or 1, bool(options.feedthrough)
         excerpt, factors = self.parts(past)
         twin = cache(lambda part: self._family(factors.without(part), options, excerpt.sample(part)))
         final = self._family(self.whole(past), options, excerpt.sample(HELD_OUT))
@@ -180,17 +187,27 @@ class _Tuner:
         order, self.curves["order"] = choose_order(families, orders, excerpt, self.progress)
         self.progress("Judging the filter", 0.0)
         member = final.member(order)
-        assessment = assess(final, member, order, excerpt, twin)
+        assessment = assess(final, member, order, excerpt, twin, self.excursions(feedthrough))
         design = self._assemble(final, member, assessment, replace(options, delay=member.delay, order=order))
-        diagnosis = Diagnosis(design, self.given, final, assessment, excerpt, factors)
+        model = Model(past, feedthrough, options.noise_floor or 0.0)
+
+        def trials(layout: Layout) -> ModelTrials:
+            moves = excursions(self._longest, layout.inputs, layout.injection, feedthrough)
+            return ModelTrials(model, layout, excerpt, factors, moves, None)
+
+        harm = static_bias(final, member, self.excursions(not feedthrough)) / assessment.errors
+        caveats = chain(
+            measurement_caveats(design, assessment, self.log.samples),
+            feedthrough_caveats(design, self.coupling, harm),
+        )
         design = replace(
             design,
-            faults=diagnosis.explained_faults(),
+            faults=Diagnosis(design, final, assessment, excerpt, trials).explained_faults(),
             timed=self.log.timed,
             time_channel=self.log.time_channel,
             alignment=self.log.alignment,
             sources=self.log.sources,
-            notes=(*self.log.notes, *self.notes, *diagnosis.notes(self.log.samples)),
+            notes=(*self.log.notes, *caveats),
         )
         return Tuned(design, self.log, self.scale, excerpt, final, assessment, self.curves)
 
