@@ -82,7 +82,7 @@ def _fault_signals(count):
 
 def yardstick(plant, columns, spread, signals):
     """Return each fault's least RMSE, in spreads. It uses the plant's spectra and none of fefgen's synthesis."""
-    system, (ny, nu) = plant.system, plant.system.d.shape
+    system, ny = plant.system, len(plant.outputs)
     mirrored = np.vstack([signals, signals[::-1]])
     angles = np.maximum(2 * np.pi * np.fft.rfftfreq(len(mirrored)), 1e-6)
     faults = np.fft.rfft(mirrored, axis=0)[:, :, None] / np.sqrt(len(mirrored))

@@ -6,6 +6,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fefgen.base.arrays import Array
+from fefgen.base.files import PathLike, replacing
+from fefgen.base.text import csv_header
 from fefgen.synthesis.simulation import simulate
 from fefgen.synthesis.system import System
 
@@ -68,3 +70,9 @@ class LinearPlant:
     def experiment(self, samples: int, rng: np.random.Generator) -> Array:
         """Return a fault-free log under a white reference of unit variance."""
         return self.run(rng.standard_normal((samples, len(self.inputs))), rng)
+
+    def save_log(self, path: PathLike, signals: Array) -> None:
+        """Write a run as CSV, with a time column and seven digits as a logger would."""
+        with replacing(path) as stream:
+            stream.write(csv_header(["time", *self.names]).encode())
+            np.savetxt(stream, np.column_stack([self.dt * np.arange(len(signals)), signals]), "%.7g", ",")

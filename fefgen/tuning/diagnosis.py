@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from fefgen.base.arrays import Array
+from fefgen.base.limits import MAX_ORDER
 from fefgen.designs.design import Design, Fault
 from fefgen.synthesis.bandwidth import inversion_noise
 from fefgen.synthesis.faults import whitened_fault_parameters
 from fefgen.tuning.assembly import FAIR
 from fefgen.tuning.assessment import Assessment
+from fefgen.tuning.candidate import angle_of
 from fefgen.tuning.excerpt import Excerpt
 from fefgen.tuning.ordering import Family
 from fefgen.tuning.problem import Layout
@@ -21,7 +23,7 @@ _CLEARLY_LESS = 0.6
 _FEW_MOVES = 25
 _EMPTY_BAND = 1e-4
 _NEAR_ZERO = 30.0
-_MOST_CAUSES = 2
+_MOST_CAUSES = 3
 
 
 def _percent(share: float) -> str:
@@ -47,7 +49,7 @@ class Diagnosis:
     def _explain(self, index: int) -> str:
         if cause := self._unsuited_options(index) or self._lookalike(index):
             return cause
-        tests = self._little_excitation, self._zero_near_one, self._low_passed, self._changing_plant
+        tests = self._low_passed, self._little_excitation, self._zero_near_one, self._changing_plant
         causes = [cause for test in tests if (cause := test(index))]
         return " ".join(causes[:_MOST_CAUSES]) or (
             "Its effect on the outputs is small beside their noise and the disturbances that no logged channel "
@@ -65,22 +67,29 @@ class Diagnosis:
 
     def _unsuited_options(self, index: int) -> str:
         delays, errors = self._together[0], self._together[1][:, index]
-        own = np.hypot(self.assessment.noise[index], self.assessment.tracking[index])
-        if not errors.min() < min(FAIR, _CLEARLY_LESS * own):
+        options, least = self.design.options, errors.min()
+        if not least < FAIR:
             return ""
-        reach = f"trials reach {_percent(errors.min())} of its spread"
-        shorter = errors[np.array(delays) <= self.design.delay].min(initial=np.inf)
-        if self.design.options.method == "hankel":
-            return f"The paper's method does not suit this log; use --method optimal, with which {reach}."
-        if errors.min() < _CLEARLY_LESS * shorter and shorter > _CLEARLY_LESS * own:
-            delay = delays[int(np.argmax(errors <= 1.1 * errors.min()))]
+        reach = f"trials reach {_percent(least)} of its spread"
+        reduced = self.family.errors(options.order or 1, self.excerpt)[index]
+        if options.method == "hankel":
+            unsuited = least < _CLEARLY_LESS * max(reduced, self.assessment.unseen_noise[index])
             return (
-                "The delay is too short, as for a fault that acts late or through an unstable zero; "
-                f"leave out --delay, or give --delay {delay}, at which {reach}."
+                unsuited * f"The paper's method does not suit this log; use --method optimal, where {reach}."
+            )
+        if self.family.errors(MAX_ORDER, self.excerpt)[index] < _CLEARLY_LESS * reduced:
+            return f"The order is too low; raise --order or leave it out, and {reach}."
+        angle = angle_of(options.bandwidth, self.design.dt)
+        if not least < _CLEARLY_LESS * self.trials(self.family.layout).at(angle, self.design.delay)[index]:
+            return ""
+        if least < _CLEARLY_LESS * errors[np.array(delays) <= self.design.delay].min(initial=np.inf):
+            return (
+                "The delay is too short, as for a fault that acts late or through an unstable zero; leave out "
+                f"--delay and --bandwidth, and {reach} at a delay of {delays[int(np.argmax(errors <= 1.1 * least))]}."
             )
         return (
-            "The bandwidth, delay or order does not suit this fault; leave those options out, or give it "
-            f"a filter of its own, with which {reach}."
+            "The bandwidth does not suit this fault; leave out --bandwidth, or give the fault a filter of "
+            f"its own, and {reach}."
         )
 
     def _lookalike(self, index: int) -> str:
@@ -119,8 +128,6 @@ class Diagnosis:
         if column < layout.inputs:
             unsure = self.assessment.doubt[index] > _CLEARLY_LESS * FAIR
             weak = [column] if column in weak or unsure else []
-        elif self.assessment.unseen_noise[index] < 1.2 * self.assessment.fitted_noise[index]:
-            return ""
         if not weak:
             return ""
         names = " and ".join(f"'{layout.names[channel]}'" for channel in weak)

@@ -1,7 +1,9 @@
 """The bounded part of a log on which trials run, and its division into parts."""
 
+import math
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise
 from operator import add
 
 import numpy as np
@@ -22,7 +24,7 @@ WARM_UP = 100
 
 _SAMPLE_ROWS = 1500
 _PIECE_ROWS = 5000
-_AMPLE_ROWS = 20_000
+_AMPLE_ROWS = 40_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ class Excerpt:
     @property
     def folds(self) -> tuple[int, ...]:
         """The choosing parts that take a turn as validation data. A long log needs only one."""
-        return CHOOSING[-1:] if len(self.parts) >= _AMPLE_ROWS else CHOOSING
+        return CHOOSING[-math.ceil(_AMPLE_ROWS / len(self.parts)) :]
 
     def spans(self, part: int, history: int) -> list[Array]:
         """Return a part's rows in each run, with up to ``history`` rows before them."""
@@ -65,7 +67,7 @@ def take_excerpt(log: Log, scale: Statistics, shortest: int) -> Excerpt:
             (segment, start, stop)
             for segment, _, length in pieces
             for edges in [np.linspace(0, length, max(1, round(length / _PIECE_ROWS)) + 1).astype(int)]
-            for start, stop in zip(edges, edges[1:], strict=False)
+            for start, stop in pairwise(edges)
         ]
         chosen = np.linspace(0, len(pieces) - 1, max(1, round(len(pieces) * MAX_ROWS / rows)))
         pieces = [pieces[index] for index in chosen.round().astype(int)]

@@ -1,6 +1,7 @@
 """Trials of unreduced filters in the frequency domain, where all delays cost as little as one."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def _binned_spectrum(signals: Array) -> tuple[Array, np.ndarray]:
     transform[1 : (len(signals) + 1) // 2] *= np.sqrt(2)
     angles = np.maximum(2 * np.pi * np.fft.rfftfreq(len(signals)), 1e-7)
     bounds = np.unique(np.searchsorted(angles, _EDGES))
-    bins = [slice(*pair) for pair in zip(bounds, bounds[1:], strict=False)]
+    bins = [slice(*pair) for pair in pairwise(bounds)]
     centres = np.add.reduceat(angles, bounds[:-1]) / np.diff(bounds)
     return centres, np.array([transform[rows].T @ transform[rows].conj() for rows in bins])
 

@@ -14,7 +14,7 @@ from fefgen.designs.design import Channel, Design, Options
 from fefgen.estimation.replay import replay
 from fefgen.identification.causality import Coupling, instant_coupling
 from fefgen.identification.excitation import require_excited, require_independent
-from fefgen.identification.factor import Factor
+from fefgen.identification.factor import Factor, accumulate
 from fefgen.identification.loop import Excursions, excursions
 from fefgen.identification.pooling import Statistics, pooled_factor
 from fefgen.identification.varx import Fit, fit_varx, rows_needed
@@ -25,7 +25,7 @@ from fefgen.tuning.assessment import Assessment, assess, static_bias
 from fefgen.tuning.candidate import Candidate, synthesize
 from fefgen.tuning.caveats import feedthrough_caveats, measurement_caveats
 from fefgen.tuning.diagnosis import Diagnosis
-from fefgen.tuning.excerpt import HELD_OUT, Excerpt, PartFactors, take_excerpt
+from fefgen.tuning.excerpt import CHOOSING, HELD_OUT, Excerpt, PartFactors, take_excerpt
 from fefgen.tuning.ordering import Family, choose_order, order_ladder
 from fefgen.tuning.problem import Layout, check_sizes, require_length, usable_rows, varying_statistics
 from fefgen.tuning.search import Curve, Model, ModelTrials, Search, first_near_best
@@ -34,6 +34,7 @@ from fefgen.tuning.thresholds import DEFAULT_RATE, alarm_levels, measured_thresh
 _PASTS = (1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 32, 48, 64)
 _TRIAL_REGRESSORS = 400
 _TRIAL_STATES = 130
+_REFERENCE_PAST = 24
 _PAPER_MOST_ORDER = 40
 _PAPER_MOST_PAST = 32
 
@@ -88,10 +89,13 @@ class _Tuner:
         excerpt = take_excerpt(self.log, self.scale, past + 1)
         return excerpt, PartFactors(excerpt, past)
 
-    @property
+    @cached_property
     def _longest(self) -> Factor:
-        """The factor for the longest model worth fitting, whatever the options."""
-        return self.parts(_pasts(self.log, self.layout)[-1])[1].choosing
+        """The factor of a long reference model. It does not depend on the options, nor may the verdict."""
+        past = min(_pasts(self.log, self.layout)[-1], _REFERENCE_PAST)
+        excerpt = take_excerpt(self.log, self.scale, past + 1)
+        spans = (span for part in CHOOSING for span in excerpt.spans(part, past))
+        return accumulate(spans, len(self.layout.names), past)
 
     @cached_property
     def coupling(self) -> Coupling:
