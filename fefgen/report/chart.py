@@ -15,6 +15,9 @@ ESTIMATE = "#2f95d6"
 
 INK, GREY, RED = "#1f2933", "#9aa5b1", "#c62828"
 
+DIGITS_ACROSS = 44
+"""How many digits of tick labels fit under the narrowest chart."""
+
 Style = Literal["line", "dashed", "joined", "dots", "crosses", "band", "spans", "levels", "uprights"]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fefgen.designs.describe import duration
 from fefgen.designs.design import Design
-from fefgen.report.chart import BLUE, GREY, INK, PALETTE, RED, Axis, Chart, Mark, guide
+from fefgen.report.chart import BLUE, DIGITS_ACROSS, GREY, INK, PALETTE, RED, Axis, Chart, Mark, guide
 from fefgen.report.section import MOST_LINES, Gallery, Section, counted, foremost, selection
 from fefgen.tuning.search import Curve
 from fefgen.tuning.tuner import Tuned
@@ -103,8 +103,8 @@ def _curve_chart(design: Design, option: str, unit: str, curve: Curve, faults: l
     if len(failed := places[np.isnan(errors).any(axis=1)]):
         height = limits[1] * (limits[0] / limits[1]) ** 0.04
         marks.append(Mark("crosses", RED, "no usable filter", failed, np.full(len(failed), height)))
-    # About 44 digits fit under the chart. The ticks are counted from the choice, so that it has one.
-    stride = -(-len(labels) * (max(map(len, labels)) + 2) // 44)
+    # The ticks are counted from the choice, so that it has one.
+    stride = -(-len(labels) * (max(map(len, labels)) + 2) // DIGITS_ACROSS)
     ticks = tuple((float(place), labels[place]) for place in range(here % stride, len(labels), stride))
     return Chart(
         f"Error against {option}",

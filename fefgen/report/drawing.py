@@ -79,7 +79,9 @@ def draw(axes: Axes, chart: Chart) -> None:
 def _draw_mark(axes: Axes, mark: Mark) -> None:
     pen: dict[str, Any] = _PENS.get(mark.style, {}) | {"color": mark.colour}
     if mark.style == "band":
-        axes.fill_between(mark.x, mark.y[0], mark.y[1], alpha=0.2, linewidth=0, **pen)
+        # A band around a single point needs some width to be seen.
+        x = mark.x if len(mark.x) > 1 else mark.x + [-0.1, 0.1]
+        axes.fill_between(x, *np.broadcast_to(mark.y, (2, len(x))), alpha=0.2, linewidth=0, **pen)
     elif mark.style == "spans":
         # A faint shade under a solid bar, whose outline keeps a span narrower than a pixel in sight.
         for bottom, alpha, outline in ((0.0, 0.06, 0.0), (0.975, 1.0, 0.8)):
@@ -105,7 +107,8 @@ def _set_ticks(scale: Scale, axis: Axis) -> None:
     elif axis.scale == "log":
         low, high = scale.get_view_interval()
         steps = (1.0,) if high > 200 * low else (1.0, 2.0, 5.0)
-        scale.set_major_locator(ticker.LogLocator(subs=steps, numticks=_MOST_TICKS))
+        decades = ticker.LogLocator(subs=steps, numticks=_MOST_TICKS)
+        scale.set_major_locator(decades if high > 10 * low else ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
         scale.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     else:
         scale.set_major_locator(

@@ -7,7 +7,7 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.designs.design import Design
 from fefgen.identification.varx import Fit
-from fefgen.report.chart import GREY, PALETTE, Axis, Chart, Mark
+from fefgen.report.chart import GREY, PALETTE, Axis, Chart, Mark, guide
 from fefgen.report.section import MOST_LINES, Gallery, Section, counted, foremost, percent, selection
 from fefgen.synthesis.faults import whitener
 from fefgen.tuning.screening import whitened_residual
@@ -61,14 +61,12 @@ def _markov_chart(tuned: Tuned, output: int, columns: range, first_lag: int) -> 
     errors = 0 * weights if markov.errors is None else _SIGMAS * markov.errors[first_lag:, output, columns]
     lags = np.arange(first_lag, markov.past + 1.0)
     strongest = foremost(np.linalg.norm(weights, axis=0), MOST_LINES)
-    marks = []
+    marks = [guide("levels", GREY, "", [0.0])]
     for colour, index in zip(PALETTE, strongest, strict=False):
         band = weights[:, index] + np.outer([-1, 1], errors[:, index])
-        # A band around a single lag needs some width to be seen.
-        places, band = (lags, band) if len(lags) > 1 else (lags + [-0.1, 0.1], np.repeat(band, 2, axis=1))
         name = design.channels[columns[index]].name
         marks += [
-            Mark("band", colour, "", places, band),
+            Mark("band", colour, "", lags, band),
             Mark("joined", colour, name, lags, weights[:, index]),
         ]
     return Chart(
@@ -111,7 +109,7 @@ def whiteness_section(tuned: Tuned) -> Section:
     outside = float(np.mean(np.abs(correlations) > bound[:, None]))
     chart = Chart(
         "Autocorrelation of the prediction error",
-        Axis("lag (samples)", "whole"),
+        Axis("lag (samples)", "whole", (0.5, len(lags) + 0.5)),
         Axis("correlation (-1 to 1)"),
         tuple(marks),
         f"{percent(outside)} outside the band; largest {np.abs(correlations).max():.2g}",

@@ -1,5 +1,6 @@
 """A log's samples along one axis, and their extremes in a bounded number of columns."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -8,13 +9,13 @@ from matplotlib.ticker import MaxNLocator
 
 from fefgen.base.arrays import Array
 from fefgen.logs.log import Log
-from fefgen.report.chart import GREY, Axis, Mark, guide
+from fefgen.report.chart import DIGITS_ACROSS, GREY, Axis, Mark, guide
 
 _LEAST_FILLED = 0.25
 """Of the axis. Where gaps would leave the samples less, they are closed up."""
 
 _MOST_DIVIDERS = 60
-_TICKS = 8
+_MOST_CLOCKS = 8
 
 
 class Timeline:
@@ -58,9 +59,9 @@ class Timeline:
         label = f"time ({unit} after {self._origin:.0f})" if self._origin else f"time ({unit})"
         if not self._joined:
             return Axis(label, limits=self.limits)
-        if len(self._starts) > _TICKS:
-            return Axis(f"elapsed time ({unit}), segments laid end to end", limits=self.limits)
-        return Axis(f"{label}, segments laid end to end", limits=self.limits, ticks=self._own_ticks())
+        ticks = self._own_ticks() if len(self._starts) <= _MOST_CLOCKS else ()
+        label = label if ticks else f"elapsed time ({unit})"
+        return Axis(f"{label}, segments laid end to end", limits=self.limits, ticks=ticks)
 
     @property
     def dividers(self) -> tuple[Mark, ...]:
@@ -70,19 +71,18 @@ class Timeline:
         return (guide("uprights", GREY, "new segment", self._starts[1:]),)
 
     def _own_ticks(self) -> tuple[tuple[float, str], ...]:
-        """Walk along the axis, and tick the first round time that leaves room for its label."""
-        rounder = MaxNLocator(2 * _TICKS, steps=[1, 2, 5, 10])
-        step = max(float(np.diff(rounder.tick_values(*self.limits))[0]), self._dt)
+        """Tick the round times of each segment, as far as their labels leave each other room."""
+        ends = self._ends - self._origin
+        rounded = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, np.ptp(ends, axis=1).max() + self._dt)
+        step = rounded[1] - rounded[0]
         ticks: list[tuple[float, str]] = []
-        free, room = self.limits[0], np.ptp(self.limits) / (1.5 * _TICKS)
-        for start, (first, last) in zip(self._starts, self._ends - self._origin, strict=True):
-            while free <= start + last - first:
-                time = np.ceil((first + max(free - start, 0)) / step) * step + 0.0
-                if time > last and start < free:
-                    break
-                time = first if time > last else time
-                ticks.append((float(start + time - first), f"{time:.10g}"))
-                free = ticks[-1][0] + room * max(1, len(ticks[-1][1]) / 7)
+        for start, (first, last) in zip(self._starts, ends, strict=True):
+            for count in range(math.ceil(first / step), math.floor(last / step) + 1):
+                place, label = float(start + count * step - first), f"{count * step:.12g}"
+                before, neighbour = ticks[-1] if ticks else (-math.inf, "")
+                digits = (len(label) + len(neighbour)) / 2 + 2
+                if place - before >= np.ptp(self.limits) * digits / DIGITS_ACROSS:
+                    ticks.append((place, label))
         return tuple(ticks)
 
 

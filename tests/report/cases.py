@@ -32,11 +32,11 @@ def aircraft():
 
 
 @cache
-def paper():
-    """Every option given by hand, so that no trial leaves a curve."""
-    plant = vtol()
-    log, reading = plant.experiment(3000, np.random.default_rng(0)), {"names": plant.names, "dt": plant.dt}
-    return tune(log, plant.inputs, plant.outputs, plant.inputs, reading, "hankel", past=12, order=8)
+def actuators(method="optimal"):
+    """The options are given by hand, so that no trial leaves a curve."""
+    plant, options = vtol(), {"past": 12, "order": 8, "delay": 1, "bandwidth": "full", "noise_floor": 0.0}
+    log, reading = plant.experiment(10_000, np.random.default_rng(0)), {"names": plant.names, "dt": plant.dt}
+    return tune(log, plant.inputs, plant.outputs, plant.inputs, reading, method, **options)
 
 
 @cache

@@ -16,7 +16,7 @@ from fefgen.report.timeline import Timeline
 from fefgen.report.trials import fault_free_section, injected_section
 from fefgen.tuning.excerpt import Excerpt
 from fefgen.tuning.search import Curve
-from tests.report.cases import NAMES, SCALES, aircraft, aircraft_log, marked, paper, sensors_only
+from tests.report.cases import NAMES, SCALES, actuators, aircraft, aircraft_log, marked, sensors_only
 
 PAST = 6
 
@@ -158,8 +158,8 @@ def test_curves_mark_the_choice_and_the_failures():
 
 
 def test_the_states_that_only_delay_are_not_counted_as_kept():
-    values, poles = structure_section(paper()).galleries[0].charts
+    values, poles = structure_section(actuators("hankel")).galleries[0].charts
     assert len(marked(values, "kept").y) == 8
     drawn = marked(poles, "pole")
-    assert len(drawn.x) == paper().design.order > 8
-    assert drawn.x.sum() == pytest.approx(np.trace(paper().design.filter.a))
+    assert len(drawn.x) == actuators("hankel").design.order > 8
+    assert drawn.x.sum() == pytest.approx(np.trace(actuators("hankel").design.filter.a))

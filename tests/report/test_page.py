@@ -133,7 +133,7 @@ def by_title(tuned):
 
 
 def test_missing_evidence_is_said_and_not_drawn(tmp_path):
-    tuned = cases.paper()
+    tuned = cases.actuators("hankel")
     hopeless = Curve((1, 2), np.full((2, 2), np.inf))
     tuned = replace(
         tuned, assessment=replace(tuned.assessment, held_out=None), curves=tuned.curves | {"delay": hopeless}

@@ -19,7 +19,7 @@ from fefgen.report.lettering import lettered
 from fefgen.report.plots import Scenario, plot_estimates, plot_scenarios, scenario_charts
 from fefgen.report.timeline import Envelope, Timeline
 from fefgen.report.trace import Trace
-from tests.report.cases import NAMES, marked, paper
+from tests.report.cases import NAMES, actuators, marked
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -61,7 +61,8 @@ def test_after_a_clock_reset_or_a_long_gap_the_ticks_read_each_segments_own_time
     times, timeline = np.concatenate(segments), timeline_of(*segments)
     places = timeline.locate(0, times)[0]
     np.testing.assert_array_equal(np.diff(places), 1)
-    assert len(timeline.axis.ticks) >= 5 and "end to end" in timeline.axis.label
+    assert "end to end" in timeline.axis.label
+    assert np.histogram([place for place, _ in timeline.axis.ticks], [0, 100, 300])[0].min() >= 2
     for place, label in timeline.axis.ticks:
         assert float(label) == np.interp(place, places, times)
 
@@ -72,7 +73,7 @@ def test_a_calendar_clock_is_counted_from_its_start():
 
 
 def test_millions_of_rows_take_no_memory_and_lose_no_spike(tmp_path):
-    design, rows, block = paper().design, 2_000_000, 8000
+    design, rows, block = actuators().design, 2_000_000, 8000
     trace = Trace(design, Timeline(np.array([[0.0, rows - 1]]), [rows], 1.0, True), 1500)
     tracemalloc.start()
     for start in range(0, rows, block):
@@ -93,7 +94,7 @@ def alarm_pixels(path):
 
 
 def test_a_start_up_transient_is_grey_and_does_not_flatten_the_rest():
-    design = replace(paper().design, delay=2, timing=replace(paper().design.timing, settling=10))
+    design = replace(actuators().design, delay=2, timing=replace(actuators().design.timing, settling=10))
     times = np.arange(100.0)
     values = np.outer(np.where(times < 8, 1e6, 1.0), [1, 1])
     trace = Trace(design, timeline_of(times), 1500)
@@ -106,15 +107,15 @@ def test_a_start_up_transient_is_grey_and_does_not_flatten_the_rest():
 
 @pytest.fixture
 def scenario():
-    design = paper().design
+    design = actuators().design
     log, truth = fault_run(vtol(), vtol().inputs, np.random.default_rng(1))
     return Scenario("Actuators", design, fefgen.estimate(design, log), truth)
 
 
 @pytest.fixture
 def files(tmp_path):
-    fefgen.save(paper().design, tmp_path / "design.json")
-    log = fault_run(replace(vtol(), reference=np.zeros(2)), vtol().inputs, np.random.default_rng(1))[0]
+    fefgen.save(actuators().design, tmp_path / "design.json")
+    log = fault_run(vtol(), vtol().inputs, np.random.default_rng(1))[0]
     header = ",".join(["time", *vtol().names])
     rows = np.column_stack([0.5 * np.arange(len(log)), log])
     np.savetxt(tmp_path / "log.csv", rows, delimiter=",", header=header, comments="")
