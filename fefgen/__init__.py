@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from fefgen.designs.design import Design
     from fefgen.designs.file import load, save
     from fefgen.estimation.estimate import estimate
+    from fefgen.hil.injection import Injection
+    from fefgen.hil.plant import Plant
+    from fefgen.hil.run import run_hil
     from fefgen.identification.markov import MarkovParameters
     from fefgen.logs.log import Log
     from fefgen.logs.reading import read
@@ -24,8 +27,10 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Design": "designs.design",
+    "Injection": "hil.injection",
     "Log": "logs.log",
     "MarkovParameters": "identification.markov",
+    "Plant": "hil.plant",
     "design": "tuning.from_log",
     "design_from_markov": "tuning.from_model",
     "design_from_model": "tuning.from_model",
@@ -33,6 +38,7 @@ _HOMES = {
     "estimate": "estimation.estimate",
     "load": "designs.file",
     "read": "logs.reading",
+    "run_hil": "hil.run",
     "save": "designs.file",
     "verify": "targets.verify",
 }
@@ -41,9 +47,11 @@ __all__ = [
     "CheckError",
     "Design",
     "FefgenError",
+    "Injection",
     "InputError",
     "Log",
     "MarkovParameters",
+    "Plant",
     "__version__",
     "design",
     "design_from_markov",
@@ -52,6 +60,7 @@ __all__ = [
     "estimate",
     "load",
     "read",
+    "run_hil",
     "save",
     "verify",
 ]

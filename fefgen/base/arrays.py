@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]
 
 
 def frozen(values: ArrayLike) -> Array:
@@ -11,3 +11,8 @@ def frozen(values: ArrayLike) -> Array:
     copy = np.array(values, dtype=np.float64, order="C")
     copy.flags.writeable = False
     return copy
+
+
+def gram_root(matrix: Array) -> Array:
+    """Return the upper triangular ``R`` with ``R' R = matrix' matrix``."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -68,7 +68,7 @@ def _say_alarms(name: str, unit: str, alarms: Sequence["Alarm"], clock: str) -> 
     say(f"{name}: {len(alarms) or 'no'} alarm{'s' if len(alarms) > 1 else ''}")
     for alarm in alarms[:_MOST_LISTED]:
         end = "still raised at the end" if alarm.ended is None else f"ended at {alarm.ended:.12g}{clock}"
-        sizes = f"mean size {quantity(alarm.size, unit)}, peak {quantity(alarm.peak, unit)}"
+        sizes = f"size {quantity(alarm.size, unit)}, peak {quantity(alarm.peak, unit)}"
         say(f"  began at {alarm.began:.12g}{clock}, {end}; {sizes}")
     if len(alarms) > _MOST_LISTED:
         say(f"  and {len(alarms) - _MOST_LISTED} more; see the file's alarm column")

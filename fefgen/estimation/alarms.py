@@ -1,5 +1,6 @@
 """The alarm logic of the emitted C, on whole blocks of estimates, and the record of its alarms."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +11,9 @@ from fefgen.designs.design import AlarmTiming, Fault
 
 @dataclass(frozen=True)
 class Alarm:
-    """One alarm, with the mean and the peak of the estimate while it was above the release level.
+    """One alarm. ``ended`` is None if it still stood at the end of the log or of a segment.
 
-    ``ended`` is None if the alarm still stood at the end of the log or of a segment.
+    ``size`` is the estimate's mean magnitude while above the release level, with the sign of ``peak``.
     """
 
     fault: str
@@ -76,6 +77,8 @@ class Watcher:
     def _measure(self, estimates: Array) -> None:
         above = estimates[np.abs(estimates) > self._fault.release]
         if len(above):
-            self._total, self._count = self._total + float(above.sum()), self._count + len(above)
+            self._total, self._count = self._total + float(np.abs(above).sum()), self._count + len(above)
             peak = max(self.alarms[-1].peak, float(above.max()), float(above.min()), key=abs)
-            self.alarms[-1] = replace(self.alarms[-1], size=self._total / self._count, peak=peak)
+            self.alarms[-1] = replace(
+                self.alarms[-1], size=math.copysign(self._total / self._count, peak), peak=peak
+            )

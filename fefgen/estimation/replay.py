@@ -11,25 +11,27 @@ from fefgen.designs.design import Design
 from fefgen.logs.log import Segment
 from fefgen.synthesis.simulation import Simulator
 
-_BLOCK_ROWS = 1 << 13
+_BLOCK_ROWS = 1 << 14
 
 
 @lru_cache(maxsize=2)
 def _prepared(design: Design) -> tuple[Simulator, Array, Array]:
     # Subtracting whole rows is several times as fast as broadcasting over a few columns.
-    return Simulator(design.filter), design.filter.steady_state(), np.tile(design.offsets, (_BLOCK_ROWS, 1))
+    at_rest = np.tile(design.filter.static_gain() @ design.offsets, (_BLOCK_ROWS, 1))
+    return Simulator(design.filter), design.filter.steady_state(), at_rest
 
 
 def replay(design: Design, segment: Segment) -> Iterator[tuple[int, Array]]:
     """Yield each block's first row and the filter's outputs, starting at rest as ``NAME_init_at`` does."""
-    simulator, steady, offsets = _prepared(design)
+    simulator, steady, at_rest = _prepared(design)
     state = None
     for start in range(0, len(segment), _BLOCK_ROWS):
         values = segment.values(start, min(start + _BLOCK_ROWS, len(segment)))
         with np.errstate(over="ignore", invalid="ignore"):
-            signals = values - offsets[: len(values)]
-            estimates, state = simulator.run(signals, steady @ signals[0] if state is None else state)
-            finite = np.isfinite(estimates.sum() + state.sum())
+            estimates, state = simulator.run(values, steady @ values[0] if state is None else state)
+            # From a start at rest, the offsets add a constant, which is cheapest to remove last.
+            estimates -= at_rest[: len(values)]
+            finite = np.isfinite(np.vdot(estimates, estimates) + state.sum())
         if not finite:
             row = start + int(np.abs(values).max(axis=1).argmax())
             raise InputError(

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import chdtri
 
-from fefgen.base.arrays import Array
+from fefgen.base.arrays import Array, gram_root
 from fefgen.identification.factor import Factor
 
 Coupling = Literal["none", "plant", "controller", "unclear"]
@@ -25,9 +25,9 @@ def log_determinants(factor: Factor, targets: list[int], fixed: list[int], lagge
     """Return the residual's log determinant with none, one, two... of the lagged groups added."""
     columns = [0, *fixed, *(column for group in lagged for column in group), *targets]
     floor = 1e-8 * np.sqrt(factor.rows) * np.eye(len(columns))
-    triangle = np.linalg.qr(np.vstack([factor.triangle[: max(columns) + 1, columns], floor]), mode="r")
+    triangle = gram_root(np.vstack([factor.triangle[: max(columns) + 1, columns], floor]))
     starts = 1 + len(fixed) + np.cumsum([0, *map(len, lagged)])
-    roots = (np.linalg.qr(triangle[start:, -len(targets) :], mode="r") for start in starts)
+    roots = (gram_root(triangle[start:, -len(targets) :]) for start in starts)
     return np.array([2 * np.log(np.abs(np.diag(root))).sum() for root in roots])
 
 

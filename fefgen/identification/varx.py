@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from fefgen.base.arrays import Array
+from fefgen.base.arrays import Array, gram_root
 from fefgen.base.errors import InputError
 from fefgen.identification.factor import Factor, accumulate
 from fefgen.identification.markov import MarkovParameters
@@ -60,7 +60,7 @@ def fit_varx(factor: Factor, inputs: int, past: int, feedthrough: bool, noise_fl
     columns = np.array(regressors + factor.columns([0], outputs))
     noisy = np.isin(columns, factor.columns(range(past + 1), outputs))
     noise = np.diag(noisy * max(noise_floor, _LEAST_NOISE) * np.sqrt(factor.rows))[noisy]
-    triangle = np.linalg.qr(np.vstack([factor.triangle[: columns.max() + 1, columns], noise]), mode="r")
+    triangle = gram_root(np.vstack([factor.triangle[: columns.max() + 1, columns], noise]))
 
     count = len(regressors)
     gram_root, residual_root = triangle[:count, :count], triangle[count:, count:]
@@ -83,7 +83,7 @@ def fit_varx(factor: Factor, inputs: int, past: int, feedthrough: bool, noise_fl
     errors = by_lag(np.outer(np.linalg.norm(inverse_root, axis=1), np.sqrt(np.diag(covariance))))
     markov = MarkovParameters(taps[:, :, :inputs], taps[:, :, inputs:], covariance, errors)
     operating_point = np.linalg.lstsq(markov.residual_taps().sum(axis=0), weights[0], rcond=1e-9)[0]
-    return Fit(markov, operating_point, np.linalg.qr(by_lag(inverse_root).sum(axis=0), mode="r"), feedthrough)
+    return Fit(markov, operating_point, gram_root(by_lag(inverse_root).sum(axis=0)), feedthrough)
 
 
 def identify(signals: Array, inputs: int, past: int, feedthrough: bool = False) -> MarkovParameters:

@@ -49,6 +49,23 @@ class View:
         return ticks(self.segment.times(rows.start, rows.stop), self.dt)
 
 
+@dataclass(frozen=True, eq=False)
+class Borrowed:
+    """A caller's finite float64 array, used in place. It must not outlive the call that it serves."""
+
+    array: Array
+    dt: float
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def values(self, start: int = 0, stop: int | None = None) -> Array:
+        return self.array[start:stop]
+
+    def times(self, start: int = 0, stop: int | None = None) -> Array:
+        return ticks(np.arange(*slice(start, stop).indices(len(self)), dtype=float), self.dt)
+
+
 def ticks(counts: np.ndarray, dt: float) -> Array:
     """Return ``counts * dt`` as a person would write it: three steps of 0.1 give 0.3."""
     rate = round(1 / dt)

@@ -45,15 +45,16 @@ def whitener(markov: MarkovParameters) -> Array:
 def relative_degrees(markov: MarkovParameters, columns: Sequence[int]) -> list[int]:
     """Return each fault's first lag whose parameter stands out from its standard errors.
 
-    Where none does, the lag that comes closest is taken.
+    Where none does, the first that is not exactly zero is taken.
     """
     size = np.abs(fault_parameters(markov, columns))
     noise = np.sqrt(np.diag(markov.covariance))[:, None]
     error = _ROUNDING * (size / noise).max(axis=(0, 1)) * noise + np.finfo(float).tiny
     if markov.errors is not None:
         error = error + markov.errors[:, :, list(columns)]
-    scores = np.minimum((size / error).max(axis=1), _SIGNIFICANT)
-    return [int(lag) for lag in scores.argmax(axis=0)]
+    significant = (size > _SIGNIFICANT * error).any(axis=1)
+    lags = np.where(significant.any(axis=0), significant.argmax(axis=0), size.any(axis=1).argmax(axis=0))
+    return lags.tolist()
 
 
 def require_distinct(markov: MarkovParameters, columns: Sequence[int], names: Sequence[str]) -> None:

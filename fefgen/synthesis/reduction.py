@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fefgen.base.arrays import Array
+from fefgen.base.arrays import Array, gram_root
 from fefgen.base.errors import CheckError
 from fefgen.synthesis.simulation import Simulator
 from fefgen.synthesis.system import System
@@ -26,7 +26,7 @@ def gramian_root(a: Array, b: Array) -> Array:
                 return root
             root = np.vstack([root, later])
             if len(root) > len(a):
-                root = np.linalg.qr(root, mode="r")
+                root = gram_root(root)
             power = power @ power
             power[np.abs(power) < 1e-100] = 0.0
     raise CheckError("No stable filter was found; choose a lower --bandwidth or fewer faults.")
@@ -46,7 +46,7 @@ def state_root(system: System, runs: Sequence[Array]) -> Array:
     order, inputs = system.b.shape
     simulator = Simulator(System(system.a, system.b, np.eye(order), np.zeros((order, inputs))))
     states = [simulator.run(run)[0] / np.sqrt(len(run)) for run in runs]
-    return np.linalg.qr(np.vstack([_WHITE_SHARE * gramian_root(system.a, system.b), *states]), mode="r")
+    return gram_root(np.vstack([_WHITE_SHARE * gramian_root(system.a, system.b), *states]))
 
 
 class Balanced:

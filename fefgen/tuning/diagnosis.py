@@ -73,10 +73,9 @@ class Diagnosis:
         reach = f"trials reach {_percent(least)} of its spread"
         reduced = self.family.errors(options.order or 1, self.excerpt)[index]
         if options.method == "hankel":
-            unsuited = least < _CLEARLY_LESS * max(reduced, self.assessment.unseen_noise[index])
-            return (
-                unsuited * f"The paper's method does not suit this log; use --method optimal, where {reach}."
-            )
+            if not least < _CLEARLY_LESS * max(reduced, self.assessment.errors[index]):
+                return ""
+            return f"The paper's method does not suit this log; use --method optimal, where {reach}."
         if self.family.errors(MAX_ORDER, self.excerpt)[index] < _CLEARLY_LESS * reduced:
             return f"The order is too low; raise --order or leave it out, and {reach}."
         angle = angle_of(options.bandwidth, self.design.dt)

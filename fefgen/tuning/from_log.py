@@ -1,6 +1,7 @@
 """The design from fault-free logs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any, Literal
 
@@ -110,7 +111,8 @@ def plain_options(given: Options) -> Options:
         if isinstance(value := getattr(given, name), Real)
     }
     feedthrough = None if given.feedthrough is None else bool(given.feedthrough)
-    return Options(**vars(given) | whole | reals | {"feedthrough": feedthrough})
+    numbers: dict[str, Any] = whole | reals
+    return replace(given, feedthrough=feedthrough, **numbers)
 
 
 def design_with_evidence(

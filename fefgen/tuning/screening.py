@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fefgen.base.arrays import Array
+from fefgen.base.arrays import Array, gram_root
 from fefgen.identification.loop import Excursions
 from fefgen.identification.varx import Fit
 from fefgen.synthesis.faults import whitened_fault_parameters, whitener
@@ -51,7 +51,7 @@ class Screen:
         self._angles, self._spectrum = _binned_spectrum(whitened_residual(fit, spans))
         # A filter starts as if its first sample had stood for ever, and so its residual too.
         at_rest = (np.vstack(spans) - fit.operating_point) @ fit.markov.residual_taps().sum(axis=0).T
-        self._start = whitener(fit.markov) @ np.linalg.qr(at_rest, mode="r").T / np.sqrt(len(at_rest))
+        self._start = whitener(fit.markov) @ gram_root(at_rest).T / np.sqrt(len(at_rest))
         self._fault_response = fir_response(self.taps, _PROBE_ANGLES)
         self._leverage = fit.static_leverage(columns).sum()
         self._whitener, self._excursions = whitener(fit.markov), excursions
