@@ -1,9 +1,11 @@
 """The array type of the numerical code."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[np.floating]
+Array = NDArray[Any]
 
 
 def frozen(values: ArrayLike) -> Array:

@@ -63,12 +63,12 @@ def fit_varx(factor: Factor, inputs: int, past: int, feedthrough: bool, noise_fl
     triangle = gram_root(np.vstack([factor.triangle[: columns.max() + 1, columns], noise]))
 
     count = len(regressors)
-    gram_root, residual_root = triangle[:count, :count], triangle[count:, count:]
-    if factor.rows <= count or np.abs(np.diag(gram_root)).min() < _SINGULAR * np.sqrt(factor.rows):
+    regressor_root, residual_root = triangle[:count, :count], triangle[count:, count:]
+    if factor.rows <= count or np.abs(np.diag(regressor_root)).min() < _SINGULAR * np.sqrt(factor.rows):
         raise InputError(
             f"The fit with --past {past} is singular; lower it, or record a log with richer inputs."
         )
-    inverse_root = solve_triangular(gram_root, np.eye(count))
+    inverse_root = solve_triangular(regressor_root, np.eye(count))
     weights = inverse_root @ triangle[:count, count:]
     covariance = residual_root.T @ residual_root / (factor.rows - count)
     # Outputs that share one noise source would leave the covariance singular to rounding.
