@@ -25,7 +25,7 @@ def design_for(plant, faults, samples, rng, **options):
 
 
 def detection_lag(plant, design, index, rng):
-    """Return the samples from crossing to alarm after twice the smallest step; inf if none, or a wrong one."""
+    """Return the samples from crossing to alarm for twice the smallest step; inf for none or a wrong one."""
     fault, onset = design.faults[index], design.timing.settling + 100
     faults = np.zeros((onset + 500, len(plant.names)))
     faults[onset:, plant.names.index(fault.name)] = 2 * fault.smallest_step * rng.choice([-1, 1])

@@ -6,15 +6,18 @@ from functools import cache, cached_property
 import numpy as np
 
 from benchmarks import baselines
-from benchmarks.aircraft import MODEL, PLANT, Trial, faults_of, true_filter
+from benchmarks.aircraft import LEAST_DELAY, MODEL, PLANT, Trial, faults_of, true_filter
 from fefgen.base.arrays import Array
 from fefgen.base.errors import FefgenError
+from fefgen.designs.design import Options
 from fefgen.identification.factor import Factor, accumulate
 from fefgen.identification.varx import fit_varx
 from fefgen.plants.benchmarks import VTOL_SCENARIOS, fault_run
 from fefgen.synthesis.hankel import BlockHankel, HankelSynthesis
 from fefgen.synthesis.model_based import model_based_filter, model_open_loop
 from fefgen.synthesis.system import System
+from fefgen.tuning.candidate import synthesize
+from fefgen.tuning.problem import Layout
 
 PAST = 12
 PASTS = (10, 12, 14)
@@ -48,14 +51,23 @@ class Comparison(Trial):
                 return self.hankel(scenario, past).filter(order)
             case "Alg3 joint":
                 return baselines.joint_filter(self.hankel(scenario, past), order)
+            case "optimal":
+                return self._default_filter(scenario, past, order)
             case "batch":
                 return baselines.batch_estimator(self.markov(past), *faults_of(scenario))
         raise ValueError(method)
 
+    def _default_filter(self, scenario: str, past: int, order: int) -> System:
+        """Run the synthesis of `fefgen.design` on the shared fit, without the trials for its verdict."""
+        spread, (columns, _) = self.log.std(axis=0), faults_of(scenario)
+        layout = Layout(PLANT.names, len(PLANT.inputs), tuple(columns))
+        options = Options("optimal", delay=LEAST_DELAY[scenario], bandwidth="full")
+        markov, sample = self.markov(past).scaled(1 / spread), self.log[:6000] / spread
+        synthesis = synthesize(markov, layout, options, spread, PLANT.dt, sample)
+        return synthesis.filter(order).scaled(1 / spread, spread[columns])
+
     def trace(self, scenario: str, method: str, past: int, order: int) -> Array | None:
         """Return the method's estimates, or None if its filter is unstable."""
-        if method == "optimal":
-            return self.inverted_estimates(scenario, past, order)
         system = self.filter(scenario, method, past, order)
         stable = method == "batch" or system.spectral_radius < 1  # The batch estimator is an FIR filter.
         return self.estimates(scenario, system) if stable else None

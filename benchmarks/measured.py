@@ -104,7 +104,19 @@ def main():
     parser.add_argument(
         "--every-channel", action="store_true", help="try each channel of the three hard logs"
     )
-    header = "log fault score promise verdict past feedthrough floor delay bandwidth order".split()
+    header = [
+        "log",
+        "fault",
+        "score",
+        "promise",
+        "verdict",
+        "past",
+        "feedthrough",
+        "floor",
+        "delay",
+        "bandwidth",
+        "order",
+    ]
     rows, causes = [], []
     if parser.parse_args().every_channel:
         for name in HARD:

@@ -81,7 +81,7 @@ def _fault_signals(count):
 
 
 def yardstick(plant, columns, spread, signals):
-    """Return each fault's least RMSE, in spreads. It uses the plant's spectra and none of fefgen's synthesis."""
+    """Return each fault's least RMSE, in spreads. It uses none of fefgen's synthesis."""
     system, ny = plant.system, len(plant.outputs)
     mirrored = np.vstack([signals, signals[::-1]])
     angles = np.maximum(2 * np.pi * np.fft.rfftfreq(len(mirrored)), 1e-6)
@@ -155,7 +155,8 @@ def summarize(outcomes):
     feasible = np.concatenate([outcome.best for outcome in outcomes]) <= GOOD
     radius = max(outcome.design.spectral_radius for outcome in designed)
     say(
-        f"{len(outcomes)} plants, {len(outcomes) - len(designed)} refused; largest spectral radius {radius:.7f}"
+        f"{len(outcomes)} plants, {len(outcomes) - len(designed)} refused; largest spectral radius "
+        f"{radius:.7f}"
     )
     kinds = ["good", "fair", "poor", "refused"]
     groups = {"all": verdicts, "where the yardstick is good": verdicts[feasible]}
@@ -179,7 +180,8 @@ def summarize(outcomes):
     say_table(["percentile", *map(str, shares)], rows)
     kept = (measured / promised)[usable]
     say(
-        f"Good or fair: {np.mean(kept > 2):.1%} above twice the promise, {np.mean(kept < 1 / 3):.1%} below a third"
+        f"Good or fair: {np.mean(kept > 2):.1%} above twice the promise, {np.mean(kept < 1 / 3):.1%} below "
+        "a third"
     )
     for refusal, count in Counter(outcome.refusal for outcome in outcomes if outcome.refusal).items():
         say(f"{count} x {refusal}")

@@ -76,7 +76,7 @@ def estimation(signals):
 
 
 def write_log(path, millions):
-    """Write one unbroken run. A child's peak memory starts at its parent's, so this has a process of its own."""
+    """Run this in a process of its own, since a child's peak memory starts at its parent's."""
     signals = PLANT.experiment(millions * 1_000_000, np.random.default_rng(1)).astype(np.float32)
     columns = {"time": PLANT.dt * np.arange(len(signals))} | dict(zip(PLANT.names, signals.T, strict=True))
     pl.DataFrame(columns).write_csv(path)

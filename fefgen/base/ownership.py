@@ -25,7 +25,8 @@ def owning(record: Path, paths: Sequence[Path]) -> Iterator[None]:
         ) from error
     if foreign:
         raise InputError(
-            f"{foreign[0]} would be replaced, but fefgen did not leave it so; move it, or choose another folder."
+            f"{foreign[0]} would be replaced, but fefgen did not leave it so; move it, or choose another "
+            "folder."
         )
     try:
         yield

@@ -13,7 +13,7 @@ from fefgen.codegen.folder import design_file
 from fefgen.codegen.render import render, template_folder
 from fefgen.codegen.syntax import check_name
 from fefgen.designs.design import Design
-from fefgen.designs.file import dumps, load
+from fefgen.designs.file import dumps, loaded
 from fefgen.kernel.accuracy import judge_rounding, rounding_errors
 from fefgen.kernel.build import build_kernel
 from fefgen.kernel.kernel import Kernel
@@ -89,7 +89,7 @@ def emit(
     >>> emit("design.json", "out", name="vtol").rounding_errors  # doctest: +SKIP
     """
     check_name(name)
-    design = design if isinstance(design, Design) else load(design)
+    design = loaded(design)
     kernel = build_kernel(design, dtype)
     errors = rounding_errors(design, kernel)
     warnings = poor_faults(design) + judge_rounding(design, dtype, errors)

@@ -132,3 +132,8 @@ def _from_document(document: dict[str, Any]) -> Design:
     if stated != _checksum(document):
         raise InputError("its content does not match its checksum")
     return design
+
+
+def loaded(design: Design | PathLike) -> Design:
+    """Return a design that is given as a value or as its file."""
+    return design if isinstance(design, Design) else load(design)

@@ -8,8 +8,10 @@ import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
+from fefgen.base.files import PathLike
 from fefgen.base.progress import Progress, silent
 from fefgen.designs.design import Design
+from fefgen.designs.file import loaded
 from fefgen.estimation.alarms import Alarm, Watcher
 from fefgen.estimation.replay import replay
 from fefgen.logs.log import Log, Segment
@@ -144,13 +146,17 @@ class Estimator:
             alarms += watcher.alarms
 
 
-def estimate(design: Design, log: Any, *, progress: Progress = silent, **reading: Any) -> Estimates:
+def estimate(
+    design: Design | PathLike, log: Any, *, progress: Progress = silent, **reading: Any
+) -> Estimates:
     """Replay a log through a design, in float64 and with the alarm logic of the emitted C.
 
     Each segment starts at rest at its first sample, with no alarm.
 
     Parameters
     ----------
+    design
+        A Design, or the path of its file.
     log
         Anything that `read` takes. Channels are found by name. An array without ``names`` holds the
         design's inputs and then its outputs, or has the layout of the nameless log that was designed from.
@@ -162,6 +168,7 @@ def estimate(design: Design, log: Any, *, progress: Progress = silent, **reading
     InputError
         If a channel is missing, or the log has another sample time or unit than the design.
     """
+    design = loaded(design)
     estimator = Estimator(design, read_for(design, log, progress, **reading))
     shape = estimator.log.samples, len(design.faults)
     times, values, raised = np.empty(shape[0]), np.empty(shape), np.empty(shape, dtype=bool)

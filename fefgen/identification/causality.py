@@ -21,7 +21,7 @@ _DECISIVE = 6
 """Parameters saved. Among random plants, the wrong reading never won by as many."""
 
 
-def log_determinants(factor: Factor, targets: list[int], fixed: list[int], lagged: list[list[int]]) -> Array:
+def _log_determinants(factor: Factor, targets: list[int], fixed: list[int], lagged: list[list[int]]) -> Array:
     """Return the residual's log determinant with none, one, two... of the lagged groups added."""
     columns = [0, *fixed, *(column for group in lagged for column in group), *targets]
     floor = 1e-8 * np.sqrt(factor.rows) * np.eye(len(columns))
@@ -31,18 +31,24 @@ def log_determinants(factor: Factor, targets: list[int], fixed: list[int], lagge
     return np.array([2 * np.log(np.abs(np.diag(root))).sum() for root in roots])
 
 
-def _description_length(factor: Factor, own: range, other: range, instant: bool, lags: int) -> float:
-    """Return the least BIC of one group's law, over the lags of its own and the other channels."""
+def informative_past(factor: Factor, inputs: int, feedthrough: bool) -> int:
+    """Return the VARX order of least AIC, up to the factor's."""
+    now, channels = factor.columns([0]), factor.channels
+    lagged = [factor.columns([lag]) for lag in range(1, factor.past + 1)]
+    fits = factor.rows * _log_determinants(factor, now[inputs:], now[: inputs * feedthrough], lagged)[1:]
+    return 1 + int(np.argmin(fits + 2 * (channels - inputs) * channels * np.arange(factor.past)))
+
+
+def _description_lengths(factor: Factor, own: range, other: range, instant: bool, lags: int) -> Array:
+    """Return the least BIC of one group's law, for each number of lags of the other group."""
     targets, lagged = factor.columns([0], own), [factor.columns([lag], own) for lag in range(1, lags + 1)]
-    best = np.inf
+    lengths = []
     for other_lags in range(lags + 1):
         fixed = factor.columns(range(0 if instant else 1, other_lags + 1), other)
         parameters = len(own) * (len(fixed) + len(own) * np.arange(lags + 1))
-        lengths = (
-            factor.rows * log_determinants(factor, targets, fixed, lagged) + np.log(factor.rows) * parameters
-        )
-        best = min(best, lengths.min())
-    return float(best)
+        misfit = factor.rows * _log_determinants(factor, targets, fixed, lagged)
+        lengths.append((misfit + np.log(factor.rows) * parameters).min())
+    return np.array(lengths)
 
 
 def instant_coupling(factor: Factor, inputs: int) -> Coupling:
@@ -52,14 +58,17 @@ def instant_coupling(factor: Factor, inputs: int) -> Coupling:
     u, y = range(inputs), range(inputs, factor.channels)
     lags = min(factor.past, _MAX_LAGS)
     history = factor.columns(range(1, lags + 1))
-    without, with_inputs = log_determinants(factor, factor.columns([0], y), history, [factor.columns([0], u)])
+    without, with_inputs = _log_determinants(
+        factor, factor.columns([0], y), history, [factor.columns([0], u)]
+    )
     if (factor.rows - len(history)) * (without - with_inputs) < chdtri(len(u) * len(y), _CHANCE):
         return "none"
-    plant, controller = (
-        _description_length(factor, y, u, through_plant, lags)
-        + _description_length(factor, u, y, not through_plant, lags)
-        for through_plant in (True, False)
+    delayed_law = _description_lengths(factor, u, y, False, lags)
+    plant = _description_lengths(factor, y, u, True, lags).min() + delayed_law.min()
+    controller = sum(
+        _description_lengths(factor, *sides, lags).min() for sides in [(y, u, False), (u, y, True)]
     )
-    if abs(plant - controller) < _DECISIVE * np.log(factor.rows):
+    open_loop = delayed_law.argmin() == 0 and plant < controller
+    if not open_loop and abs(plant - controller) < _DECISIVE * np.log(factor.rows):
         return "unclear"
     return "plant" if plant < controller else "controller"

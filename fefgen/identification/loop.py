@@ -11,13 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from fefgen.base.arrays import Array
-from fefgen.identification.causality import log_determinants
+from fefgen.identification.causality import informative_past
 from fefgen.identification.factor import Factor
 from fefgen.identification.varx import fit_varx
 
 _HORIZON = 1000
 """Samples for which a fault drives a plant that never comes to rest, such as an integrator."""
 
+_DOUBTING_PAST = 8
 _CHANCE_VARIANCES = 9.0
 
 
@@ -26,10 +27,14 @@ class Excursions:
     """Fault-free equilibria of a long reference model, one column for each unit fault.
 
     ``scatter`` is the covariance that the reference's own errors give to its residual there.
+    ``leverage`` is each fault's static leverage in a model long enough to doubt a narrow-band input,
+    and ``shortfall`` is that over what a white input would give.
     """
 
     shifts: Array
     scatter: Array
+    leverage: Array
+    shortfall: Array
 
     def squared_bias(self, from_signals: Array, from_residual: Array) -> Array:
         """Return each estimate's squared error at these equilibria, less what chance explains.
@@ -44,9 +49,7 @@ def excursions(factor: Factor, inputs: int, injection: Array, feedthrough: bool)
     """Fit the plant and the law of its inputs at the order of least AIC, and solve the loop at rest."""
     channels = factor.channels
     u, y = factor.columns([0], range(inputs)), factor.columns([0], range(inputs, channels))
-    lagged = [factor.columns([lag]) for lag in range(1, factor.past + 1)]
-    fits = factor.rows * log_determinants(factor, y, u if feedthrough else [], lagged)[1:]
-    past = 1 + int(np.argmin(fits + 2 * len(y) * channels * np.arange(factor.past)))
+    past = informative_past(factor, inputs, feedthrough)
     reference = fit_varx(factor, inputs, past, feedthrough)
     taps = np.concatenate(
         [_input_law(factor, u, [] if feedthrough else y, past), reference.markov.residual_taps()], axis=1
@@ -60,7 +63,11 @@ def excursions(factor: Factor, inputs: int, injection: Array, feedthrough: bool)
 
     shifts, reached = response(1.0), np.linalg.norm(response(1 - 1 / _HORIZON), axis=0)
     shifts *= np.minimum(reached / (np.linalg.norm(shifts, axis=0) + 1e-300), 1.0)
-    return Excursions(shifts, reference.markov.covariance * np.sum((reference.leverage_root @ shifts) ** 2))
+    scatter = reference.markov.covariance * np.sum((reference.leverage_root @ shifts) ** 2)
+    lags = min(_DOUBTING_PAST, factor.past)
+    columns = np.abs(injection).argmax(axis=0).tolist()
+    leverage = fit_varx(factor, inputs, lags, feedthrough).static_leverage(columns)
+    return Excursions(shifts, scatter, leverage, leverage * factor.rows / (lags + 1))
 
 
 def _input_law(factor: Factor, u: Sequence[int], instant: Sequence[int], past: int) -> Array:

@@ -12,9 +12,7 @@ from fefgen.identification.factor import Factor, accumulate
 from fefgen.identification.markov import MarkovParameters
 
 _LEAST_NOISE = 1e-8
-"""Keeps the fit of a noise-free simulation, whose past outputs are collinear, well posed."""
-
-_SINGULAR = 1e-10
+"""Keeps a fit well posed where regressors are collinear, as the outputs of a noise-free simulation are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +57,13 @@ def fit_varx(factor: Factor, inputs: int, past: int, feedthrough: bool, noise_fl
     regressors = [0, *factor.columns([0], range(inputs * feedthrough)), *factor.columns(range(1, past + 1))]
     columns = np.array(regressors + factor.columns([0], outputs))
     noisy = np.isin(columns, factor.columns(range(past + 1), outputs))
-    noise = np.diag(noisy * max(noise_floor, _LEAST_NOISE) * np.sqrt(factor.rows))[noisy]
+    noise = np.diag(np.maximum(noisy * noise_floor, _LEAST_NOISE) * np.sqrt(factor.rows))
     triangle = gram_root(np.vstack([factor.triangle[: columns.max() + 1, columns], noise]))
 
     count = len(regressors)
     regressor_root, residual_root = triangle[:count, :count], triangle[count:, count:]
-    if factor.rows <= count or np.abs(np.diag(regressor_root)).min() < _SINGULAR * np.sqrt(factor.rows):
-        raise InputError(
-            f"The fit with --past {past} is singular; lower it, or record a log with richer inputs."
-        )
+    if factor.rows <= count:
+        raise InputError(f"The log is too short for --past {past}; lower it, or record a longer log.")
     inverse_root = solve_triangular(regressor_root, np.eye(count))
     weights = inverse_root @ triangle[:count, count:]
     covariance = residual_root.T @ residual_root / (factor.rows - count)

@@ -16,6 +16,7 @@ from fefgen.tuning.thresholds import DEFAULT_RATE, LEAST_THRESHOLD, gaussian_thr
 
 _STRETCHES = 100
 _LEAST_STRETCH = 250
+_CHANCE_ALLOWED = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +33,14 @@ class Assessment:
     fitted_noise, unseen_noise
         RMS of the filter's own fault-free estimate, and of its twins'.
     rough_noise
-        The same over the roughest stretch, or over a whole part with its start-up if that is more.
+        The same over the roughest stretch, or over the held-out part if that is more.
         One part may be a calm stretch of the log, and the next log may hold nothing but rough ones.
     tracking
         RMS error on the probe fault alone.
     doubt
         What errors of the fitted static gains add when a real fault moves the plant.
+    start
+        What is left of the start-up transient after the warm-up, as an RMS over a run.
     """
 
     unseen: Mapping[int, Array]
@@ -47,6 +50,7 @@ class Assessment:
     rough_noise: Array
     tracking: Array
     doubt: Array
+    start: Array
 
     @property
     def noise(self) -> Array:
@@ -54,7 +58,7 @@ class Assessment:
 
     @property
     def errors(self) -> Array:
-        return np.sqrt(self.rough_noise**2 + self.tracking**2 + self.doubt**2)
+        return np.sqrt(self.rough_noise**2 + self.tracking**2 + self.doubt**2 + self.start**2)
 
 
 def assess(
@@ -66,13 +70,11 @@ def assess(
     excursions: Excursions,
 ) -> Assessment:
     """Measure a filter. ``twin(part)`` repeats its synthesis without that part and the held-out one."""
-    own = member.fault_free(excerpt.warmed(*CHOOSING, HELD_OUT), final.fit.operating_point)
-    started = [rms(np.vstack(own))]
-    thresholds = np.maximum(gaussian_threshold(started[0], DEFAULT_RATE), LEAST_THRESHOLD)
-    unsettled = max(settling_samples(member.system, np.ones(len(member.injection)), thresholds) - WARM_UP, 0)
-
-    def settled(runs: list[Array]) -> Array:
-        return np.vstack([run[min(unsettled, len(run) // 2) :] for run in runs])
+    everything, rest = (*CHOOSING, HELD_OUT), final.fit.operating_point
+    early = rms(member.fault_free(excerpt, everything, rest, WARM_UP))
+    thresholds = np.maximum(gaussian_threshold(early, DEFAULT_RATE), LEAST_THRESHOLD)
+    settling = max(settling_samples(member.system, np.ones(len(member.injection)), thresholds), WARM_UP)
+    fitted = member.fault_free(excerpt, everything, rest, settling)
 
     unseen, held_out = {}, None
     for part in (*excerpt.folds, HELD_OUT):
@@ -81,27 +83,45 @@ def assess(
             sibling = family.member(order)
         except FefgenError:
             continue
-        runs = sibling.fault_free(excerpt.warmed(part), family.fit.operating_point)
-        unseen[part] = settled(runs)
+        if len(estimates := sibling.fault_free(excerpt, [part], family.fit.operating_point, settling)):
+            unseen[part] = estimates
         if part == HELD_OUT:
             held_out = sibling, family.fit.operating_point
-            started.append(rms(np.vstack(runs)))
-    fitted = settled(own)
     pooled = np.vstack(list(unseen.values()) or [fitted])
     rows = len(excerpt.parts)
     stretch = max(rows // _STRETCHES, min(_LEAST_STRETCH, rows // PARTS))
-    rough = np.max([_roughest(fitted, stretch), _roughest(pooled, stretch), *started], axis=0)
-    doubt = np.hypot(_static_chance(final, member), static_bias(final, member, excursions))
+    rough = np.max(
+        [_roughest(fitted, stretch), _roughest(pooled, stretch), rms(unseen.get(HELD_OUT, pooled))], axis=0
+    )
+    doubt = np.hypot(_static_chance(final, member, excursions), static_bias(final, member, excursions))
     return Assessment(
-        unseen or {HELD_OUT: fitted}, held_out, rms(fitted), rms(pooled), rough, member.tracking, doubt
+        unseen or {HELD_OUT: fitted},
+        held_out,
+        rms(fitted),
+        rms(pooled),
+        rough,
+        member.tracking,
+        doubt,
+        member.start_errors(excerpt, rest),
     )
 
 
-def _roughest(estimates: Array, length: int) -> Array:
-    """Return the RMS over the worst stretch of this length."""
-    length = min(length, len(estimates))
+def _worst_stretch(estimates: Array, length: int) -> Array:
     energy = np.cumsum(np.vstack([0 * estimates[:1], estimates]) ** 2, axis=0)
     return np.sqrt((energy[length:] - energy[:-length]).max(axis=0) / length)
+
+
+def _roughest(estimates: Array, length: int) -> Array:
+    """Return the RMS over the worst stretch of this length, less the most of what chance gives.
+
+    Steady but slow noise has rough stretches too. The same spectrum with random phases shows how rough.
+    """
+    length = min(length, len(estimates))
+    magnitudes = np.abs(np.fft.rfft(estimates, axis=0))
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((len(magnitudes), 1)))
+    chance = _worst_stretch(np.fft.irfft(magnitudes * phases, max(len(estimates), 2), axis=0), length)
+    allowed = _CHANCE_ALLOWED * rms(estimates)
+    return _worst_stretch(estimates, length) * allowed / np.maximum(chance, allowed + np.finfo(float).tiny)
 
 
 def _static_gains(family: Family, member: Candidate) -> tuple[Array, Array]:
@@ -110,10 +130,12 @@ def _static_gains(family: Family, member: Candidate) -> tuple[Array, Array]:
     return gain, gain @ np.linalg.pinv(family.fit.markov.residual_taps().sum(axis=0), rcond=1e-9)
 
 
-def _static_chance(family: Family, member: Candidate) -> Array:
+def _static_chance(family: Family, member: Candidate, excursions: Excursions) -> Array:
     gain = _static_gains(family, member)[1]
     variances = np.abs(np.diag(gain @ family.fit.markov.covariance @ gain.T))
-    return np.sqrt(variances * family.fit.static_leverage(family.layout.columns).sum())
+    return np.sqrt(
+        variances * np.maximum(family.fit.static_leverage(family.layout.columns), excursions.leverage).sum()
+    )
 
 
 def static_bias(family: Family, member: Candidate, excursions: Excursions) -> Array:

@@ -17,9 +17,12 @@ from fefgen.synthesis.modal import modal_form
 from fefgen.synthesis.optimal import OptimalSynthesis
 from fefgen.synthesis.simulation import Simulator
 from fefgen.synthesis.system import System, require_stable
-from fefgen.tuning.excerpt import WARM_UP
-from fefgen.tuning.probe import PROBE, tracking_errors
+from fefgen.tuning.excerpt import WARM_UP, Excerpt
+from fefgen.tuning.probe import PROBE, rms, tracking_errors
 from fefgen.tuning.problem import Layout
+
+_STARTS = 16
+_RUN_SAMPLES = 2000
 
 
 class Synthesis(Protocol):
@@ -89,11 +92,32 @@ class Candidate:
         """Each estimate's RMS error on the probe, with the errors from all faults pooled."""
         return np.linalg.norm(tracking_errors(self.rounded, self.injection, self.delay), axis=1)
 
-    def fault_free(self, spans: Sequence[Array], operating_point: Array) -> list[Array]:
-        """Return the estimates on unbroken spans, each started at rest, less the warm-up."""
+    def fault_free(
+        self, excerpt: Excerpt, parts: Sequence[int], operating_point: Array, settling: int
+    ) -> Array:
+        """Return the estimates on these consecutive parts, each run started ``settling`` rows early.
+
+        Where a run has no such rows, its own first ones are left out, but no more than half of it.
+        """
         steady = self.rounded.system.steady_state()
-        centred = (span - operating_point for span in spans)
-        return [self.rounded.run(run, steady @ run[0])[0][min(WARM_UP, len(run) // 2) :] for run in centred]
+        estimates = [np.empty((0, len(self.system.d)))]
+        for run, start, stop in excerpt.rows(parts):
+            early = max(start - settling, 0)
+            signals = run[early:stop] - operating_point
+            outputs = self.rounded.run(signals, steady @ signals[0])[0]
+            estimates.append(outputs[max(start, min(settling, len(run) // 2)) - early :])
+        return np.vstack(estimates)
+
+    def start_errors(self, excerpt: Excerpt, operating_point: Array) -> Array:
+        """Return the RMS that starting at rest on a moving plant adds to a run, after its warm-up."""
+        simulator, steady = self.rounded, self.rounded.system.steady_state()
+        signals = max(excerpt.runs, key=len)[: _STARTS * _RUN_SAMPLES] - operating_point
+        state, transients = steady @ signals[0], []
+        for piece in np.array_split(signals, min(_STARTS, len(signals))):
+            state = simulator.run(piece, state)[1]
+            stale = steady @ piece[-1] - state
+            transients.append(simulator.run(np.zeros((_RUN_SAMPLES, len(piece[0]))), stale)[0][WARM_UP:])
+        return rms(np.vstack(transients))
 
 
 def candidate(system: System, delay: int, layout: Layout) -> Candidate:

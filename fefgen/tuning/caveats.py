@@ -9,7 +9,7 @@ from fefgen.designs.describe import duration
 from fefgen.designs.design import Design
 from fefgen.identification.causality import Coupling
 from fefgen.tuning.assessment import Assessment
-from fefgen.tuning.thresholds import DEFAULT_RATE
+from fefgen.tuning.thresholds import DEFAULT_RATE, LEAST_THRESHOLD
 
 _SLOW_SETTLING = 1000
 
@@ -29,13 +29,23 @@ def measurement_caveats(design: Design, assessment: Assessment, samples: int) ->
     for fault, rough, usual in zip(design.faults, assessment.rough_noise, assessment.noise, strict=True):
         if fault.verdict != "poor" and rough > 2 * usual:
             yield (
-                f"The error for '{fault.name}' comes in bursts. The expected error is that of the log's roughest "
-                f"stretch, {rough / usual:.1f} times the average; rougher operation than was logged gives more."
+                f"The error for '{fault.name}' comes in bursts. The expected error is that of the log's "
+                f"roughest stretch, {rough / usual:.1f} times the average; rougher operation than was "
+                "logged gives "
+                "more."
+            )
+    for fault, column in zip(design.faults, design.fault_columns, strict=True):
+        floor = LEAST_THRESHOLD * design.channels[column].spread
+        if fault.noise > 0 and fault.threshold > max(10 * fault.noise, 2 * floor):
+            yield (
+                f"Peaks in the log put the threshold of '{fault.name}' at "
+                f"{fault.threshold / fault.noise:.0f} times its noise; if they are glitches or real faults, "
+                "leave them out with --from and --to."
             )
     if design.timing.settling > min(_SLOW_SETTLING, samples // 2):
         yield (
-            f"The filter is slow to forget its start, as with a zero near 1 or a low bandwidth: no alarm can rise "
-            f"for {duration(design, design.timing.settling)} after a start or a refused sample."
+            "The filter is slow to forget its start, as with a zero near 1 or a low bandwidth: no alarm "
+            f"can rise for {duration(design, design.timing.settling)} after a start or a refused sample."
         )
 
 

@@ -9,9 +9,10 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.base.limits import MAX_ORDER
 from fefgen.designs.design import Design, Fault
+from fefgen.identification.loop import Excursions
 from fefgen.synthesis.bandwidth import inversion_noise
-from fefgen.synthesis.faults import whitened_fault_parameters
-from fefgen.tuning.assembly import FAIR
+from fefgen.synthesis.faults import relative_degrees, whitened_fault_parameters
+from fefgen.tuning.assembly import FAIR, GOOD
 from fefgen.tuning.assessment import Assessment
 from fefgen.tuning.candidate import angle_of
 from fefgen.tuning.excerpt import Excerpt
@@ -21,6 +22,7 @@ from fefgen.tuning.search import COARSE_ANGLES, ModelTrials
 
 _CLEARLY_LESS = 0.6
 _FEW_MOVES = 25
+_SHORTFALL = 10.0
 _EMPTY_BAND = 1e-4
 _NEAR_ZERO = 30.0
 _MOST_CAUSES = 3
@@ -37,6 +39,7 @@ class Diagnosis:
     design: Design
     family: Family
     assessment: Assessment
+    excursions: Excursions
     excerpt: Excerpt
     trials: Callable[[Layout], ModelTrials]
 
@@ -49,11 +52,18 @@ class Diagnosis:
     def _explain(self, index: int) -> str:
         if cause := self._unsuited_options(index) or self._lookalike(index):
             return cause
-        tests = self._low_passed, self._little_excitation, self._zero_near_one, self._changing_plant
+        tests = (
+            self._low_passed,
+            self._little_excitation,
+            self._zero_near_one,
+            self._changing_plant,
+            self._unsure_gains,
+        )
         causes = [cause for test in tests if (cause := test(index))]
         return " ".join(causes[:_MOST_CAUSES]) or (
-            "Its effect on the outputs is small beside their noise and the disturbances that no logged channel "
-            "explains; log those as inputs, or add an output that responds to this channel more directly."
+            "Its effect on the outputs is small beside their noise and the disturbances that no logged "
+            "channel explains; log those as inputs, or add an output that responds to this channel more "
+            "directly."
         )
 
     def _least_errors(self, columns: tuple[int, ...]) -> tuple[list[int], Array]:
@@ -66,6 +76,12 @@ class Diagnosis:
         return self._least_errors(self.family.layout.columns)
 
     def _unsuited_options(self, index: int) -> str:
+        degree = relative_degrees(self.family.fit.markov, self.family.layout.columns)[index]
+        if self.design.delay < degree:
+            return (
+                "The delay is too short, since the fault reaches the outputs later; "
+                f"give --delay {degree} or more, or leave it out."
+            )
         delays, errors = self._together[0], self._together[1][:, index]
         options, least = self.design.options, errors.min()
         if not least < FAIR:
@@ -83,8 +99,9 @@ class Diagnosis:
             return ""
         if least < _CLEARLY_LESS * errors[np.array(delays) <= self.design.delay].min(initial=np.inf):
             return (
-                "The delay is too short, as for a fault that acts late or through an unstable zero; leave out "
-                f"--delay and --bandwidth, and {reach} at a delay of {delays[int(np.argmax(errors <= 1.1 * least))]}."
+                "The delay is too short, as for a fault that acts late or through an unstable zero; leave "
+                f"out --delay and --bandwidth, and {reach} at a delay of "
+                f"{delays[int(np.argmax(errors <= 1.1 * least))]}."
             )
         return (
             "The bandwidth does not suit this fault; leave out --bandwidth, or give the fault a filter of "
@@ -107,8 +124,8 @@ class Diagnosis:
 
     @cached_property
     def _spectra(self) -> tuple[Array, Array]:
-        """Frequencies in cycles per sample, and the channels' spectra, from Hann windows of 64 samples."""
-        joined = np.vstack(self.excerpt.runs)
+        """Cycles per sample, and the spectra of the channels' increments, which have no trend."""
+        joined = np.diff(np.vstack(self.excerpt.runs), axis=0)
         frames = joined[: len(joined) // 64 * 64].reshape(-1, 64, joined.shape[1])
         frames = (frames - frames.mean(axis=1, keepdims=True)) * np.hanning(64)[:, None]
         return np.fft.rfftfreq(64), np.median(np.abs(np.fft.rfft(frames, axis=1)) ** 2, axis=0)
@@ -125,7 +142,7 @@ class Diagnosis:
         column = layout.columns[index]
         weak = [channel for channel, moves in enumerate(self._moves) if moves < _FEW_MOVES]
         if column < layout.inputs:
-            unsure = self.assessment.doubt[index] > _CLEARLY_LESS * FAIR
+            unsure = self.excursions.shortfall[index] > _SHORTFALL and self.assessment.doubt[index] > GOOD
             weak = [column] if column in weak or unsure else []
         if not weak:
             return ""
@@ -159,11 +176,22 @@ class Diagnosis:
 
     def _changing_plant(self, index: int) -> str:
         fitted, rough = self.assessment.fitted_noise[index], self.assessment.rough_noise[index]
-        doubt = self.assessment.doubt[index]
-        if np.hypot(rough, doubt) < max(1.5 * fitted, _CLEARLY_LESS * FAIR):
+        if fitted > FAIR or rough < max(1.5 * fitted, _CLEARLY_LESS * FAIR):
             return ""
         return (
-            f"One linear model does not hold for the whole log: the fault-free error is {_percent(fitted)} of the "
-            f"spread where it was fitted, but {_percent(np.hypot(rough, doubt))} elsewhere; record a longer log "
+            f"One linear model does not hold for the whole log: the fault-free error is {_percent(fitted)} "
+            f"of the spread where it was fitted, but {_percent(rough)} elsewhere; record a longer log "
             "near one operating point, or select such a span with --from and --to."
+        )
+
+    def _unsure_gains(self, index: int) -> str:
+        if self.assessment.doubt[index] < max(
+            FAIR, self.assessment.rough_noise[index]
+        ) or self._little_excitation(index):
+            return ""
+        return (
+            "The log does not fix the static gains well enough for the distance that a real fault would "
+            "move the plant; record a longer log with stronger and slower excitation, or leave out --past "
+            "and "
+            "--noise-floor."
         )

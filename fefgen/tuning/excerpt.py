@@ -1,6 +1,7 @@
 """The bounded part of a log on which trials run, and its division into parts."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
@@ -39,19 +40,17 @@ class Excerpt:
         """The choosing parts that take a turn as validation data. A long log needs only one."""
         return CHOOSING[-math.ceil(_AMPLE_ROWS / len(self.parts)) :]
 
+    def rows(self, parts: Sequence[int]) -> Iterator[tuple[Array, int, int]]:
+        """Yield each run that these consecutive parts touch, with where their rows start and end in it."""
+        first, last = np.searchsorted(self.parts, [parts[0], parts[-1] + 1]).tolist()
+        for run in self.runs:
+            if first < len(run) and last > 0:
+                yield run, max(first, 0), min(last, len(run))
+            first, last = first - len(run), last - len(run)
+
     def spans(self, part: int, history: int) -> list[Array]:
         """Return a part's rows in each run, with up to ``history`` rows before them."""
-        first, last = np.searchsorted(self.parts, [part, part + 1])
-        starts = np.cumsum([0, *map(len, self.runs)])
-        return [
-            run[max(first - start - history, 0) : last - start]
-            for run, start in zip(self.runs, starts, strict=False)
-            if start < last and start + len(run) > first
-        ]
-
-    def warmed(self, *parts: int) -> list[Array]:
-        """Return the spans of these parts, led by the rows in which a filter warms up."""
-        return [span for part in parts for span in self.spans(part, WARM_UP)]
+        return [run[max(start - history, 0) : stop] for run, start, stop in self.rows([part])]
 
     def sample(self, without: int) -> Array:
         """Return some rows of each choosing part but this one, joined end to end."""

@@ -139,7 +139,8 @@ def _channels(
     names = tuple(map(str, u + y))
     if feedthrough.shape != (len(y), len(u)) or len(set(names)) < len(names):
         raise InputError(
-            f"The model has {feedthrough.shape[1]} inputs and {len(feedthrough)} outputs; give each its own name."
+            f"The model has {feedthrough.shape[1]} inputs and {len(feedthrough)} outputs; give each its own "
+            "name."
         )
     try:
         spread, offset = (np.broadcast_to(np.asarray(v, dtype=float), len(names)) for v in (spreads, offsets))

@@ -11,7 +11,7 @@ from fefgen.base.limits import MAX_ORDER
 from fefgen.base.progress import Progress
 from fefgen.identification.varx import Fit
 from fefgen.tuning.candidate import Candidate, Synthesis, candidate
-from fefgen.tuning.excerpt import Excerpt
+from fefgen.tuning.excerpt import WARM_UP, Excerpt
 from fefgen.tuning.probe import rms
 from fefgen.tuning.problem import Layout
 from fefgen.tuning.search import Curve
@@ -64,7 +64,7 @@ class Family:
             member = self.member(order)
         except CheckError:
             return np.full(len(self.layout.columns), np.inf)
-        noise = rms(np.vstack(member.fault_free(excerpt.warmed(*excerpt.folds), self.fit.operating_point)))
+        noise = rms(member.fault_free(excerpt, excerpt.folds, self.fit.operating_point, WARM_UP))
         return np.nan_to_num(np.hypot(noise, member.tracking), nan=np.inf, posinf=np.inf)
 
 

@@ -94,6 +94,10 @@ def check_sizes(layout: Layout, options: Options, dt: float) -> None:
             f"give {1e-5 / dt:g} to {0.5 / dt:g} Hz, or full."
         )
     past, delay = options.past or 1, options.delay or 0
+    if options.bandwidth == "full" and delay * len(layout.columns) >= MAX_ORDER:
+        raise InputError(
+            f"At full bandwidth this delay takes over {MAX_ORDER} states; lower --delay or --bandwidth."
+        )
     states = layout.outputs * past + len(layout.columns) * (max(past, delay) + 1)
     if len(layout.names) * (past + 1) > MAX_REGRESSORS or states > _MAX_STATES:
         raise InputError(
@@ -137,6 +141,7 @@ def distinct_columns(columns: Sequence[int], names: Sequence[str]) -> tuple[int,
     for position, column in enumerate(columns):
         if column in columns[:position]:
             raise InputError(
-                f"The fault '{names[column]}' is named twice, and the two have identical effects; name it once."
+                f"The fault '{names[column]}' is named twice, and the two have identical effects; name it "
+                "once."
             )
     return tuple(columns)

@@ -8,6 +8,7 @@ import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import CheckError, InputError
+from fefgen.base.limits import MAX_ORDER
 from fefgen.base.progress import Progress
 from fefgen.designs.design import Bandwidth, Options
 from fefgen.identification.loop import Excursions
@@ -47,6 +48,9 @@ _FINE_CYCLES = (
     0.001,
 )
 _PATIENCE = 3
+_LEAST_TRIED = 16
+_DELAY_SLACK = 0.01
+"""Of the spread: an error that no longer delay, with its states, is worth removing."""
 
 
 def overall(errors: Array) -> Array:
@@ -54,10 +58,10 @@ def overall(errors: Array) -> Array:
     return np.exp(np.log(np.hypot(errors, 1e-4)).mean(axis=-1))
 
 
-def first_near_best(errors: Array, margin: float = _NEAR_BEST) -> int:
+def first_near_best(errors: Array, margin: float = _NEAR_BEST, slack: float = 0.0) -> int:
     """Return the first candidate whose errors, shape (candidates, faults), are near the best."""
     scores = overall(errors)
-    return int(np.argmax(scores <= margin * scores.min()))
+    return int(np.argmax(scores <= np.hypot(margin * scores.min(), slack)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,11 +153,18 @@ class Search:
                 model, layout, excerpt, factors, excursions(model.feedthrough), given.delay
             )
         )
+        self._persist_to = _LEAST_TRIED
         self._scores: dict[Model, float] = {}
         self.curves: dict[str, Curve] = {}
 
-    def choose(self, pasts: Sequence[int], feedthroughs: Sequence[bool], progress: Progress) -> Options:
-        """Return the options with all but the order set. ``feedthroughs`` is in order of preference."""
+    def choose(
+        self, pasts: Sequence[int], informative: int, feedthroughs: Sequence[bool], progress: Progress
+    ) -> Options:
+        """Return the options with all but the order set. ``feedthroughs`` is in order of preference.
+
+        Models are tried at least up to the ``informative`` past: those short of a dead time all fail alike.
+        """
+        self._persist_to = max(informative, _LEAST_TRIED)
         model = self._choose_exact(pasts, feedthroughs, progress)
         exact = model is not None
         if model is None:
@@ -161,11 +172,16 @@ class Search:
         trials = self._trials(model)
 
         by_delay = trials.best_by_delay([None] if exact else self._angles)
-        delay = trials.delays[0 if exact else first_near_best(by_delay)]
+        delay = trials.delays[0 if exact else first_near_best(by_delay, slack=_DELAY_SLACK)]
         self.curves["delay"] = Curve(tuple(trials.delays), by_delay)
 
         progress("Choosing the bandwidth", 0.0)
-        free: tuple[Bandwidth, ...] = ("full", *(self._hertz(cycles) for cycles in _FINE_CYCLES))
+        # Delaying a band takes states in proportion to its width.
+        widest = MAX_ORDER / (4 * max(delay * len(by_delay[0]), 1))
+        free: tuple[Bandwidth, ...] = tuple(
+            self._hertz(cycles) for cycles in _FINE_CYCLES if cycles <= widest
+        )
+        free = ("full", *free) if widest >= 0.5 else free
         bandwidths = free if self._given.bandwidth is None else (self._given.bandwidth,)
         by_bandwidth = np.array([trials.at(angle_of(hertz, self._dt), delay) for hertz in bandwidths])
         bandwidth = bandwidths[0 if exact else first_near_best(by_bandwidth)]
@@ -189,7 +205,9 @@ class Search:
             return float(overall(self._trials(model).by_delay(None)[0]))
 
         floor = self._given.noise_floor or 0.0
-        winners = [_scan([Model(past, through, floor) for past in pasts], score) for through in feedthroughs]
+        winners = [
+            self._scan([Model(past, through, floor) for past in pasts], score) for through in feedthroughs
+        ]
         best = _preferred(winners, score)
         return best if self._trials(best).by_delay(None)[0].max() <= SMALL_ERROR else None
 
@@ -199,7 +217,7 @@ class Search:
             return self._score(model)
 
         def best_past(model: Model) -> Model:
-            return _scan([replace(model, past=past) for past in pasts], score)
+            return self._scan([replace(model, past=past) for past in pasts], score)
 
         floors = _NOISE_FLOORS if self._given.noise_floor is None else (self._given.noise_floor,)
         winners = []
@@ -215,6 +233,16 @@ class Search:
                 model = min(best_past(rival), rival, key=score)
             winners.append(model)
         return _preferred(winners, score)
+
+    def _scan(self, models: Sequence[Model], score: Callable[[Model], float]) -> Model:
+        """Return the best of ever longer models, stopping once they have ceased to improve."""
+        best, least, stale = models[0], np.inf, 0
+        for model in models:
+            if (value := score(model)) < 0.999 * least:
+                best, least, stale = model, value, 0
+            elif (stale := stale + 1) >= _PATIENCE and model.past >= self._persist_to:
+                break
+        return best
 
     def _score(self, model: Model) -> float:
         """Return the model's least error, climbing from the bandwidth that suited the last model."""
@@ -238,14 +266,3 @@ class Search:
 def _preferred(models: Sequence[Model], score: Callable[[Model], float]) -> Model:
     """Return the first model, unless a later one is clearly better."""
     return next(model for model in models if not score(model) > 1.1 * min(map(score, models)))
-
-
-def _scan(models: Sequence[Model], score: Callable[[Model], float]) -> Model:
-    """Return the best of ever longer models, stopping once they have ceased to improve."""
-    best, least, stale = models[0], np.inf, 0
-    for model in models:
-        if (value := score(model)) < 0.999 * least:
-            best, least, stale = model, value, 0
-        elif (stale := stale + 1) >= _PATIENCE and model.past >= 16:
-            break
-    return best

@@ -12,9 +12,9 @@ from fefgen.base.errors import FefgenError
 from fefgen.base.progress import Progress
 from fefgen.designs.design import Channel, Design, Options
 from fefgen.estimation.replay import replay
-from fefgen.identification.causality import Coupling, instant_coupling
+from fefgen.identification.causality import Coupling, informative_past, instant_coupling
 from fefgen.identification.excitation import require_excited, require_independent
-from fefgen.identification.factor import Factor, accumulate
+from fefgen.identification.factor import Factor
 from fefgen.identification.loop import Excursions, excursions
 from fefgen.identification.pooling import Statistics, pooled_factor
 from fefgen.identification.varx import Fit, fit_varx, rows_needed
@@ -25,7 +25,7 @@ from fefgen.tuning.assessment import Assessment, assess, static_bias
 from fefgen.tuning.candidate import Candidate, synthesize
 from fefgen.tuning.caveats import feedthrough_caveats, measurement_caveats
 from fefgen.tuning.diagnosis import Diagnosis
-from fefgen.tuning.excerpt import CHOOSING, HELD_OUT, Excerpt, PartFactors, take_excerpt
+from fefgen.tuning.excerpt import HELD_OUT, Excerpt, PartFactors, take_excerpt
 from fefgen.tuning.ordering import Family, choose_order, order_ladder
 from fefgen.tuning.problem import Layout, check_sizes, require_length, usable_rows, varying_statistics
 from fefgen.tuning.search import Curve, Model, ModelTrials, Search, first_near_best
@@ -34,7 +34,6 @@ from fefgen.tuning.thresholds import DEFAULT_RATE, alarm_levels, measured_thresh
 _PASTS = (1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 32, 48, 64)
 _TRIAL_REGRESSORS = 400
 _TRIAL_STATES = 130
-_REFERENCE_PAST = 24
 _PAPER_MOST_ORDER = 40
 _PAPER_MOST_PAST = 32
 
@@ -89,13 +88,10 @@ class _Tuner:
         excerpt = take_excerpt(self.log, self.scale, past + 1)
         return excerpt, PartFactors(excerpt, past)
 
-    @cached_property
+    @property
     def _longest(self) -> Factor:
-        """The factor of a long reference model. It does not depend on the options, nor may the verdict."""
-        past = min(_pasts(self.log, self.layout)[-1], _REFERENCE_PAST)
-        excerpt = take_excerpt(self.log, self.scale, past + 1)
-        spans = (span for part in CHOOSING for span in excerpt.spans(part, past))
-        return accumulate(spans, len(self.layout.names), past)
+        """The factor of the longest model worth fitting. The verdict rests on it, whatever the options."""
+        return self.parts(_pasts(self.log, self.layout)[-1])[1].choosing
 
     @cached_property
     def coupling(self) -> Coupling:
@@ -125,7 +121,9 @@ class _Tuner:
             options = replace(given, feedthrough=feedthroughs[0], noise_floor=given.noise_floor or 0.0)
             return self._choose_paper_past(options, pasts, excerpt, factors)
         search = Search(layout, given, self.log.dt, excerpt, factors, self.excursions)
-        options = search.choose(pasts, feedthroughs, self.progress)
+        options = search.choose(
+            pasts, informative_past(self._longest, layout.inputs, False), feedthroughs, self.progress
+        )
         self.curves |= search.curves
         return options
 
@@ -135,7 +133,7 @@ class _Tuner:
 
         def check(factor: Factor) -> None:
             require_independent(factor, layout.names, layout.inputs)
-            require_excited(factor, layout.names, layout.inputs, past, bool(self.given.feedthrough))
+            require_excited(factor, layout.names, layout.inputs, past, True in self._feedthroughs()[:1])
             fit = fit_varx(factor, layout.inputs, past, self.given.feedthrough is not False)
             require_distinct(fit.markov, layout.columns, layout.fault_names)
 
@@ -206,7 +204,9 @@ class _Tuner:
         )
         design = replace(
             design,
-            faults=Diagnosis(design, final, assessment, excerpt, trials).explained_faults(),
+            faults=Diagnosis(
+                design, final, assessment, self.excursions(feedthrough), excerpt, trials
+            ).explained_faults(),
             timed=self.log.timed,
             time_channel=self.log.time_channel,
             alignment=self.log.alignment,

@@ -16,7 +16,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define VTOL_SENSORS_DESIGN_HASH "861791969abb627da34483ee8af34fa7dbd193da835e691c15ef78da016c9252"
+#define VTOL_SENSORS_DESIGN_HASH "e33e96b5ada5f3cd74e04ddfb8caf3c94d5363a32f0092e9464f72798343be52"
 #define VTOL_SENSORS_DTYPE "float32"
 
 #define VTOL_SENSORS_NU 2 /* plant inputs: the commands */
@@ -37,7 +37,7 @@
 #define VTOL_SENSORS_Y_PITCH_MIX 3 /* "pitch_mix": operating point 0.01589026, limit 1.37e+11 */
 
 /* Indices into f, and bits of the alarm word. */
-#define VTOL_SENSORS_F_HORIZONTAL_SPEED 0 /* "horizontal_speed": sensor, good, RMSE 0.0726, threshold 0.276 */
+#define VTOL_SENSORS_F_HORIZONTAL_SPEED 0 /* "horizontal_speed": sensor, good, RMSE 0.0727, threshold 0.276 */
 #define VTOL_SENSORS_F_VERTICAL_SPEED 1 /* "vertical_speed": sensor, good, RMSE 0.0956, threshold 0.374 */
 
 #ifdef __cplusplus

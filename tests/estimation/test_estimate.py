@@ -1,0 +1,91 @@
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import fefgen
+from fefgen.designs.design import AlarmTiming
+from fefgen.estimation import replay
+from fefgen.estimation.table import write_estimates
+from fefgen.kernel.build import build_kernel
+from fefgen.kernel.reference import Reference
+from fefgen.synthesis.system import System
+from tests.random_designs import random_design, random_signals
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 1000), st.integers(1, 4), st.integers(1, 5), st.sampled_from([1, 7, 64, 1 << 14]))
+def test_estimates_and_alarms_are_those_of_the_c_reference_in_any_blocks(seed, rise, clear, block):
+    design = replace(random_design(seed, 5), timing=AlarmTiming(9, rise, clear))
+    signals, kernel = random_signals(design, 300, seed), build_kernel(design, "float64")
+    reference = Reference(kernel)
+    reference.init_at(kernel.encode(signals[0]))
+    trace = reference.run(kernel.encode(signals))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(replay, "_BLOCK_ROWS", block)
+        result = fefgen.estimate(design, signals)
+    described = len(signals) - design.delay
+    np.testing.assert_allclose(result.values[:described], trace.f[design.delay :], atol=1e-9)
+    assert np.isnan(result.values[described:]).all()
+    np.testing.assert_array_equal(result.raised @ [1, 2], trace.alarms)
+    assert len(result.alarms) == (np.diff(result.raised.astype(int), axis=0) == 1).sum()
+
+
+@pytest.fixture
+def echo():
+    """A design whose estimate is its only channel, with a threshold of 1 and a release level of 0.5."""
+    design = random_design(order=1, nu=0, ny=1, nf=1, offset=0.0)
+    fault = replace(design.faults[0], threshold=1.0, release=0.5)
+    system = System(*np.reshape([0.0, 0.0, 0.0, 1.0], (4, 1, 1)))
+    return replace(design, filter=system, faults=(fault,), delay=0, dt=0.5, timing=AlarmTiming(4, 3, 5))
+
+
+def test_an_alarm_waits_for_settling_ignores_spikes_and_does_not_chatter(echo):
+    signal = [9] * 4 + [0, 9, 9, 0] + [-2, -0.6, -0.6] + [0] * 4 + [-3] + [0] * 5 + [2, 2, 2]
+    first, second = fefgen.estimate(echo, np.array(signal, dtype=float)[:, None]).alarms
+    assert (first.began, first.ended, first.size, first.peak) == (5.0, 10.0, -1.8, -3.0)
+    assert (second.began, second.ended, second.size) == (11.5, None, 2.0)
+
+
+def test_missing_samples_restart_the_filter_and_its_settling(echo):
+    signal = np.full((200, 1), 2.0)
+    signal[100:110] = np.nan
+    result = fefgen.estimate(echo, signal)
+    assert [alarm.began for alarm in result.alarms] == [3.0, 58.0]
+    assert np.isfinite(result.values).all()
+
+
+def test_channels_are_found_by_name_in_any_order():
+    design = random_design()
+    signals = random_signals(design, 200)
+    shuffled = {channel.name: signals[:, i] for i, channel in reversed(list(enumerate(design.channels)))}
+    np.testing.assert_array_equal(
+        fefgen.estimate(design, shuffled).values, fefgen.estimate(design, signals).values
+    )
+
+
+@pytest.mark.parametrize(
+    ("log", "complaint"),
+    [
+        ({"time": [0, 1, 2, 3], "y1": [0.0, 1, 2, 3]}, "--dt 0.5"),
+        ({"y1 (rad)": [0.0, 1, 2, 3]}, "in rad in this log, but in deg"),
+        ({"y1": [0.0, 1e308, 2, 3]}, "time 0.5 overflows"),
+    ],
+)
+def test_a_log_that_does_not_suit_the_design_is_refused(echo, log, complaint):
+    with pytest.raises(fefgen.InputError, match=complaint):
+        fefgen.estimate(replace(echo, outputs=(replace(echo.outputs[0], unit="deg"),)), log)
+
+
+@pytest.mark.parametrize("name", ["=1+1", "@SUM(A1)", " -2", 'a "b", c', "two\nlines", "x;=1", "подъём"])
+def test_a_name_stays_one_cell_of_text(tmp_path, name):
+    block = np.array([0.1, 0.2]), np.array([[1 / 3], [np.nan]]), np.array([[False], [True]])
+    write_estimates(tmp_path / "faults.csv", [name], [block])
+    with (tmp_path / "faults.csv").open(newline="", encoding="utf-8") as stream:
+        header, *rows = csv.reader(stream)
+    assert [cell.removeprefix("'") for cell in header] == ["time", name, f"{name}_alarm"]
+    assert not any(cell.lstrip().startswith(tuple("=+-@")) for cell in header)
+    assert rows == [["0.1", repr(1 / 3), "0"], ["0.2", "", "1"]]

@@ -1,0 +1,52 @@
+"""Designs from simulated plants, shared between tests."""
+
+from functools import cache
+
+import numpy as np
+
+import fefgen
+from fefgen.plants.benchmarks import PLANTS, fault_run, pooled_rmse
+from fefgen.plants.linear import LinearPlant, static_controller
+from fefgen.synthesis.system import System
+
+
+def design_from(plant, signals, faults, **options):
+    channels = {"inputs": plant.inputs, "outputs": plant.outputs, "faults": faults}
+    return fefgen.design(signals, names=plant.names, dt=plant.dt, **channels, **options)
+
+
+@cache
+def benchmark_design(name, faults, samples=20_000, seed=0, **options):
+    plant = PLANTS[name]()
+    return design_from(plant, plant.experiment(samples, np.random.default_rng(seed)), faults, **options)
+
+
+def scenario_rmse(plant, design, seed=100):
+    """The error on the paper's fault signals, which really act on the plant."""
+    signals, truth = fault_run(plant, [fault.name for fault in design.faults], np.random.default_rng(seed))
+    return pooled_rmse(fefgen.estimate(design, signals).values, truth)
+
+
+def exact_model_design(plant, faults, **options):
+    system = plant.system
+    return fefgen.design_from_model(
+        *(system.a, system.b, system.c, system.d),
+        process_noise=plant.process_noise,
+        sensor_noise=plant.sensor_noise,
+        **{"inputs": plant.inputs, "outputs": plant.outputs, "faults": faults, "dt": plant.dt} | options,
+    )
+
+
+def small_plant(a, b, c, d=0.0, *, process=1e-4, sensor=1e-4, gain=0.0):
+    a, b, c = (np.atleast_2d(np.array(matrix, dtype=float)) for matrix in (a, b, c))
+    (order, nu), ny = b.shape, len(c)
+    return LinearPlant(
+        System(a, b, c, d * np.ones((ny, nu))),
+        process * np.eye(order),
+        sensor * np.eye(ny),
+        static_controller(gain * np.ones((nu, ny))),
+        1.0,
+        tuple(f"u{i + 1}" for i in range(nu)),
+        tuple(f"y{i + 1}" for i in range(ny)),
+        np.zeros(nu),
+    )

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+import fefgen
+from fefgen.plants.benchmarks import VTOL_SCENARIOS, vtol
+from fefgen.synthesis.model_based import predictor
+from tests.simulated import exact_model_design
+
+PLANT = vtol()
+NAMES = {"inputs": PLANT.inputs, "outputs": PLANT.outputs, "dt": PLANT.dt}
+EXACT = predictor(PLANT.system, PLANT.process_noise, PLANT.sensor_noise).markov(90)
+
+
+@pytest.mark.parametrize("faults", VTOL_SCENARIOS.values())
+def test_hankel_from_exact_parameters_is_the_model_based_filter(faults):
+    design = fefgen.design_from_markov(EXACT, faults=faults, method="hankel", order=8, **NAMES)
+    expected = exact_model_design(PLANT, faults).filter.impulse_response(100)
+    np.testing.assert_allclose(design.filter.impulse_response(100), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("faults", VTOL_SCENARIOS.values())
+@pytest.mark.parametrize("source", ["model", "markov"])
+def test_the_stated_noise_is_what_a_simulation_shows(tmp_path, faults, source):
+    sizes = {"spreads": [2, 1.5, 9, 12, 3, 8], "offsets": np.arange(6.0)}
+    if source == "model":
+        design = exact_model_design(PLANT, faults, **sizes)
+    else:
+        design = fefgen.design_from_markov(EXACT, faults=faults, **sizes, **NAMES)
+    assert design.order <= 8
+    fefgen.save(design, tmp_path / "design.json")
+    signals = PLANT.experiment(50_000, np.random.default_rng(0)) + sizes["offsets"]
+    noise = np.sqrt(np.nanmean(fefgen.estimate(design, signals).values[500:] ** 2, axis=0))
+    np.testing.assert_allclose([fault.noise for fault in design.faults], noise, rtol=0.05)
+
+
+def test_faults_with_identical_effects_are_refused():
+    twins = fefgen.MarkovParameters(EXACT.hu[:, :, [0, 0]] * [1, -3], EXACT.hy, EXACT.covariance)
+    with pytest.raises(fefgen.InputError, match="'collective' and 'cyclic' have identical effects"):
+        fefgen.design_from_markov(twins, faults=PLANT.inputs, **NAMES)
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [({"inputs": ["a"]}, "2 inputs"), ({"spreads": [1, 2]}, "one number, or 6"), ({"dt": 0}, "not positive")],
+)
+def test_bad_arguments_are_named(change, complaint):
+    with pytest.raises(fefgen.InputError, match=complaint):
+        fefgen.design_from_markov(EXACT, faults=["pitch_rate"], **NAMES | change)
