@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+DEMO := demo
 
 .PHONY: demo test lint generated
 
 demo: .venv/.base
-	$(BIN)/fefgen demo
+	$(BIN)/fefgen demo -o $(DEMO)
 
 # Each worker gets one core; more threads only slow these small matrices.
 test: .venv/.all

@@ -1,6 +1,6 @@
 """What a step of the emitted C costs on emulated processors, alone and beside its peers.
 
-    python benchmarks/step_cost.py [--cmsis DIR]
+    python -m benchmarks.step_cost [--cmsis DIR]
 
 Needs arm-none-eabi-gcc with newlib, and the extras "targets" and "bench". CMSIS-DSP's source comes
 from DIR, or else from the cmsisdsp source package, which pip fetches into a temporary folder.
