@@ -33,7 +33,8 @@ def command(design_file: str, log: str, output: str, plot: str | None, reading: 
     """
     from fefgen.designs.describe import poor_warnings
     from fefgen.designs.file import load
-    from fefgen.estimation.estimate import Estimator, read_for
+    from fefgen.estimation.estimate import Estimator
+    from fefgen.estimation.reading import read_for
     from fefgen.estimation.table import write_estimates
 
     check_outputs([output, plot], [design_file, log])

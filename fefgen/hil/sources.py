@@ -12,10 +12,10 @@ from fefgen.base.arrays import Array
 from fefgen.base.errors import CheckError, InputError
 from fefgen.base.files import PathLike
 from fefgen.designs.design import Design
+from fefgen.estimation.reading import read_for
 from fefgen.hil.injection import Injection, Schedule
 from fefgen.hil.plant import LinearSimulation, Plant
 from fefgen.hil.plant_file import load_plant
-from fefgen.logs.reading import read_at_rate
 from fefgen.plants.benchmarks import PLANTS
 from fefgen.plants.linear import LinearPlant
 
@@ -60,9 +60,7 @@ class Replay:
         self, design: Design, log: Any, steps: int | None, injections: list[Injection], reading: Mapping
     ) -> None:
         names = [channel.name for channel in design.channels]
-        log = read_at_rate(
-            log, names, design_dt=design.dt, timed=design.timed, time_channel=design.time_channel, **reading
-        )
+        log = read_for(design, log, **reading)
         left, values, times, starts = steps or log.samples, [], [], [0]
         for segment in log.segments:
             if count := min(left, len(segment)):

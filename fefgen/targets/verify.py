@@ -14,10 +14,10 @@ from fefgen.base.progress import Progress, silent
 from fefgen.codegen.context import interface_context
 from fefgen.codegen.folder import Folder, macros, open_folder
 from fefgen.codegen.render import render
+from fefgen.estimation.reading import read_for
 from fefgen.kernel.kernel import Kernel
 from fefgen.kernel.reference import Reference
 from fefgen.logs.log import Log
-from fefgen.logs.reading import read_at_rate
 from fefgen.targets.compare import compare
 from fefgen.targets.compilers import find_compiler
 from fefgen.targets.cross import Cross
@@ -132,10 +132,7 @@ def verify(
     design, kernel = emitted.design, emitted.kernel
     compiler = find_compiler(target, cc, cflags)
     if log is not None:
-        names = [channel.name for channel in design.channels]
-        log = read_at_rate(
-            log, names, design_dt=design.dt, timed=design.timed, time_channel=design.time_channel, **reading
-        )
+        log = read_for(design, log, **reading)
     findings = _header_findings(emitted)
     mismatches, steps, log_steps = len(findings), 0, 0 if log is None else log.samples
 

@@ -107,6 +107,13 @@ def test_an_actuator_fault_in_a_log_changes_the_command_and_not_what_the_plant_g
     np.testing.assert_allclose(logged + fault, log)
 
 
+def test_a_log_in_other_units_than_the_design_is_refused():
+    design = replace(DESIGN, inputs=(replace(DESIGN.inputs[0], unit="rad"),))
+    log = dict(zip(["u1 (deg)", "y1", "y2"], random_signals(design, 30).T, strict=True))
+    with pytest.raises(InputError, match="'u1' is in deg in this log, but in rad in the design"):
+        Replay(design, log, None, [], {})
+
+
 def test_a_replay_starts_afresh_after_a_gap_and_stops_at_the_logs_end():
     log = random_signals(DESIGN, 300)
     log[100:150] = np.nan

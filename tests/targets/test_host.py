@@ -140,6 +140,15 @@ def test_broken_c_gives_a_sentence(tmp_path, monkeypatch, new, cause):
         verify(tmp_path, cflags="-O0")
 
 
+def test_a_log_is_read_as_for_an_estimate(tmp_path):
+    design = replace(DESIGN, inputs=(replace(DESIGN.inputs[0], unit="rad"),))
+    emit(design, tmp_path)
+    z = random_signals(design, 100)
+    assert verify(tmp_path, log=z).log_steps == 100
+    with pytest.raises(InputError, match="'u1' is in deg in this log, but in rad in the design"):
+        verify(tmp_path, log=z, names=["u1 (deg)", "y1", "y2"])
+
+
 def test_a_long_log_is_compared_to_its_last_sample(tmp_path, monkeypatch):
     monkeypatch.setattr(host.Host, "batch_terms", 100_000)
     emit(DESIGN, tmp_path)
