@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet
 import pytest
 import scipy.io
 
@@ -176,6 +177,22 @@ def test_a_missing_reader_gives_its_install_command(write, module, extra, path, 
     write(path)
     monkeypatch.setitem(sys.modules, module, None)
     assert f'pip install ".[{extra}]"' in refusal(path)
+
+
+def test_corrupt_parquet_gives_a_sentence_and_no_rust_panic(path, capfd):
+    pd.DataFrame(COLUMNS).to_parquet(path, compression=None)
+    whole = path.read_bytes()
+    page = pyarrow.parquet.read_metadata(path).row_group(0).column(0).data_page_offset
+    sentences = []
+    for at in range(page, page + 80):
+        path.write_bytes(whole[:at] + bytes([whole[at] ^ 0xFF]) + whole[at + 1 :])
+        try:
+            read(path)
+        except InputError as error:
+            sentences.append(str(error))
+    assert any("cannot be read as Parquet" in sentence for sentence in sentences)
+    assert not [sentence for sentence in sentences if "Panic" in sentence or "assertion" in sentence]
+    assert capfd.readouterr() == ("", "")
 
 
 def test_instances_of_a_message_stay_apart(path):

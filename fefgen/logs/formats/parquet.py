@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from fefgen.logs.formats.library import guarded
+from fefgen.logs.formats.library import guarded, panics_hushed
 from fefgen.logs.names import Directory, headings_of
 from fefgen.logs.store import ranges
 from fefgen.logs.table import Block, Table
@@ -16,7 +16,7 @@ _FETCHED_CELLS = 4 << 20  # A fetch decodes whole row groups, so it is larger th
 
 
 def open_parquet(path: Path, label: str) -> Table:
-    with guarded(label, "Parquet"):
+    with guarded(label, "Parquet"), panics_hushed():
         frame = pl.scan_parquet(path.resolve(), glob=False, hive_partitioning=False, low_memory=True)
         schema = frame.collect_schema()
         length = frame.select(pl.len()).collect().item()
@@ -28,7 +28,7 @@ def open_parquet(path: Path, label: str) -> Table:
         wanted = frame.select(pl.nth(index).alias(str(at)) for at, index in enumerate(indices))
         done, size = 0, _HEAD_ROWS
         while done < length:
-            with guarded(label, "Parquet"):
+            with guarded(label, "Parquet"), panics_hushed():
                 fetched = wanted.slice(done, size).collect()
             for start, stop in ranges(min(size, length - done), len(indices)):
                 places = done + np.arange(start, stop) + 1
