@@ -1,9 +1,11 @@
 """Building the harness around a filter's C as it lies on disk."""
 
+import re
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
+from fefgen.base.errors import CheckError
 from fefgen.codegen.context import interface_context
 from fefgen.codegen.folder import Folder
 from fefgen.codegen.render import render
@@ -12,6 +14,8 @@ from fefgen.targets.compilers import Compiler, find_compiler
 from fefgen.targets.image import compile_object
 
 _ARM_GCC = "arm-none-eabi-gcc"
+_FULL_MEMORY = re.compile(r"(?:too large for this board's |region [`'])(flash|RAM)", re.IGNORECASE)
+"""The linker script's own assertion, or the linker's complaint if that comes first."""
 
 
 def board_compiler(board: Board, cc: str | None, cflags: str | Sequence[str]) -> Compiler:
@@ -43,5 +47,17 @@ def build_firmware(emitted: Folder, board: Board, compiler: Compiler, scratch: P
             for index, source in enumerate(sources)
         ]
         script = write(f"ports/NAME_{board.port}.ld")
-        compiler.link("-T", script, "-Wl,-e,on_reset", *objects, "-o", program)
+        _link(compiler, script, objects, program)
     return program
+
+
+def _link(compiler: Compiler, script: Path, objects: Sequence[Path], program: Path) -> None:
+    try:
+        compiler.link("-T", script, "-Wl,-e,on_reset", *objects, "-o", program)
+    except CheckError as error:
+        if not (full := _FULL_MEMORY.search(str(error))):
+            raise
+        memory = "RAM" if full[1] == "RAM" else "flash"
+        raise CheckError(
+            f"The filter is too large for this board's {memory}; lower its order, or use another board."
+        ) from error

@@ -137,14 +137,19 @@ def test_a_processor_that_faults_or_resets_is_reported(qemu, tmp_path, mishap, t
     assert cause in result.failures["run"]
 
 
+@pytest.mark.parametrize("cc", [None, "zig"])
 @pytest.mark.parametrize(
-    ("ballast", "memory"), [("const char x[300000] = {1};", "flash"), ("char x[9000];", "RAM")]
+    ("ballast", "memory"),
+    [("const char x[300000] = {1};", "flash"), ("char x[9000];", "RAM"), ("char x[20000];", "RAM")],
 )
-def test_firmware_that_does_not_fit_is_refused(qemu, tmp_path, ballast, memory):
+def test_firmware_that_does_not_fit_is_refused(qemu, tmp_path, ballast, memory, cc):
     emitted = open_folder(aircraft(tmp_path / "copy"))
-    emitted.source.write_text(emitted.source.read_text() + ballast)
-    with pytest.raises(CheckError, match=f"too large for this board's {memory}"):
-        run_hil(emitted.path, board="microbit", plant="vtol")
+    emitted.source.write_text(f"{emitted.source.read_text()}__attribute__((used, retain)) {ballast}")
+    with pytest.raises(CheckError) as caught:
+        run_hil(emitted.path, board="microbit", plant="vtol", cc=cc)
+    assert str(caught.value) == (
+        f"The filter is too large for this board's {memory}; lower its order, or use another board."
+    )
 
 
 @on_linux
