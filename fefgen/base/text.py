@@ -1,4 +1,4 @@
-"""Keeping a user's text as text in terminals and spreadsheets."""
+"""Text for people: counts in words, and a user's text kept as text in terminals and spreadsheets."""
 
 import csv
 import io
@@ -7,6 +7,11 @@ from collections.abc import Iterable
 
 _FORMULA_MARKS = ("=", "+", "-", "@")
 _UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    """Return "1 row" or "1,200 rows". ``plural`` is for a noun that does not just add an s."""
+    return f"{number:,} {noun if number == 1 else plural or f'{noun}s'}"
 
 
 def printable(text: str) -> str:

@@ -11,6 +11,7 @@ import click
 
 from fefgen.base.errors import CheckError
 from fefgen.base.files import check_outputs
+from fefgen.base.text import counted
 from fefgen.cli.output import progress_bar, say, say_json, say_table, warn
 from fefgen.cli.reading import reading_flags, reading_options
 from fefgen.hil.boards import BOARDS
@@ -106,13 +107,13 @@ def _termination_as_interrupt() -> Iterator[None]:
 
 def _describe(result: "HilResult", emulated: bool) -> None:
     say(f"{result.name} in {result.dtype}, on {'the emulated board ' * emulated}{result.board}:")
-    say(f"  {result.steps:,} steps, {result.mismatches:,} mismatch{'es' * (result.mismatches != 1)}")
+    say(f"  {result.steps:,} steps, {counted(result.mismatches, 'mismatch', 'mismatches')}")
     if result.selftest is not None:
         say(f"  self-test {'passed' if result.selftest else 'FAILED'}")
     if trip := result.round_trip_seconds:
         say(
             f"  round trip {1e3 * trip.median:.2f} ms, at worst {1e3 * trip.worst:.2f} ms; "
-            f"{result.retries:,} {'retry' if result.retries == 1 else 'retries'}"
+            f"{counted(result.retries, 'retry', 'retries')}"
         )
         say(f"  alarms without an injected fault: {result.unexpected_alarms:,}")
     if result.cycles:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from fefgen.base.text import counted
 from fefgen.cli.output import progress_bar, say, say_json, say_table
 from fefgen.cli.reading import reading_options
 
@@ -46,7 +47,7 @@ def command(
     say_table(header, [_row(channel) for channel in channels])
     say()
     shown = f"{len(channels):,} of " if len(channels) < summary.total else ""
-    say(f"{log}: {shown}{summary.total:,} channel{'' if summary.total == 1 else 's'}.")
+    say(f"{log}: {shown}{counted(summary.total, 'channel')}.")
     if summary.time_channel is not None:
         say(f"Time is the column {summary.time_channel!r}.")
     elif not summary.timed:

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from fefgen.base.errors import CheckError
+from fefgen.base.text import counted
 from fefgen.cli.output import progress_bar, say, say_json
 from fefgen.cli.reading import reading_flags, reading_options
 from fefgen.targets.processors import TARGETS
@@ -62,7 +63,7 @@ def command(
     else:
         where = "this computer" if target == "host" else f"an emulated {target}"
         say(f"{result.name} in {result.dtype}, built by {result.compiler}, on {where}:")
-        mismatches = f"{result.mismatches:,} mismatch{'es' * (result.mismatches != 1)}"
+        mismatches = counted(result.mismatches, "mismatch", "mismatches")
         from_log = f" ({result.log_steps:,} from the log)" if log else ""
         say(f"  {result.steps:,} steps{from_log}, {mismatches}")
         say(f"  self-test {'passed' if result.selftest else 'FAILED'}")

@@ -7,6 +7,7 @@ import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
+from fefgen.base.text import counted
 from fefgen.logs.log import Segment
 from fefgen.logs.options import Options
 from fefgen.logs.pace import Pace, same_rate, survey
@@ -14,7 +15,6 @@ from fefgen.logs.resample import check_upsampling, grid, latest, stride_for
 from fefgen.logs.rows import split_rows
 from fefgen.logs.segments import SegmentWriter, ticks
 from fefgen.logs.store import ranges, stored
-from fefgen.logs.table import counted
 
 _WAITS = np.arange(20) / 20  # Fractions of a sample for which a row may wait for the other streams.
 

@@ -10,12 +10,13 @@ import polars as pl
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress
+from fefgen.base.text import counted
 from fefgen.logs.clock import TimeColumn
 from fefgen.logs.numbers import CellError, NumberColumn
 from fefgen.logs.options import Options
 from fefgen.logs.segments import ticks
 from fefgen.logs.store import Store
-from fefgen.logs.table import Block, Table, counted
+from fefgen.logs.table import Block, Table
 
 
 def convert(table: Table, index: int, column: Callable[[pl.Series], Array], block: Block, at: int) -> Array:

@@ -82,7 +82,3 @@ def check_width(label: str, columns: int) -> None:
         )
     if not columns:
         raise InputError(f"{label} has no columns; give a log with a column for each channel.")
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from fefgen.base.text import counted
 from fefgen.designs.describe import duration
 from fefgen.designs.design import Design
 from fefgen.report.chart import BLUE, DIGITS_ACROSS, GREY, INK, PALETTE, RED, Axis, Chart, Mark, guide
-from fefgen.report.section import MOST_LINES, Gallery, Section, counted, foremost, selection
+from fefgen.report.section import MOST_LINES, Gallery, Section, foremost, selection
 from fefgen.tuning.search import Curve
 from fefgen.tuning.tuner import Tuned
 

@@ -4,10 +4,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fefgen.base.arrays import Array
+from fefgen.base.text import counted
 from fefgen.designs.describe import duration
 from fefgen.designs.design import Channel
 from fefgen.report.chart import BLUE, GREY, ORANGE, Axis, Chart, Mark, frequency_axis, guide, with_unit
-from fefgen.report.section import MOST_CHARTS, Gallery, Section, Table, counted, foremost, percent, selection
+from fefgen.report.section import MOST_CHARTS, Gallery, Section, Table, foremost, percent, selection
 from fefgen.report.timeline import Envelope, Timeline
 from fefgen.tuning.excerpt import HELD_OUT, Excerpt
 from fefgen.tuning.problem import usable_rows

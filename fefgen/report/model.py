@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from fefgen.base.arrays import Array
+from fefgen.base.text import counted
 from fefgen.designs.design import Design
 from fefgen.identification.varx import Fit
 from fefgen.report.chart import GREY, PALETTE, Axis, Chart, Mark, guide
-from fefgen.report.section import MOST_LINES, Gallery, Section, counted, foremost, percent, selection
+from fefgen.report.section import MOST_LINES, Gallery, Section, foremost, percent, selection
 from fefgen.synthesis.faults import whitener
 from fefgen.tuning.screening import whitened_residual
 from fefgen.tuning.tuner import Tuned

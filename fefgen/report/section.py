@@ -49,7 +49,3 @@ def selection(shown: int, total: int, which: str) -> list[str]:
 
 def percent(share: float) -> str:
     return f"{float(f'{100 * share:.3g}'):g}\N{NO-BREAK SPACE}%"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from fefgen.base.arrays import Array
+from fefgen.base.text import counted
 from fefgen.designs.describe import quantity
 from fefgen.estimation.estimate import Estimator
 from fefgen.report.chart import ESTIMATE, INK, Axis, Chart, Mark, with_unit
-from fefgen.report.section import Gallery, Section, counted
+from fefgen.report.section import Gallery, Section
 from fefgen.report.timeline import Timeline
 from fefgen.report.trace import Trace
 from fefgen.tuning.excerpt import HELD_OUT, Excerpt

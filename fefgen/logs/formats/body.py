@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 
 from fefgen.base.errors import InputError
+from fefgen.base.text import counted
 from fefgen.logs.formats.layout import Layout, Row
-from fefgen.logs.table import Block, Table, counted
+from fefgen.logs.table import Block, Table
 
 LONGEST_FOOTER = 40
 

@@ -10,12 +10,13 @@ import numpy as np
 import polars as pl
 
 from fefgen.base.errors import InputError
+from fefgen.base.text import counted
 from fefgen.logs.formats import dialect
 from fefgen.logs.formats.body import Chunk, records_of, table_below
 from fefgen.logs.formats.layout import SAMPLE_ROWS, Layout, find_layout, is_value
 from fefgen.logs.limits import MAX_LINE, MAX_PREAMBLE
 from fefgen.logs.options import Options
-from fefgen.logs.table import Table, counted
+from fefgen.logs.table import Table
 
 FIRST_CHUNK = 1 << 16
 CHUNK = 1 << 22

@@ -8,9 +8,10 @@ import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.base.extras import require
+from fefgen.base.text import counted
 from fefgen.logs.formats.library import guarded, hushed
 from fefgen.logs.names import Heading
-from fefgen.logs.table import Recording, Stream, counted
+from fefgen.logs.table import Recording, Stream
 
 _FILE_HEADER = 16
 _MESSAGE_HEADER = 3  # Two bytes of length and one of type.
