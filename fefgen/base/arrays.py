@@ -18,3 +18,8 @@ def frozen(values: ArrayLike) -> Array:
 def gram_root(matrix: Array) -> Array:
     """Return the upper triangular ``R`` with ``R' R = matrix' matrix``."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def bits(values: Array) -> Array:
+    """View values as unsigned integers, in which a NaN equals itself and the two zeros differ."""
+    return values.view(f"u{values.itemsize}")

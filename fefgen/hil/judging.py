@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fefgen.base.arrays import Array
+from fefgen.base.arrays import Array, bits
 from fefgen.codegen.folder import Folder
 from fefgen.designs.design import Design
 from fefgen.hil.loop import Recording
@@ -85,17 +85,13 @@ def _compare(emitted: Folder, rows: np.ndarray, spans: list[slice]) -> tuple[np.
             for index, fault in enumerate(emitted.design.faults)
         ]
         pairs.append(("the alarm word", actual["alarms"], expected.alarms))
-        differs = np.column_stack([_bits(theirs) != _bits(ours) for _, theirs, ours in pairs])
+        differs = np.column_stack([bits(theirs) != bits(ours) for _, theirs, ours in pairs])
         wrong[span] = differs.any(axis=1)
         if differs.any() and not first:
             row, column = np.argwhere(differs)[0]
             subject, theirs, ours = pairs[column]
             first = f"at step {span.start + row}, {subject} is {theirs[row]!s} but should be {ours[row]!s}"
     return wrong, first
-
-
-def _bits(values: np.ndarray) -> np.ndarray:
-    return values.view(f"u{values.itemsize}")
 
 
 def _estimates(emitted: Folder, rows: np.ndarray, spans: list[slice]) -> Array:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fefgen.base.arrays import bits
 from fefgen.designs.design import Design
 from fefgen.kernel.kernel import Status
 from fefgen.targets.episodes import Episode
@@ -10,7 +11,7 @@ from fefgen.targets.episodes import Episode
 def compare(design: Design, episode: Episode, actual: np.ndarray, expected: np.ndarray) -> tuple[int, str]:
     """Return how many results differ in any bit, and a clause on the first; empty if there is none."""
     pairs = {name: (values, _members(expected)[name]) for name, values in _members(actual).items()}
-    differences = {name: _bits(ours) != _bits(theirs) for name, (ours, theirs) in pairs.items()}
+    differences = {name: bits(ours) != bits(theirs) for name, (ours, theirs) in pairs.items()}
     wrong = np.flatnonzero(np.hstack(list(differences.values())).any(axis=1))
     if not len(wrong):
         return 0, ""
@@ -22,9 +23,8 @@ def compare(design: Design, episode: Episode, actual: np.ndarray, expected: np.n
         place = f"at step {episode.first + row - 1} of {episode.title}"
     else:
         place = f"after {'init' if episode.at is None else 'init_at'} in {episode.title}"
-    return len(
-        wrong
-    ), f"{place}, {_subject(design, member, index)} is {in_c} in C but {in_reference} in the reference"
+    subject = _subject(design, member, index)
+    return len(wrong), f"{place}, {subject} is {in_c} in C but {in_reference} in the reference"
 
 
 def _members(results: np.ndarray) -> dict[str, np.ndarray]:
@@ -32,10 +32,6 @@ def _members(results: np.ndarray) -> dict[str, np.ndarray]:
     members = {name: results[name] for name in ("status", "f", "alarms")}
     members |= {f"s.{name}": results["state"][name] for name in results.dtype["state"].names or ()}
     return {name: values.reshape(len(results), -1) for name, values in members.items()}
-
-
-def _bits(values: np.ndarray) -> np.ndarray:
-    return values.view(f"u{values.itemsize}")
 
 
 def _subject(design: Design, member: str, index: int) -> str:
@@ -53,5 +49,5 @@ def _spell(member: str, value: np.generic) -> str:
     if member == "status" and value in list(Status):
         return Status(value.item()).name  # type: ignore[arg-type]
     if isinstance(value, np.floating):
-        return f"{value!s} (0x{_bits(np.array([value]))[0]:0{2 * value.itemsize}x})"
+        return f"{value!s} (0x{bits(np.array([value]))[0]:0{2 * value.itemsize}x})"
     return f"{value:#b}" if member.endswith("alarms") else str(value)

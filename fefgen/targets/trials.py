@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 
+from fefgen.base.arrays import bits
 from fefgen.kernel.kernel import FixedKernel, Kernel
 from fefgen.kernel.probes import Probe, probes
 from fefgen.targets.episodes import Episode
@@ -90,7 +91,7 @@ def _refused_values(kernel: Kernel) -> np.ndarray:
         return np.array([np.iinfo(np.int32).min, np.iinfo(np.int32).max], np.int32)
     largest = np.finfo(kernel.raw_dtype).max
     values = np.array([np.nan, -np.nan, np.inf, -np.inf, largest, -largest, np.inf], kernel.raw_dtype)
-    values.view(f"u{values.itemsize}")[-1] += 1  # a signalling NaN
+    bits(values)[-1] += 1  # a signalling NaN
     return values
 
 
