@@ -95,9 +95,8 @@ def _summary(design: "Design", samples: int, repeat: str) -> dict[str, Any]:
 
     names = [fault.name for fault in design.faults]
     faults = {}
-    for fault, column in zip(design.faults, design.fault_columns, strict=True):
+    for fault, channel in zip(design.faults, design.fault_channels, strict=True):
         leakage = {name: leak for name, leak in zip(names, fault.leakage, strict=True) if name != fault.name}
-        channel = design.channels[column]
         faults[fault.name] = asdict(fault) | {
             "leakage": leakage,
             "unit": channel.unit,

@@ -53,9 +53,9 @@ def command(design_file: str, log: str, output: str, plot: str | None, reading: 
             write_estimates(output, names, trace.following(blocks))
             progress("Drawing the plot", 0.0)
             plot_estimates(plot, trace)
-    for fault, column in zip(design.faults, design.fault_columns, strict=True):
+    for fault, channel in zip(design.faults, design.fault_channels, strict=True):
         alarms = [alarm for alarm in estimator.alarms if alarm.fault == fault.name]
-        _say_alarms(fault.name, design.channels[column].unit, alarms, " s" if estimator.log.timed else "")
+        _say_alarms(fault.name, channel.unit, alarms, " s" if estimator.log.timed else "")
     for note in estimator.notes:
         say(f"Note: {note}")
     say(f"Wrote {estimator.log.samples} rows to {output}{f' and drew {plot}' if plot else ''}.")

@@ -29,12 +29,11 @@ def option_flags(options: Options) -> list[str]:
 def fault_rows(design: Design) -> list[list[str]]:
     """Return a row under `FAULT_HEADER` for each fault."""
     rows = []
-    for fault, column in zip(design.faults, design.fault_columns, strict=True):
-        channel = design.channels[column]
+    for fault, channel in zip(design.faults, design.fault_channels, strict=True):
         rows.append(
             [
                 fault.name,
-                "actuator" if column < len(design.inputs) else "sensor",
+                "actuator" if channel in design.inputs else "sensor",
                 fault.verdict,
                 f"{quantity(fault.rmse, channel.unit)} ({100 * fault.rmse / channel.spread:.3g} % of spread)",
                 quantity(fault.threshold, channel.unit),
@@ -48,11 +47,14 @@ def fault_rows(design: Design) -> list[list[str]]:
 def _worst_leak(design: Design, fault: Fault, spread: float) -> str:
     """Name the estimate that a step of this fault disturbs most, comparing in the channels' spreads."""
     leaks = [
-        (leak * spread / design.channels[column].spread, other.name)
-        for leak, other, column in zip(fault.leakage, design.faults, design.fault_columns, strict=True)
+        (leak * spread / channel.spread, other.name)
+        for leak, other, channel in zip(fault.leakage, design.faults, design.fault_channels, strict=True)
         if other is not fault
     ]
-    return "{1} ({0:.1%})".format(*max(leaks)).replace("%)", " %)") if leaks else "-"
+    if not leaks:
+        return "-"
+    share, name = max(leaks)
+    return f"{name} ({100 * share:.1f} %)"
 
 
 def poor_warnings(design: Design) -> list[str]:

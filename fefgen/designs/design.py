@@ -122,10 +122,19 @@ class Design:
         return np.array([channel.offset for channel in self.channels])
 
     @property
+    def spreads(self) -> Array:
+        return np.array([channel.spread for channel in self.channels])
+
+    @property
     def fault_columns(self) -> tuple[int, ...]:
         """For each fault, the index of its channel in ``channels``."""
         names = [channel.name for channel in self.channels]
         return tuple(names.index(fault.name) for fault in self.faults)
+
+    @property
+    def fault_channels(self) -> tuple[Channel, ...]:
+        """For each fault, its channel."""
+        return tuple(self.channels[column] for column in self.fault_columns)
 
     @property
     def order(self) -> int:

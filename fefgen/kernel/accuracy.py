@@ -7,7 +7,6 @@ from fefgen.base.errors import CheckError
 from fefgen.designs.design import Design
 from fefgen.kernel.kernel import Kernel, Status
 from fefgen.kernel.reference import Reference
-from fefgen.kernel.simplify import spreads
 from fefgen.kernel.structure import way_out
 from fefgen.synthesis.simulation import simulate
 
@@ -36,8 +35,8 @@ def rounding_errors(design: Design, kernel: Kernel) -> Array:
     errors = []
     for _ in range(_RUNS):
         levels = rng.choice([-1.0, 1.0], (2, kernel.nz)).repeat(_SAMPLES // 2, axis=0)
-        centred = (levels + rng.standard_normal(levels.shape)) * spreads(design)
-        start = levels[0] * spreads(design)
+        centred = (levels + rng.standard_normal(levels.shape)) * design.spreads
+        start = levels[0] * design.spreads
         exact, _ = simulate(design.filter, centred, steady @ start)
         reference.init_at(kernel.encode(design.offsets + start))
         trace = reference.run(kernel.encode(design.offsets + centred))
@@ -50,11 +49,9 @@ def rounding_errors(design: Design, kernel: Kernel) -> Array:
 def judge_rounding(design: Design, dtype: str, errors: Array) -> list[str]:
     """Return a warning for each error that is noticeable; raise `CheckError` for one that is harmful."""
     warnings = []
-    for fault, spread, error in zip(
-        design.faults, spreads(design)[list(design.fault_columns)], errors, strict=True
-    ):
+    for fault, channel, error in zip(design.faults, design.fault_channels, errors, strict=True):
         finding = f"Rounding to {dtype} adds an error of {error:.2g} to the estimate of {fault.name}"
-        if not error <= max(_HARMFUL * fault.threshold, _HARMLESS * spread):
+        if not error <= max(_HARMFUL * fault.threshold, _HARMLESS * channel.spread):
             raise CheckError(
                 f"{finding}, too much for its threshold of {fault.threshold:.2g}; {way_out(dtype)}."
             )

@@ -7,7 +7,7 @@ from fefgen.base.errors import CheckError
 from fefgen.designs.design import Design
 from fefgen.kernel.kernel import FULL_SCALE, FixedKernel
 from fefgen.kernel.portable import apply, power_of_two_above, product
-from fefgen.kernel.simplify import simplified, spreads
+from fefgen.kernel.simplify import simplified
 from fefgen.kernel.structure import peak_gains, require_damped, sections, steady_state, way_out
 
 HEADROOM = 256
@@ -31,7 +31,7 @@ def fixed_kernel(design: Design) -> FixedKernel:
     reach = _reach(design)
     input_units = reach / 2**_FRACTION_BITS
     scales = np.maximum(input_units, power_of_two_above((np.abs(design.offsets) + reach) / (FULL_SCALE - 2)))
-    for channel, coarse in zip(design.channels, scales > spreads(design), strict=True):
+    for channel, coarse in zip(design.channels, scales > design.spreads, strict=True):
         if coarse:
             raise _cannot_hold(f"{channel.name}, which varies too little beside its offset or its peaks")
 
@@ -66,7 +66,7 @@ def fixed_kernel(design: Design) -> FixedKernel:
         thresholds=levels[:, 0].astype(np.int32),
         releases=levels[:, 1].astype(np.int32),
         timing=design.timing,
-        spreads=power_of_two_above(spreads(design) / scales).astype(np.int32),
+        spreads=power_of_two_above(design.spreads / scales).astype(np.int32),
         state_peaks=np.full(design.order, 2**_FRACTION_BITS, np.int32),
         gains=(scales / input_units).astype(np.int32),
         state_shifts=state_shifts,
@@ -83,7 +83,7 @@ def _reach(design: Design) -> Array:
     """Return how far from its operating point each channel is accepted."""
     ranges = np.array([[channel.low, channel.high] for channel in design.channels])
     strayed = np.abs(ranges - design.offsets[:, None]).max(axis=1)
-    return power_of_two_above(np.maximum(HEADROOM * spreads(design), _RANGE_HEADROOM * strayed))
+    return power_of_two_above(np.maximum(HEADROOM * design.spreads, _RANGE_HEADROOM * strayed))
 
 
 def _integer_rows(matrix: Array, most_bits: int) -> tuple[np.ndarray, np.ndarray]:

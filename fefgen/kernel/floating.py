@@ -15,7 +15,7 @@ from fefgen.base.errors import CheckError
 from fefgen.designs.design import Design
 from fefgen.kernel.kernel import FloatKernel
 from fefgen.kernel.portable import apply, power_of_two_above, power_of_two_below, product
-from fefgen.kernel.simplify import simplified, spreads
+from fefgen.kernel.simplify import simplified
 from fefgen.kernel.structure import peak_gains, require_damped, steady_state, way_out
 
 _FLOOR_SHARE = 2.0**-6
@@ -34,7 +34,7 @@ _NARROWEST_RANGE = 2.0**10
 def float_kernel(design: Design, dtype: str) -> FloatKernel:
     """Round a stable design to float32 or float64."""
     info, order, system = np.finfo(dtype), design.order, simplified(design)
-    usual_inputs = spreads(design)
+    usual_inputs = design.spreads
     usual = np.append(apply(peak_gains(system.a, system.b, design.blocks), usual_inputs), usual_inputs)
 
     matrix = _rounded(np.block([[system.a, system.b], [system.c, system.d]]), usual, dtype)
@@ -110,7 +110,7 @@ def _limits(design: Design, matrix: Array, gains: Array, dtype: str) -> Array:
     sum_gains = product(np.abs(matrix), np.vstack([gains, np.eye(channels)])).max(axis=0, initial=1.0)
     safe = float(np.finfo(dtype).max) / (_OVERFLOW_MARGIN * channels) / sum_gains
     seen = np.abs([[channel.low, channel.high, channel.offset] for channel in design.channels]).max(axis=1)
-    seen = np.maximum(seen, spreads(design))
+    seen = np.maximum(seen, design.spreads)
     limits = power_of_two_below(np.minimum(safe, _WIDEST_RANGE * seen.max()))
     for channel, fits in zip(design.channels, limits >= _NARROWEST_RANGE * seen, strict=True):
         if not fits:

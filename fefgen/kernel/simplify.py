@@ -11,11 +11,6 @@ from fefgen.synthesis.system import System
 _LEAST_SCALED_ANGLE = 2.0**-10
 
 
-def spreads(design: Design) -> Array:
-    """Return each channel's usual distance from its operating point."""
-    return np.array([channel.spread for channel in design.channels])
-
-
 def simplified(design: Design) -> System:
     """Return the design's filter with each block scaled to the estimate that it moves most.
 
@@ -23,7 +18,7 @@ def simplified(design: Design) -> System:
     companion form, one multiplication cheaper, would not for slow poles.
     """
     a, b, c = (np.array(matrix) for matrix in (design.filter.a, design.filter.b, design.filter.c))
-    fault_spreads = spreads(design)[list(design.fault_columns), None]
+    fault_spreads = design.spreads[list(design.fault_columns), None]
     for block in spans(design.blocks):
         weights = np.abs(c[:, block]) / fault_spreads
         if not weights.any():

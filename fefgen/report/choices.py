@@ -54,15 +54,8 @@ def choices_section(tuned: Tuned) -> Section:
     design = tuned.design
     hertz = "Hz" if design.timed else "cycles per sample"
     units = {"order": "states", "delay": "samples", "bandwidth": hertz}
-    shown = foremost(
-        np.array(
-            [
-                f.rmse / design.channels[c].spread
-                for f, c in zip(design.faults, design.fault_columns, strict=True)
-            ]
-        ),
-        MOST_LINES,
-    )
+    errors = np.array([fault.rmse for fault in design.faults]) / design.spreads[list(design.fault_columns)]
+    shown = foremost(errors, MOST_LINES)
     charts, paragraphs = [], []
     for option, unit in units.items():
         curve, chosen = tuned.curves.get(option), getattr(design.options, option)

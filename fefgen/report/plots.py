@@ -72,13 +72,13 @@ def scenario_charts(scenario: Scenario) -> list[Chart]:
     errors = (estimates.values - scenario.truth)[design.timing.settling : len(times) - design.delay]
 
     charts = []
-    for index, (chart, column) in enumerate(zip(trace.charts(), design.fault_columns, strict=True)):
+    for index, (chart, channel) in enumerate(zip(trace.charts(), design.fault_channels, strict=True)):
         true = Mark("dashed", INK, "true fault", *truth.line(index))
         settled, settling, *guides = chart.marks
         heights = np.concatenate([mark.y for mark in (settled, true, *guides)])
         chart = replace(chart, y=replace(chart.y, limits=padded(np.nanmin(heights), np.nanmax(heights))))
         if len(errors):
-            error = quantity(np.sqrt(np.mean(errors[:, index] ** 2)), design.channels[column].unit)
+            error = quantity(np.sqrt(np.mean(errors[:, index] ** 2)), channel.unit)
             chart = replace(chart, remark=f"RMS error {error}")
         charts.append(replace(chart, marks=(settled, true, settling, *guides)))
     return charts

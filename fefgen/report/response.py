@@ -19,7 +19,7 @@ _SETTLED = 0.02
 
 def fault_to_estimate(design: Design) -> System:
     """Return the system from the faults to their estimates, both in spreads of their channels."""
-    spreads = np.array([design.channels[column].spread for column in design.fault_columns])
+    spreads = design.spreads[list(design.fault_columns)]
     added = injection(design.fault_columns, len(design.inputs), len(design.channels))
     whole = design.filter
     return System(whole.a, whole.b @ added, whole.c, whole.d @ added).scaled(spreads, 1 / spreads)

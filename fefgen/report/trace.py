@@ -47,7 +47,7 @@ class Trace:
 
     def _chart(self, index: int) -> Chart:
         fault = self._design.faults[index]
-        unit = self._design.channels[self._design.fault_columns[index]].unit
+        unit = self._design.fault_channels[index].unit
         settled = Mark("line", ESTIMATE, "estimate", *self._settled.line(index))
         settling = Mark("line", GREY, "settling: no alarm can rise", *self._settling.line(index))
         thresholds = guide("levels", ORANGE, "threshold", [-fault.threshold, fault.threshold])

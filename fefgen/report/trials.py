@@ -48,8 +48,7 @@ def injected_section(tuned: Tuned) -> Section:
     rest, times = twin.rounded.system.steady_state() @ signals[0], np.arange(count) * design.dt
 
     charts = []
-    for index, (fault, column) in enumerate(zip(design.faults, design.fault_columns, strict=True)):
-        channel = design.channels[column]
+    for index, (fault, channel) in enumerate(zip(design.faults, design.fault_channels, strict=True)):
         estimates = twin.rounded.run(signals + np.outer(probe, twin.injection[:, index]), rest)[0]
         estimate = channel.spread * estimates[first + twin.delay :, index]
         truth = channel.spread * probe[first : first + count]
@@ -82,9 +81,9 @@ def fault_free_section(tuned: Tuned, timeline: Timeline) -> Section:
     for block in estimator.blocks():
         trace.add(*block)
     charts = []
-    for chart, fault, column in zip(trace.charts(), design.faults, design.fault_columns, strict=True):
+    for chart, fault, channel in zip(trace.charts(), design.faults, design.fault_channels, strict=True):
         alarms = counted(sum(alarm.fault == fault.name for alarm in estimator.alarms), "false alarm")
-        threshold = quantity(fault.threshold, design.channels[column].unit)
+        threshold = quantity(fault.threshold, channel.unit)
         charts.append(replace(chart, remark=f"threshold {threshold}; {alarms}"))
     logic = (
         "This is the filter itself on the whole log. An alarm rises once an estimate has passed its "

@@ -28,8 +28,7 @@ class Finding:
 
 def findings(design: Design) -> list[Finding]:
     found = []
-    for fault, column in zip(design.faults, design.fault_columns, strict=True):
-        channel = design.channels[column]
+    for fault, channel in zip(design.faults, design.fault_channels, strict=True):
         error = (
             f"Expect an error of {quantity(fault.rmse, channel.unit)}, which is "
             f"{percent(fault.rmse / channel.spread)} of the channel's spread, and a delay of "
