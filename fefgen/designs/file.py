@@ -14,7 +14,7 @@ from fefgen.base.errors import CheckError, InputError
 from fefgen.base.files import PathLike, write_text
 from fefgen.designs.design import Design
 from fefgen.designs.schema import parse
-from fefgen.designs.validation import validate
+from fefgen.designs.validation import require_consistent, validate
 from fefgen.synthesis.system import System
 
 FORMAT = "fefgen-design"
@@ -65,10 +65,7 @@ def design_hash(design: Design) -> str:
 
 def dumps(design: Design) -> str:
     """Return the text of the design's file, which is ASCII, with a row of a matrix on each line."""
-    try:
-        validate(design)
-    except InputError as error:
-        raise InputError(f"The design is inconsistent ({error}); design it again.") from error
+    require_consistent(design)
     content = _content(design)
     text = json.dumps(
         {"format": FORMAT, "version": VERSION, "sha256": _checksum(content)} | content, indent=1

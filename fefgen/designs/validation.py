@@ -27,6 +27,14 @@ def validate(design: Design) -> None:
     _demand(0 <= design.delay <= MAX_DELAY, f"the delay is not between 0 and {MAX_DELAY}")
 
 
+def require_consistent(design: Design) -> None:
+    """As `validate`, with a whole sentence for a design that came from no file."""
+    try:
+        validate(design)
+    except InputError as error:
+        raise InputError(f"The design is inconsistent ({error}); design it again.") from error
+
+
 def _validate_channels(design: Design) -> None:
     names = [channel.name for channel in design.channels]
     faults = [fault.name for fault in design.faults]

@@ -4,7 +4,7 @@ import numpy as np
 
 from fefgen.base.errors import InputError
 from fefgen.designs.design import Design
-from fefgen.designs.validation import validate
+from fefgen.designs.validation import require_consistent
 from fefgen.kernel.fixed import fixed_kernel
 from fefgen.kernel.floating import float_kernel
 from fefgen.kernel.kernel import Kernel
@@ -20,10 +20,7 @@ def build_kernel(design: Design, dtype: str = "float32") -> Kernel:
     """
     if dtype not in DTYPES:
         raise InputError(f"There is no number type {dtype!r}; choose from {', '.join(DTYPES)}.")
-    try:
-        validate(design)
-    except InputError as error:
-        raise InputError(f"The design is inconsistent ({error}); design it again.") from error
+    require_consistent(design)
     require_damped(design.filter.a, float(np.finfo(np.float64).eps), "float64")
     # Gains that overflow are found and refused by the builders.
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):
