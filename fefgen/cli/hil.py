@@ -13,7 +13,7 @@ from fefgen.base.errors import CheckError
 from fefgen.base.files import check_outputs
 from fefgen.base.text import counted
 from fefgen.cli.output import progress_bar, say, say_json, say_table, warn
-from fefgen.cli.reading import reading_flags, reading_options
+from fefgen.cli.reading import reading_options, require_log_for
 from fefgen.hil.boards import BOARDS
 
 if TYPE_CHECKING:
@@ -64,10 +64,7 @@ def command(
     from fefgen.hil.result import summary
     from fefgen.hil.run import run_hil
 
-    if reading and options["log"] is None:
-        raise click.UsageError(
-            f"{reading_flags(reading)[0]} applies only with --log", click.get_current_context()
-        )
+    require_log_for(reading, options["log"])
     filter_files = [path for pattern in ("*.[ch]", "*_design.json") for path in Path(folder).glob(pattern)]
     check_outputs([junit, trace], [*filter(None, map(options.get, ("log", "plant", "port"))), *filter_files])
     with _termination_as_interrupt():

@@ -46,6 +46,13 @@ def reading_flags(reading: Mapping[str, Any]) -> list[str]:
     return words
 
 
+def require_log_for(reading: Mapping[str, Any], log: str | None) -> None:
+    """Refuse reading options where ``--log`` is optional and was left out."""
+    if reading and log is None:
+        flag = reading_flags(reading)[0]
+        raise click.UsageError(f"{flag} applies only with --log", click.get_current_context())
+
+
 def split_names(text: str) -> list[str]:
     """Split a comma list of channels. A name that holds a comma or a line break goes in double quotes."""
     try:

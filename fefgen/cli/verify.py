@@ -8,7 +8,7 @@ import click
 from fefgen.base.errors import CheckError
 from fefgen.base.text import counted
 from fefgen.cli.output import progress_bar, say, say_json
-from fefgen.cli.reading import reading_flags, reading_options
+from fefgen.cli.reading import reading_options, require_log_for
 from fefgen.targets.processors import TARGETS
 
 
@@ -50,10 +50,7 @@ def command(
     """
     from fefgen.targets.verify import verify
 
-    if reading and log is None:
-        raise click.UsageError(
-            f"{reading_flags(reading)[0]} applies only with --log", click.get_current_context()
-        )
+    require_log_for(reading, log)
     with progress_bar() as progress:
         result = verify(
             folder, target=target, log=log, name=name, cc=cc, cflags=cflags, progress=progress, **reading
