@@ -8,6 +8,7 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.base.text import counted
+from fefgen.logs.limits import MAX_TIME
 from fefgen.logs.log import Segment
 from fefgen.logs.options import Options
 from fefgen.logs.pace import Pace, same_rate, survey
@@ -48,7 +49,7 @@ class _Track:
 
 def in_order(rows: Array) -> Array:
     """Drop rows with no time, and single rows whose time lies outside that of both neighbours."""
-    rows = rows[np.abs(rows[:, 0]) < 1e30]
+    rows = rows[np.abs(rows[:, 0]) < MAX_TIME]
     before, now, after = rows[:-2, 0], rows[1:-1, 0], rows[2:, 0]
     keep = np.ones(len(rows), dtype=bool)
     keep[1:-1] = (before > after) | ((before <= now) & (now <= after))

@@ -11,7 +11,7 @@ from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress
 from fefgen.logs.align import Samples, align
-from fefgen.logs.clock import find_time
+from fefgen.logs.clock import ASSUMED_SECONDS, find_time
 from fefgen.logs.collect import collect
 from fefgen.logs.log import Log, Segment
 from fefgen.logs.names import Channel, Directory, Heading, split_unit
@@ -23,6 +23,8 @@ from fefgen.logs.rows import split_rows
 from fefgen.logs.segments import View
 from fefgen.logs.store import Store, ranges
 from fefgen.logs.table import Recording, Table
+
+_UNTIMED = "has no time column, so the sample time is 1; --dt gives it in seconds."
 
 
 def from_table(table: Table, channels: Sequence[Channel] | None, options: Options, progress: Progress) -> Log:
@@ -57,9 +59,7 @@ def from_table(table: Table, channels: Sequence[Channel] | None, options: Option
     if time is not None:
         store, pace = _checked_clock(table, store, options.dt or options.design_dt)
         if found.unit_is_assumed and pace.step >= 1:
-            table.notes.append(
-                f"{label}: time has no unit and was read as seconds; --time-unit sets another."
-            )
+            table.notes.append(f"{table.label}: {ASSUMED_SECONDS}.")
     split = split_rows(store, pace, names, lambda row: table.at(row[-1]), time is not None)
     if not split.segments:
         raise InputError(f"{label} has no row in which all the chosen channels have values; choose others.")
@@ -130,9 +130,6 @@ def from_log(label: str, log: Log, channels: Sequence[Channel] | None, options: 
         notes=notes,
     )
     return _at_asked_rate(label, selected, options, even=True)
-
-
-_UNTIMED = "has no time column, so the sample time is 1; --dt gives it in seconds."
 
 
 def _untimed_note(label: str, options: Options) -> str:

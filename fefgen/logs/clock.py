@@ -17,6 +17,8 @@ from fefgen.logs.options import Options
 from fefgen.logs.table import Table
 from fefgen.logs.units import seconds_per
 
+ASSUMED_SECONDS = "time has no unit and was read as seconds; --time-unit sets another"
+
 _TIME_NAMES = re.compile(
     "time(?:stamp)?s?|datetime|elapsed(?:time)?|timeelapsed|tout"
     "|zeit(?:stempel)?|uhrzeit|tiempo|tijd|czas|время|時間|时间|時刻"

@@ -12,6 +12,7 @@ from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress
 from fefgen.base.text import counted
 from fefgen.logs.clock import TimeColumn
+from fefgen.logs.limits import MAX_TIME
 from fefgen.logs.numbers import CellError, NumberColumn
 from fefgen.logs.options import Options
 from fefgen.logs.segments import ticks
@@ -49,8 +50,7 @@ class TimedBlocks:
                 count += len(times)
             else:
                 times = convert(table, self._time, self.clock, block, -1)
-            # Beyond this a time is damage, and differences of such times overflow.
-            known = np.abs(times) < 1e30
+            known = np.abs(times) < MAX_TIME
             if not known.all():
                 first_untimed = first_untimed or int(block.places[known.argmin()])
                 untimed += int(np.sum(~known))

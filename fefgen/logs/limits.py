@@ -9,3 +9,5 @@ MAX_PREAMBLE = 2_000
 
 MAX_UPSAMPLING = 100
 """How much finer than a log's own sample time ``dt`` may be."""
+MAX_TIME = 1e30
+"""Seconds. Beyond this a time is damage, and differences of such times overflow."""

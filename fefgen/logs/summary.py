@@ -12,7 +12,7 @@ from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress, silent
 from fefgen.logs.align import in_order
-from fefgen.logs.clock import find_time
+from fefgen.logs.clock import ASSUMED_SECONDS, find_time
 from fefgen.logs.collect import TimedBlocks, convert
 from fefgen.logs.formats import label_of, open_source
 from fefgen.logs.names import Heading, loose
@@ -124,9 +124,7 @@ def _of_table(
     timed = time is not None or options.dt is not None
     timing = _timing(clock) if timed else {}
     if blocks.clock and blocks.clock.unit_is_assumed:
-        table.notes.append(
-            f"{table.label}: time has no unit and was read as seconds; --time-unit sets another."
-        )
+        table.notes.append(f"{table.label}: {ASSUMED_SECONDS}.")
     return Summary(
         [replace(channel, **timing) for channel in found],
         len(headings) - (time is not None),

@@ -12,6 +12,9 @@ from fefgen.base.errors import InputError
 from fefgen.logs.limits import MAX_COLUMNS
 from fefgen.logs.names import Directory, Heading
 
+HEAD_ROWS = 1000
+"""Of the first block, in formats whose rows can be fetched by their range."""
+
 
 @dataclass(frozen=True)
 class Block:

@@ -10,9 +10,7 @@ from fefgen.base.errors import InputError
 from fefgen.logs.names import Directory, headings_of
 from fefgen.logs.options import Options
 from fefgen.logs.store import ranges
-from fefgen.logs.table import Block, Table, check_width
-
-_HEAD_ROWS = 1000
+from fefgen.logs.table import HEAD_ROWS, Block, Table, check_width
 
 
 def open_object(source: Any, label: str, options: Options) -> Table:
@@ -80,7 +78,7 @@ def sliced(
     """Return the ``blocks`` of a table whose rows can be fetched by their range."""
 
     def blocks(indices: Sequence[int]) -> Iterator[Block]:
-        head = min(length, _HEAD_ROWS)
+        head = min(length, HEAD_ROWS)
         rest = [(head + start, head + stop) for start, stop in ranges(length - head, len(indices))]
         for start, stop in [(0, head), *rest] if length else []:
             yield Block(fetch(indices, start, stop), np.arange(start, stop) + 1, stop / length)

@@ -9,9 +9,8 @@ import polars as pl
 from fefgen.logs.formats.library import guarded, panics_hushed
 from fefgen.logs.names import Directory, headings_of
 from fefgen.logs.store import ranges
-from fefgen.logs.table import Block, Table
+from fefgen.logs.table import HEAD_ROWS, Block, Table
 
-_HEAD_ROWS = 1000
 _FETCHED_CELLS = 4 << 20  # A fetch decodes whole row groups, so it is larger than a block.
 
 
@@ -26,7 +25,7 @@ def open_parquet(path: Path, label: str) -> Table:
 
     def blocks(indices: Sequence[int]) -> Iterator[Block]:
         wanted = frame.select(pl.nth(index).alias(str(at)) for at, index in enumerate(indices))
-        done, size = 0, _HEAD_ROWS
+        done, size = 0, HEAD_ROWS
         while done < length:
             with guarded(label, "Parquet"), panics_hushed():
                 fetched = wanted.slice(done, size).collect()
