@@ -6,6 +6,8 @@ from dataclasses import replace
 from numbers import Integral, Number
 from typing import Any
 
+import numpy as np
+
 from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress, silent
 from fefgen.logs.assemble import from_log, from_recording, from_table
@@ -131,7 +133,7 @@ def _names(names: Iterable[str] | None) -> tuple[str, ...] | None:
 
 def _read(source: Any, channels: Sequence[Channel] | None, options: Options, progress: Progress) -> Log:
     if channels is not None:
-        channels = [channels] if isinstance(channels, str | int) else list(channels)
+        channels = [channels] if isinstance(channels, str | int | np.integer) else list(channels)
         if not channels or not all(isinstance(c, str | Integral) and c is not True for c in channels):
             raise InputError(f"The channels are {channels!r}; give names, or positions from 1.")
         options = replace(options, wanted=tuple(c for c in channels if isinstance(c, str)))

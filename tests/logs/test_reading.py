@@ -176,3 +176,7 @@ def test_a_long_log_is_not_held_in_memory(kind, tmp_path, monkeypatch):
     assert peak < values.nbytes * 0.75
     np.testing.assert_array_equal(log.segments[0].values(59_000), values[59_000:])
     np.testing.assert_array_equal(values_of(pickle.loads(pickle.dumps(log))), values)
+
+
+def test_a_lone_position_may_be_a_numpy_integer():
+    np.testing.assert_array_equal(values_of(read(VALUES, np.int64(2))), VALUES[:, [1]])
