@@ -11,20 +11,14 @@ from fefgen.identification.markov import MarkovParameters
 from fefgen.synthesis.gain import stabilizing_gain
 from fefgen.synthesis.hankel import BlockHankel, HankelSynthesis
 from fefgen.synthesis.model_based import Predictor, model_open_loop
+from fefgen.synthesis.optimal import fir_system
 from fefgen.synthesis.system import System
 from fefgen.synthesis.window import fold_window
 
 
-def fir(taps: Array) -> System:
-    """Return the system with this impulse response, in observer form."""
-    lags, outputs, inputs = taps.shape
-    size = (lags - 1) * outputs
-    return System(np.eye(size, k=outputs), taps[1:].reshape(size, inputs), np.eye(outputs, size), taps[0])
-
-
 def varx_predictor(markov: MarkovParameters) -> Predictor:
     """Return the VARX model itself as a predictor, with ``past`` states for each output."""
-    return Predictor(fir(np.concatenate([markov.hu, markov.hy], axis=2)), markov.covariance)
+    return Predictor(fir_system(np.concatenate([markov.hu, markov.hy], axis=2)), markov.covariance)
 
 
 def subspace_predictor(factor: Factor, markov: MarkovParameters, order: int) -> Predictor:
@@ -69,7 +63,7 @@ def batch_estimator(
     closed = loop.closed(gain)
     entry = loop.noise_to_state + gain @ loop.noise_to_mismatch
     inverse = System(closed.a, entry, closed.c, closed.d[:, markov.input_count :])
-    return fir(markov.residual_taps()).then(fir(inverse.impulse_response(horizon)))
+    return fir_system(markov.residual_taps()).then(fir_system(inverse.impulse_response(horizon)))
 
 
 def joint_filter(synthesis: HankelSynthesis, order: int) -> System:

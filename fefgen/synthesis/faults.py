@@ -10,6 +10,7 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.identification.markov import MarkovParameters
+from fefgen.synthesis.smoother import fir_response
 
 _SIGNIFICANT = 4.5
 """Standard errors that set a parameter apart from zero; chance passes it 7 times in a million."""
@@ -64,8 +65,7 @@ def require_distinct(markov: MarkovParameters, columns: Sequence[int], names: Se
     for name, size in zip(names, sizes, strict=True):
         if size == 0:
             raise InputError(f"A fault on '{name}' has no effect on the outputs; leave it out of --faults.")
-    phases = np.exp(-1j * np.outer(np.linspace(0.1, 3.0, 7), np.arange(len(parameters))))
-    _, strengths, directions = np.linalg.svd(np.tensordot(phases, parameters / sizes, axes=1))
+    _, strengths, directions = np.linalg.svd(fir_response(parameters / sizes, np.linspace(0.1, 3.0, 7)))
     if (strengths[:, -1] < 1e-6 * strengths[:, 0]).all():
         alike = [f"'{name}'" for name, part in zip(names, directions[0, -1], strict=True) if abs(part) > 1e-3]
         raise InputError(

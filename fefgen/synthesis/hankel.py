@@ -17,6 +17,7 @@ from fefgen.synthesis.inversion import (
     open_loop_inverse,
     window_taps,
 )
+from fefgen.synthesis.smoother import fir_response
 from fefgen.synthesis.system import System, require_stable
 from fefgen.synthesis.window import fold_window
 
@@ -199,12 +200,12 @@ def _fault_error(system: System, markov: MarkovParameters, columns: Sequence[int
     taps, inputs, identity = markov.residual_taps(), markov.input_count, np.eye(len(columns))
     sizes = np.linalg.norm(whitened_fault_parameters(markov, columns), axis=(0, 1))
     angles = np.linspace(0.05, 3.1, 15)
-    phases = np.exp(-1j * np.outer(angles, np.arange(len(taps))))
+    lag = np.exp(-1j * delay * angles)[:, None, None]
     faults = injection(columns, inputs, taps.shape[2])
-    residual = np.tensordot(phases, taps, axes=1)
+    residual = fir_response(taps, angles)
     # With the commands held, a fault moves the outputs by A(q)^-1 F(q).
     moved = np.linalg.pinv(residual[:, :, inputs:], rtol=0.0) @ residual @ faults
-    moving = system.frequency_response(angles)[:, :, inputs:] @ moved / phases[:, delay, None, None]
+    moving = system.frequency_response(angles)[:, :, inputs:] @ moved / lag
     responses = np.concatenate([[system.static_gain() @ faults], moving])
     errors = np.linalg.norm((responses - identity) * sizes[:, None] / sizes, axis=1)
     return float(max(errors[0].max(), np.median(errors[1:], axis=0).max()))
