@@ -18,24 +18,22 @@ import jinja2
 import numpy as np
 from scipy.stats import ortho_group
 
+from fefgen.codegen.emit import emit
+from fefgen.codegen.folder import open_folder
+from fefgen.codegen.syntax import literals
+from fefgen.kernel.build import DTYPES, build_kernel
+from fefgen.kernel.reference import Reference
+from fefgen.plants.benchmarks import VTOL_SCENARIOS, fault_run, pooled_rmse, vtol
+from fefgen.synthesis.simulation import simulate
+from fefgen.synthesis.system import System
+from fefgen.targets.compilers import find_compiler
+from fefgen.targets.emulator import Emulator
+from fefgen.targets.image import link
+from fefgen.targets.processors import PROCESSORS
+from fefgen.targets.verify import verify
+from tests.random_designs import random_design
+
 ROOT = Path(__file__).parents[1]
-sys.path.insert(0, str(ROOT))
-
-from fefgen.codegen.emit import emit  # noqa: E402
-from fefgen.codegen.folder import open_folder  # noqa: E402
-from fefgen.codegen.syntax import literals  # noqa: E402
-from fefgen.kernel.build import DTYPES, build_kernel  # noqa: E402
-from fefgen.kernel.reference import Reference  # noqa: E402
-from fefgen.plants.benchmarks import VTOL_SCENARIOS, fault_run, pooled_rmse, vtol  # noqa: E402
-from fefgen.synthesis.simulation import simulate  # noqa: E402
-from fefgen.synthesis.system import System  # noqa: E402
-from fefgen.targets.compilers import find_compiler  # noqa: E402
-from fefgen.targets.emulator import Emulator  # noqa: E402
-from fefgen.targets.image import link  # noqa: E402
-from fefgen.targets.processors import PROCESSORS  # noqa: E402
-from fefgen.targets.verify import verify  # noqa: E402
-from tests.random_designs import random_design  # noqa: E402
-
 GCC = "arm-none-eabi-gcc"
 ORDERS = (4, 8, 18)
 BARE_FLAGS = (
