@@ -86,9 +86,8 @@ def fault_run(
 ) -> tuple[Array, Array]:
     """Return a log and its true faults: after sample 500, a unit step and a sine of period 200."""
     k = np.arange(samples)
-    truth = (np.column_stack([np.ones(samples), np.sin(0.01 * np.pi * k)]) * (k > 500)[:, None])[
-        :, : len(faults)
-    ]
+    shapes = np.column_stack([np.ones(samples), np.sin(0.01 * np.pi * k)])
+    truth = shapes[:, : len(faults)] * (k > 500)[:, None]
     signals = np.zeros((samples, len(plant.names)))
     signals[:, [plant.names.index(name) for name in faults]] = truth
     return plant.run(np.tile(plant.reference, (samples, 1)), rng, signals), truth

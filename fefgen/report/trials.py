@@ -41,9 +41,8 @@ def injected_section(tuned: Tuned) -> Section:
         return Section(title, ["No unbroken stretch of the held-out part is long enough to show a fault."])
     # A short stretch skips most of the probe's quiet start. Squeezing the probe would change the test.
     skipped = min(max(int(np.argmax(PROBE != 0)) - count // 5, 0), len(PROBE) - count)
-    probe = np.concatenate([np.zeros(first), PROBE[skipped:], np.zeros(twin.delay)])[
-        : first + count + twin.delay
-    ]
+    probe = np.concatenate([np.zeros(first), PROBE[skipped:], np.zeros(twin.delay)])
+    probe = probe[: first + count + twin.delay]
     signals = run[: len(probe)] - operating_point
     rest, times = twin.rounded.system.steady_state() @ signals[0], np.arange(count) * design.dt
 

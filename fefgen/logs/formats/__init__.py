@@ -30,13 +30,10 @@ def label_of(source: Any, number: int | None = None) -> str:
         return str(os.fspath(source))
     if isinstance(source, Log) and len(source.sources) == 1:
         return source.sources[0].name
-    kind = (
-        "log"
-        if isinstance(source, Log | Mapping)
-        else "frame"
-        if hasattr(type(source), "columns")
-        else "array"
-    )
+    if isinstance(source, Log | Mapping):
+        kind = "log"
+    else:
+        kind = "frame" if hasattr(type(source), "columns") else "array"
     return f"The {kind}" if number is None else f"{kind.capitalize()} {number}"
 
 

@@ -69,9 +69,8 @@ def _choose_sheet(label: str, sheets: list[Any], options: Options) -> Any:
             for sheet in shown
         ]
         # A cover or a summary has far fewer rows of numbers than the log.
-        found = [sheet for sheet, size in zip(shown, sizes, strict=True) if 4 * size > max(sizes)] or shown[
-            :1
-        ]
+        found = [sheet for sheet, size in zip(shown, sizes, strict=True) if 4 * size > max(sizes)]
+        found = found or shown[:1]
         problem = f"has {len(found)} sheets of numbers"
     if len(found) != 1:
         titles = ", ".join(repr(sheet.title) for sheet in found or sheets)
@@ -93,11 +92,9 @@ def _rows(sheet: Any, options: Options) -> Iterator[Row]:
 def _text(value: object, decimal: str) -> str:
     if isinstance(value, float):
         # A trailing zero keeps 1.234 from passing for a number with a thousands mark.
-        return (repr(value) + "0" * (repr(value)[-4:-3] == "." and "e" not in repr(value))).replace(
-            ".", decimal
-        )
+        digits = repr(value)
+        digits += "0" if digits[-4:-3] == "." and "e" not in digits else ""
+        return digits.replace(".", decimal)
     if isinstance(value, datetime.timedelta):
-        return (
-            f"{value.days} days {datetime.timedelta(seconds=value.seconds, microseconds=value.microseconds)}"
-        )
+        return f"{value.days} days {value - datetime.timedelta(days=value.days)}"
     return "" if value is None else str(value).strip()
