@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fefgen.base.files import check_outputs
+from fefgen.base.text import counted
 from fefgen.cli.output import progress_bar, say, say_json, say_table, warn
 from fefgen.cli.reading import reading_flags, reading_options, split_names
 
@@ -24,9 +25,11 @@ def _bandwidth(context: click.Context, parameter: click.Parameter, text: str | N
 
 @click.command("design", short_help="Design a filter from fault-free logs.")
 @click.argument("logs", metavar="LOG...", nargs=-1, required=True)
-@click.option("--inputs", metavar="A,B", default="", help="The commands. A plant may have none.")
-@click.option("--outputs", metavar="C,D", required=True, help="The measurements.")
-@click.option("--faults", metavar="A,D", required=True, help="Inputs (actuators) and outputs (sensors).")
+@click.option("--inputs", metavar="A,B", multiple=True, help="The commands. A plant may have none.")
+@click.option("--outputs", metavar="C,D", multiple=True, required=True, help="The measurements.")
+@click.option(
+    "--faults", metavar="A,D", multiple=True, required=True, help="Inputs (actuators) and outputs (sensors)."
+)
 @click.option("-o", "--output", metavar="FILE.json", required=True, help="The design file to write.")
 @click.option(
     "--method", type=click.Choice(["optimal", "hankel"]), default="optimal", help="Default: optimal."
@@ -45,9 +48,9 @@ def _bandwidth(context: click.Context, parameter: click.Parameter, text: str | N
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of the summary.")
 def command(
     logs: tuple[str, ...],
-    inputs: str,
-    outputs: str,
-    faults: str,
+    inputs: tuple[str, ...],
+    outputs: tuple[str, ...],
+    faults: tuple[str, ...],
     output: str,
     report: str | None,
     as_json: bool,
@@ -56,8 +59,8 @@ def command(
 ) -> None:
     """Design a fault estimation filter from fault-free logs, and say how far it can be trusted.
 
-    Channels go by name, or by position from 1 in a file without a header. Tuning options that are
-    left out are chosen by injecting faults into the log, and the choice is printed.
+    Channels go by name, or by position from 1 in a file without a header. Repeated lists are joined.
+    Tuning options that are left out are chosen by injecting faults into the log, and the choice is printed.
 
     \b
     Example:
@@ -69,11 +72,12 @@ def command(
     from fefgen.tuning.from_log import design_with_evidence
 
     check_outputs([output, report], logs)
-    channels = split_names(inputs), split_names(outputs), split_names(faults)
+    channels = _joined(inputs), _joined(outputs), _joined(faults)
     with progress_bar() as progress:
         tuned = design_with_evidence(list(logs), *channels, Options(**tuning), progress, reading)
         design = tuned.design
-        named = [*(["--inputs", inputs] if inputs else []), "--outputs", outputs, "--faults", faults]
+        lists = {"--inputs": inputs, "--outputs": outputs, "--faults": faults}
+        named = [word for flag, texts in lists.items() for text in texts if text for word in (flag, text)]
         words = [*logs, *named, *reading_flags(reading), *option_flags(design.options), "-o", output]
         repeat = shlex.join(["fefgen", "design", *words])
         save(design, output)
@@ -88,6 +92,10 @@ def command(
         _say_summary(design, tuned.log.samples, [output, *([report] if report else [])])
     for warning in poor_warnings(design):
         warn(warning)
+
+
+def _joined(lists: Sequence[str]) -> list[str]:
+    return [name for text in lists for name in split_names(text)]
 
 
 def _summary(design: "Design", samples: int, repeat: str) -> dict[str, Any]:
@@ -122,7 +130,10 @@ def _say_summary(design: "Design", samples: int, written: Sequence[str]) -> None
 
     say_table(FAULT_HEADER, fault_rows(design))
     say()
-    say(f"Log:     {samples} samples, sample time {design.dt:g}{' s' if design.timed else ''}")
+    say(
+        f"Log:     {samples} samples of {counted(len(design.inputs), 'input')} and "
+        f"{counted(len(design.outputs), 'output')}, sample time {design.dt:g}{' s' if design.timed else ''}"
+    )
     say(
         f"Filter:  order {design.order}, delay {duration(design, design.delay)}, settles in "
         f"{duration(design, design.timing.settling)}, spectral radius {design.spectral_radius:.6g}"

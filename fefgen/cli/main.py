@@ -48,7 +48,8 @@ def run(arguments: list[str] | None = None) -> int:
     except click.ClickException as error:
         context = getattr(error, "ctx", None)
         command = context.command_path if context else "fefgen"
-        complain(f"{' '.join(error.format_message().split()).rstrip('.')}; see {command} --help.")
+        cause = " ".join(error.format_message().split()).rstrip(".")
+        complain(f"{cause}{' See' if cause.endswith(('?', '?)')) else '; see'} {command} --help.")
         return 2
     except click.Abort:
         complain("Interrupted.")

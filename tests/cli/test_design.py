@@ -55,10 +55,13 @@ def log(tmp_path, monkeypatch):
         ("-o log.csv", "would be lost"),
         ("-o .", "is a folder"),
         ("--unknown", "No such option"),
+        ("--tp 3", " See fefgen design --help."),
     ],
 )
 def test_bad_input_gets_one_sentence_and_no_file(cli, tmp_path, arguments, complaint):
-    result = cli("design", "log.csv", *CHANNELS, "--faults", "pump1", "-o", "design.json", *arguments.split())
+    usual = {"--inputs": "pump1,pump2", "--outputs": "level1,level2", "--faults": "pump1"}
+    others = [word for flag, names in usual.items() if flag not in arguments for word in (flag, names)]
+    result = cli("design", "log.csv", *others, "-o", "design.json", *arguments.split())
     assert (result.status, result.out) == (2, "")
     assert complaint in result.err
     assert result.err.count("\n") == 1
@@ -97,6 +100,15 @@ def test_json_holds_the_verdict_and_the_command_that_repeats_the_design(cli, tmp
     (tmp_path / "d.json").unlink()
     assert cli(*shlex.split(summary["command"])[1:]).status == 0
     assert (tmp_path / "d.json").read_text() == written
+
+
+def test_repeated_lists_are_joined(cli, tmp_path):
+    apart = "--inputs pump1 --inputs pump2 --outputs level1 --outputs level2 --faults pump1 --faults level2"
+    whole = cli("design", "log.csv", *CHANNELS, "--faults", "pump1,level2", *QUICK, "-o", "whole.json")
+    assert "1500 samples of 2 inputs and 2 outputs" in whole.out
+    joined = cli("design", "log.csv", *apart.split(), *QUICK, "-o", "joined.json", "--json")
+    assert (tmp_path / "joined.json").read_text() == (tmp_path / "whole.json").read_text()
+    assert apart in json.loads(joined.out)["command"]
 
 
 def test_a_poor_design_is_written_with_a_warning_that_emit_repeats(cli):
