@@ -12,7 +12,7 @@ from fefgen.logs.limits import MAX_TIME
 from fefgen.logs.log import Segment
 from fefgen.logs.options import Options
 from fefgen.logs.pace import Pace, same_rate, survey
-from fefgen.logs.resample import check_upsampling, grid, latest, stride_for
+from fefgen.logs.resample import check_upsampling, grid, latest, stride_for, upsampling_risk
 from fefgen.logs.rows import split_rows
 from fefgen.logs.segments import SegmentWriter, ticks
 from fefgen.logs.store import ranges, stored
@@ -94,7 +94,8 @@ def align(label: str, streams: Sequence[Samples], options: Options) -> Aligned:
     steady = [track for track in running if track.pace.even and track.pace.forwards > 8]
     slowest = max(track.pace.step for track in steady) if steady else min(t.pace.step for t in running)
     dt = options.dt or options.design_dt or slowest
-    check_upsampling(label, min(track.pace.step for track in running), dt)
+    fastest = min(track.pace.step for track in running)
+    check_upsampling(label, fastest, dt)
     # Rows follow a stream's own samples where they can, so that jitter cannot beat against the grid.
     strides = [(stride_for(track.pace.step, dt), track) for track in running if track.pace.even]
     stride, leader = min(((n, t) for n, t in strides if n), key=lambda pair: pair[0], default=(1, None))
@@ -130,7 +131,8 @@ def align(label: str, streams: Sequence[Samples], options: Options) -> Aligned:
     if len(segments) > 1:
         notes.append(f"{label} falls into {len(segments):,} segments, split at gaps.")
     rates = ", ".join(f"{track.name} at {1 / track.pace.step:.4g} Hz" for track in running)
-    notes.insert(0, f"{label} was resampled to {1 / dt:.6g} Hz by holding the latest sample ({rates}).")
+    risk = upsampling_risk(fastest, options.design_dt)
+    notes.insert(0, f"{label} was resampled to {1 / dt:.6g} Hz by holding the latest sample ({rates}){risk}.")
     return Aligned(segments, dt, _rule(leader, stride, wait, dt), notes)
 
 

@@ -18,13 +18,14 @@ from fefgen.logs.names import Channel, Directory, Heading, split_unit
 from fefgen.logs.numbers import holds_numbers
 from fefgen.logs.options import Options
 from fefgen.logs.pace import Pace, same_rate, steps_of, survey
-from fefgen.logs.resample import check_upsampling, resample
+from fefgen.logs.resample import check_upsampling, resample, upsampling_risk
 from fefgen.logs.rows import split_rows
 from fefgen.logs.segments import View
 from fefgen.logs.store import Store, ranges
 from fefgen.logs.table import Recording, Table
 
-_UNTIMED = "has no time column, so the sample time is 1; --dt gives it in seconds."
+NO_CLOCK = "has no time column, so"
+_UNTIMED = f"{NO_CLOCK} the sample time is 1; --dt gives it in seconds."
 
 
 def from_table(table: Table, channels: Sequence[Channel] | None, options: Options, progress: Progress) -> Log:
@@ -134,7 +135,7 @@ def from_log(label: str, log: Log, channels: Sequence[Channel] | None, options: 
 
 def _untimed_note(label: str, options: Options) -> str:
     if options.design_dt:
-        return f"{label} has no time column, so it is taken to run at the design's {options.design_dt:g} s."
+        return f"{label} {NO_CLOCK} it is taken to run at the design's {options.design_dt:g} s."
     return f"{label} {_UNTIMED}"
 
 
@@ -150,6 +151,8 @@ def _rows_within(segment: Segment, options: Options) -> range:
 def _at_asked_rate(label: str, log: Log, options: Options, even: bool) -> Log:
     if options.design_dt and not options.dt and even and not same_rate(log.dt, options.design_dt):
         way_out = f"give --dt {options.design_dt!r} to resample it, or design again from a log at this rate"
+        if log.dt > options.design_dt:
+            way_out = f"record it at the design's rate, or run fefgen design again with --dt {log.dt!r}"
         for unit, per_second in ("ms", 1e3), ("us", 1e6), ("ns", 1e9):
             if same_rate(log.dt / per_second, options.design_dt):
                 way_out = f"if its clock counts {unit}, give --time-unit {unit}"
@@ -163,7 +166,8 @@ def _at_asked_rate(label: str, log: Log, options: Options, even: bool) -> Log:
     notes = list(log.notes)
     if rule:
         was = f"steps of {log.dt:g} s" if even else "uneven steps"
-        notes.append(f"{label} was resampled from {was} to {dt:g} s by holding the latest sample.")
+        risk = upsampling_risk(log.dt, options.design_dt)
+        notes.append(f"{label} was resampled from {was} to {dt:g} s by holding the latest sample{risk}.")
     elif not math.isclose(dt, log.dt, rel_tol=1e-3):
         notes.append(f"{label} has a sample time of {log.dt:g} s; its rows were taken as {dt:g} s apart.")
     alignment = f"{log.alignment} {rule}".strip()

@@ -29,6 +29,8 @@ class Options:
     table: str | None = None
     wanted: tuple[str, ...] = ()
     """The names asked for, which tell a header from a title or a row of units that looks like one."""
+    replayed: bool = False
+    """Whether the channels are a design's, so that the user cannot ask for others."""
     design_dt: float | None = None
     design_time: str | None = None
 

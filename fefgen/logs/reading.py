@@ -1,6 +1,7 @@
 """The way in: any source, or a list of them, to one Log."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from numbers import Integral, Number
@@ -10,7 +11,8 @@ import numpy as np
 
 from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress, silent
-from fefgen.logs.assemble import from_log, from_recording, from_table
+from fefgen.base.text import counted
+from fefgen.logs.assemble import NO_CLOCK, from_log, from_recording, from_table
 from fefgen.logs.formats import fingerprint, label_of, open_source
 from fefgen.logs.log import Log
 from fefgen.logs.names import Channel, units_differ
@@ -109,13 +111,17 @@ def read_at_rate(
     another rate is refused unless ``dt`` asks for it to be resampled.
     """
     options = Options(
-        _names(names), design_dt=design_dt if timed else None, design_time=time_channel, **given
+        _names(names),
+        replayed=True,
+        design_dt=design_dt if timed else None,
+        design_time=time_channel,
+        **given,
     )
     if timed and options.dt is not None:
         if abs(options.dt / design_dt - 1) > 1e-4:
             raise InputError(
                 f"--dt is {options.dt:g} s, but the design runs at {design_dt:g} s; "
-                f"give --dt {design_dt!r}, or design again at the new sample time."
+                "leave --dt out, or design again at the new sample time."
             )
         options = replace(options, dt=design_dt)
     log = _read(source, channels, options, progress)
@@ -187,9 +193,11 @@ def _read_one(
     source: Any, label: str, channels: Sequence[Channel] | None, options: Options, progress: Progress
 ) -> Log:
     if isinstance(source, Log):
+        _require_names(source, label, source.names, options)
         return from_log(label, source, channels, options)
     with open_source(source, label, options, progress) as opened:
         if isinstance(opened, Table):
+            _require_names(source, label, [heading.name for heading in opened.directory.headings], options)
             log = from_table(opened, channels, options, progress)
         else:
             log = from_recording(opened, channels, options)
@@ -197,6 +205,32 @@ def _read_one(
     # Notes may be kept with a design, which must not depend on the folder that its log lay in.
     notes = [note.replace(label, sources[0].name, 1) if sources else note for note in log.notes]
     return replace(log, sources=sources, notes=tuple(dict.fromkeys(notes)))
+
+
+def _require_names(source: Any, label: str, columns: Sequence[str], options: Options) -> None:
+    """Refuse nameless columns for a design that has names, where giving a position is no way out."""
+    nameless = list(columns) == [str(index + 1) for index in range(len(columns))]
+    if not (options.replayed and nameless) or all(name.isdigit() for name in options.wanted):
+        return
+    wanted = ", ".join(map(repr, options.wanted))
+    way_out = f"give exactly the design's {len(options.wanted)}, in the order {wanted}, or pass names="
+    if isinstance(source, Log):
+        way_out = f"read it again with names= that include {wanted}"
+    elif isinstance(source, str | os.PathLike):
+        way_out = f"give a file with a header that names {wanted}"
+    raise InputError(f"{label} has {counted(len(columns), 'column')} without names; {way_out}.")
+
+
+def _pooled_notes(logs: Sequence[Log]) -> tuple[str, ...]:
+    """Return each note once, and one for all the logs that lack a clock."""
+    notes = [note for log in logs for note in log.notes]
+    endings = [note.partition(NO_CLOCK)[2] for note in notes]
+    counts = Counter(filter(None, endings))
+    merged = (
+        f"Each of {counts[ending]:,} logs {NO_CLOCK}{ending}" if counts[ending] > 1 else note
+        for note, ending in zip(notes, endings, strict=True)
+    )
+    return tuple(dict.fromkeys(merged))
 
 
 def _pool(logs: Sequence[Log], labels: Sequence[str]) -> Log:
@@ -225,5 +259,5 @@ def _pool(logs: Sequence[Log], labels: Sequence[str]) -> Log:
         segments=tuple(segment for log in logs for segment in log.segments),
         alignment=" ".join(dict.fromkeys(log.alignment for log in logs if log.alignment)),
         sources=tuple(source for log in logs for source in log.sources),
-        notes=tuple(dict.fromkeys(note for log in logs for note in log.notes)),
+        notes=_pooled_notes(logs),
     )

@@ -30,6 +30,13 @@ def check_upsampling(label: str, step: float, dt: float) -> None:
         )
 
 
+def upsampling_risk(step: float, design_dt: float | None) -> str:
+    """Return a clause for the note on a log that is replayed through a faster design, or else nothing."""
+    if design_dt is None or step < design_dt or same_rate(step, design_dt):
+        return ""
+    return "; held samples look like faults to the filter, so expect false alarms"
+
+
 def latest(times: Array, instants: Array, dt: float) -> np.ndarray:
     """Return the last sample at or before each instant, or -1. Rounding must not make a sample late."""
     slack = 1e-9 * dt + 2 * np.spacing(np.abs(instants))

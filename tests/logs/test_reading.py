@@ -180,3 +180,10 @@ def test_a_long_log_is_not_held_in_memory(kind, tmp_path, monkeypatch):
 
 def test_a_lone_position_may_be_a_numpy_integer():
     np.testing.assert_array_equal(values_of(read(VALUES, np.int64(2))), VALUES[:, [1]])
+
+
+def test_logs_without_a_clock_share_one_note():
+    pooled = read([VALUES] * 100)
+    (note,) = pooled.notes
+    assert note.startswith("Each of 100 logs has no time column, so the sample time is 1;")
+    assert read(pooled, dt=0.1).notes == ()
