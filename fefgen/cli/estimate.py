@@ -1,6 +1,5 @@
 """``fefgen estimate``"""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -11,6 +10,7 @@ from fefgen.cli.reading import reading_options
 
 if TYPE_CHECKING:
     from fefgen.estimation.alarms import Alarm
+    from fefgen.estimation.estimate import Estimator
 
 _MOST_LISTED = 20
 
@@ -32,9 +32,8 @@ def command(design_file: str, log: str, output: str, plot: str | None, reading: 
       fefgen estimate design.json suspect.csv -o faults.csv --plot faults.png
     """
     from fefgen.designs.describe import poor_warnings
-    from fefgen.designs.file import load
     from fefgen.estimation.estimate import Estimator
-    from fefgen.estimation.reading import read_for
+    from fefgen.estimation.reading import design_for, read_for
     from fefgen.estimation.table import write_estimates
 
     check_outputs([output, plot], [design_file, log])
@@ -42,7 +41,7 @@ def command(design_file: str, log: str, output: str, plot: str | None, reading: 
         from fefgen.report.plots import estimate_trace, picture_format, plot_estimates
 
         picture_format(plot)
-    design = load(design_file)
+    design = design_for(design_file, log)
     with progress_bar() as progress:
         estimator = Estimator(design, read_for(design, log, progress, **reading))
         names, blocks = [fault.name for fault in design.faults], estimator.blocks(progress)
@@ -54,8 +53,7 @@ def command(design_file: str, log: str, output: str, plot: str | None, reading: 
             progress("Drawing the plot", 0.0)
             plot_estimates(plot, trace)
     for fault, channel in zip(design.faults, design.fault_channels, strict=True):
-        alarms = [alarm for alarm in estimator.alarms if alarm.fault == fault.name]
-        _say_alarms(fault.name, channel.unit, alarms, " s" if estimator.log.timed else "")
+        _say_alarms(fault.name, channel.unit, estimator)
     for note in estimator.notes:
         say(f"Note: {note}")
     say(f"Wrote {estimator.log.samples} rows to {output}{f' and drew {plot}' if plot else ''}.")
@@ -63,13 +61,22 @@ def command(design_file: str, log: str, output: str, plot: str | None, reading: 
         warn(warning)
 
 
-def _say_alarms(name: str, unit: str, alarms: Sequence["Alarm"], clock: str) -> None:
+def _say_alarms(name: str, unit: str, estimator: "Estimator") -> None:
     from fefgen.designs.describe import quantity
 
+    alarms = [alarm for alarm in estimator.alarms if alarm.fault == name]
+    clock = " s" if estimator.log.timed else ""
     say(f"{name}: {len(alarms) or 'no'} alarm{'s' if len(alarms) > 1 else ''}")
     for alarm in alarms[:_MOST_LISTED]:
-        end = "still raised at the end" if alarm.ended is None else f"ended at {alarm.ended:.12g}{clock}"
         sizes = f"size {quantity(alarm.size, unit)}, peak {quantity(alarm.peak, unit)}"
-        say(f"  began at {alarm.began:.12g}{clock}, {end}; {sizes}")
+        say(f"  began at {alarm.began:.12g}{clock}, {_ending(alarm, estimator)}{clock}; {sizes}")
     if len(alarms) > _MOST_LISTED:
         say(f"  and {len(alarms) - _MOST_LISTED} more; see the file's alarm column")
+
+
+def _ending(alarm: "Alarm", estimator: "Estimator") -> str:
+    if alarm.ended is not None:
+        return f"ended at {alarm.ended:.12g}"
+    segment = estimator.cut_short[alarm]
+    what = "the end of the log at" if segment is estimator.log.segments[-1] else "the gap after"
+    return f"stood until {what} {segment.times(len(segment) - 1, len(segment))[0]:.12g}"

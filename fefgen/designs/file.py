@@ -75,6 +75,8 @@ def dumps(design: Design) -> str:
 
 def save(design: Design, path: PathLike) -> None:
     """Write a design file atomically. An unstable or inconsistent design is refused."""
+    if not isinstance(design, Design):
+        raise InputError(f"Cannot save a {type(design).__name__}; give the design first and then the path.")
     write_text(path, dumps(design))
 
 

@@ -10,9 +10,8 @@ from fefgen.base.arrays import Array
 from fefgen.base.files import PathLike
 from fefgen.base.progress import Progress, silent
 from fefgen.designs.design import Design
-from fefgen.designs.file import loaded
 from fefgen.estimation.alarms import Alarm, Watcher
-from fefgen.estimation.reading import read_for
+from fefgen.estimation.reading import design_for, read_for
 from fefgen.estimation.replay import replay
 from fefgen.logs.log import Log, Segment
 
@@ -46,6 +45,9 @@ class Estimator:
     def __init__(self, design: Design, log: Log) -> None:
         self.design, self.log = design, log
         self._alarms: list[list[Alarm]] = [[] for _ in design.faults]
+        self._garbage: list[str] = []
+        self.cut_short: dict[Alarm, Segment] = {}
+        """Each alarm that never cleared, and the segment at whose end it still stood."""
 
     @property
     def alarms(self) -> tuple[Alarm, ...]:
@@ -56,10 +58,11 @@ class Estimator:
     def notes(self) -> tuple[str, ...]:
         settling = self.design.timing.settling
         blind = sum(min(len(segment), settling) for segment in self.log.segments)
+        notes = (*self.log.notes, *self._garbage[:1])
         if 10 * blind <= self.log.samples:
-            return self.log.notes
+            return notes
         return (
-            *self.log.notes,
+            *notes,
             f"No alarm can rise on {blind} of the {self.log.samples} samples, because the filter settles "
             f"for {settling} samples at the start of each segment.",
         )
@@ -78,7 +81,7 @@ class Estimator:
         watchers = [Watcher(fault, design.timing) for fault in design.faults]
         # Times and flags wait here until the estimates that describe their rows have come.
         times, flags = np.empty(0), np.empty((0, len(watchers)), dtype=bool)
-        for start, estimates in replay(design, segment):
+        for start, estimates in replay(design, segment, self._garbage.append):
             new_times = segment.times(start, start + len(estimates))
             new_flags = np.zeros(estimates.shape, dtype=bool)
             settled = slice(max(design.timing.settling - start, 0), None)
@@ -94,6 +97,8 @@ class Estimator:
         yield times, np.full(flags.shape, np.nan), flags
         for alarms, watcher in zip(self._alarms, watchers, strict=True):
             alarms += watcher.alarms
+            if watcher.raised:
+                self.cut_short[alarms[-1]] = segment
 
 
 def estimate(
@@ -118,7 +123,7 @@ def estimate(
     InputError
         If a channel is missing, or the log has another sample time or unit than the design.
     """
-    design = loaded(design)
+    design = design_for(design, log)
     estimator = Estimator(design, read_for(design, log, progress, **reading))
     shape = estimator.log.samples, len(design.faults)
     times, values, raised = np.empty(shape[0]), np.empty(shape), np.empty(shape, dtype=bool)

@@ -1,19 +1,43 @@
 """Reading a log that is to be replayed through a design."""
 
+import os
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fefgen.base.errors import InputError
+from fefgen.base.files import PathLike
 from fefgen.base.progress import Progress, silent
 from fefgen.designs.design import Design
+from fefgen.designs.file import load, loaded
 from fefgen.logs.log import Log
 from fefgen.logs.names import units_differ
 from fefgen.logs.reading import read_at_rate
 from fefgen.logs.segments import Borrowed
 
 _LONG_ARRAY = 64
+
+
+def design_for(design: Design | PathLike, log: Any) -> Design:
+    """Return the design that ``log`` is to be replayed through, or say that the two were swapped."""
+    swapped = InputError("The design stands in the log's place; give the design first and then the log.")
+    if isinstance(log, Design):
+        raise swapped
+    try:
+        return loaded(design)
+    except (InputError, TypeError):
+        if _is_design_file(log):
+            raise swapped from None
+        raise
+
+
+def _is_design_file(source: Any) -> bool:
+    try:
+        return isinstance(source, str | os.PathLike) and Path(source).is_file() and bool(load(source))
+    except (InputError, OSError):
+        return False
 
 
 def read_for(design: Design, source: Any, progress: Progress = silent, **reading: Any) -> Log:

@@ -104,13 +104,22 @@ def _shared_floors(needed: Array, usual: Array, dtype: str) -> Array:
     return np.maximum(needed, shared)
 
 
+def _seen(design: Design) -> Array:
+    seen = np.abs([[channel.low, channel.high, channel.offset] for channel in design.channels]).max(axis=1)
+    return np.maximum(seen, design.spreads)
+
+
+def garbage_limit(design: Design) -> float:
+    """Return the magnitude from which a floating-point filter refuses a sample of any channel."""
+    return float(power_of_two_below(_WIDEST_RANGE * _seen(design)).max())
+
+
 def _limits(design: Design, matrix: Array, gains: Array, dtype: str) -> Array:
     """Return the magnitude from which each channel is refused: below it, no partial sum overflows."""
     channels = len(design.channels)
     sum_gains = product(np.abs(matrix), np.vstack([gains, np.eye(channels)])).max(axis=0, initial=1.0)
     safe = float(np.finfo(dtype).max) / (_OVERFLOW_MARGIN * channels) / sum_gains
-    seen = np.abs([[channel.low, channel.high, channel.offset] for channel in design.channels]).max(axis=1)
-    seen = np.maximum(seen, design.spreads)
+    seen = _seen(design)
     limits = power_of_two_below(np.minimum(safe, _WIDEST_RANGE * seen.max()))
     for channel, fits in zip(design.channels, limits >= _NARROWEST_RANGE * seen, strict=True):
         if not fits:

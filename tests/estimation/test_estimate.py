@@ -11,6 +11,7 @@ from fefgen.designs.design import AlarmTiming
 from fefgen.estimation import replay
 from fefgen.estimation.table import write_estimates
 from fefgen.kernel.build import build_kernel
+from fefgen.kernel.kernel import Status
 from fefgen.kernel.reference import Reference
 from fefgen.synthesis.system import System
 from tests.random_designs import random_design, random_signals
@@ -58,6 +59,48 @@ def test_missing_samples_restart_the_filter_and_its_settling(echo):
     assert np.isfinite(result.values).all()
 
 
+def test_an_alarm_that_never_clears_is_listed_until_the_gap_or_the_end(echo, cli, tmp_path):
+    fefgen.save(echo, tmp_path / "d.json")
+    rows = "".join(f"{k / 2},2\n" for k in [*range(100), *range(150, 200)])
+    (tmp_path / "log.csv").write_text(f"time,y1\n{rows}")
+    out = cli("estimate", tmp_path / "d.json", tmp_path / "log.csv", "-o", tmp_path / "f.csv").out
+    assert "began at 3 s, stood until the gap after 49.5 s;" in out
+    assert "began at 78 s, stood until the end of the log at 99.5 s;" in out
+
+
+@pytest.mark.parametrize("row", [0, 63, 100])
+@pytest.mark.parametrize("size", [1e6, 1e10, -1e11, 1e30])
+def test_a_sample_is_noted_if_the_c_refuses_it(monkeypatch, row, size):
+    monkeypatch.setattr(replay, "_BLOCK_ROWS", 64)
+    design = random_design(3)
+    design = replace(design, filter=replace(design.filter, d=0 * design.filter.d))
+    signals, kernel = random_signals(design, 300), build_kernel(design, "float32")
+    signals[[row, 200], 3] = size
+    refused = Status.BAD_INPUT in Reference(kernel).run(kernel.encode(signals)).status
+    assert refused == (abs(size) > 1e10)
+    notes = [note for note in fefgen.estimate(design, signals).notes if "the C refuses" in note]
+    assert [note.split(",")[0] for note in notes] == [f"'y2' is {size:g} at time {row / 100:g}"] * refused
+
+
+def test_resampling_to_a_finer_rate_warns_of_false_alarms(echo):
+    for step, warned in (1.0, True), (0.25, False):
+        log = {"time": step * np.arange(200), "y1": np.zeros(200)}
+        assert ("false alarms" in " ".join(fefgen.estimate(echo, log, dt=0.5).notes)) == warned
+
+
+def test_swapped_arguments_and_a_missing_header_get_a_way_out(echo, cli, tmp_path):
+    design, log = tmp_path / "d.json", tmp_path / "log.csv"
+    with pytest.raises(fefgen.InputError, match="the design first"):
+        fefgen.save(design, echo)
+    fefgen.save(echo, design)
+    log.write_text("1.5,2.5\n" * 20)
+    assert "the design first" in cli("estimate", log, design, "-o", tmp_path / "f.csv").err
+    assert "a header that names 'y1'" in cli("estimate", design, log, "-o", tmp_path / "f.csv").err
+    for second in echo, design:
+        with pytest.raises(fefgen.InputError, match="the design first"):
+            fefgen.estimate(np.ones((9, 1)), second)
+
+
 def test_channels_are_found_by_name_in_any_order():
     design = random_design()
     signals = random_signals(design, 200)
@@ -70,7 +113,9 @@ def test_channels_are_found_by_name_in_any_order():
 @pytest.mark.parametrize(
     ("log", "complaint"),
     [
-        ({"time": [0, 1, 2, 3], "y1": [0.0, 1, 2, 3]}, "--dt 0.5"),
+        ({"time": [0, 1, 2, 3], "y1": [0.0, 1, 2, 3]}, "record it at the design's rate.* --dt 1.0"),
+        ({"time": [0, 0.25, 0.5, 0.75], "y1": [0.0, 1, 2, 3]}, "give --dt 0.5"),
+        (np.ones((9, 2)), "2 columns without names; give exactly the design's 1, in the order 'y1'"),
         ({"y1 (rad)": [0.0, 1, 2, 3]}, "in rad in this log, but in deg"),
         ({"y1": [0.0, 1e308, 2, 3]}, "time 0.5 overflows"),
     ],
