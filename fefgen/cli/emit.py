@@ -41,9 +41,10 @@ def command(
         warn(warning)
     if check:
         if result.changed:
+            refresh = "" if set(result.changed) <= set(result.files) else ", and with the --with named above"
             raise CheckError(
                 f"Missing or not as the design gives: {', '.join(map(str, result.changed))}; "
-                "run this command without --check."
+                f"run this command without --check{refresh}."
             )
         say(f"The {len(result.files)} files of {name} in {folder} are current.")
         return

@@ -30,12 +30,13 @@ class Emission:
     files
         Every file that belongs to the filter.
     changed
-        Those that were missing or different. With ``check=True`` they were left so.
+        Those that were missing or different. With ``check=True`` they were left so, and the stale
+        files of extras that were not asked for count too.
     rounding_errors
         For each fault, the RMS difference from the float64 design on test signals, in the
         channel's unit. It includes the rounding of the samples to the number type.
     warnings
-        Sentences on poor faults and noticeable rounding.
+        Sentences on poor faults, noticeable rounding and stale files of extras that were not asked for.
     """
 
     files: tuple[Path, ...]
@@ -93,10 +94,20 @@ def emit(
     kernel = build_kernel(design, dtype)
     errors = rounding_errors(design, kernel)
     warnings = poor_faults(design) + judge_rounding(design, dtype, errors)
-    texts = file_texts(design, kernel, name, [extras] if isinstance(extras, str) else extras)
+    extras = [extras] if isinstance(extras, str) else list(extras)
+    texts = file_texts(design, kernel, name, extras)
     contents = {Path(folder) / path: text.encode() for path, text in texts.items()}
     changed = [path for path, content in contents.items() if _on_disk(path) != content]
-    if not check:
+    stale = _stale_extras(design, kernel, name, Path(folder), extras)
+    left = [path for paths in stale.values() for path in paths]
+    if stale:
+        warnings.append(
+            f"Left by an earlier emit, and not as the design now gives: {', '.join(map(str, left))}; "
+            f"emit with --with {','.join([*extras, *stale])} to refresh them, or delete them."
+        )
+    if check:
+        changed += left
+    else:
         _require_ours(changed, Path(folder), name)
         # Nothing replaces an old file until every new one has been written.
         with ExitStack() as pending:
@@ -112,19 +123,38 @@ def emit(
 
 def file_texts(design: Design, kernel: Kernel, name: str, extras: Iterable[str] = ()) -> dict[str, str]:
     """Return the text of each file by its path within the folder."""
-    templates = {template: template for template in _ALWAYS}
+    templates = {_file_name(template, name): template for template in _ALWAYS}
     for extra in extras:
-        if extra not in EXTRAS:
-            raise InputError(f"There is no extra {extra!r}; choose from {', '.join(EXTRAS)}.")
-        root = template_folder() / extra
-        for path in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.j2")):
-            templates[EXTRAS[extra] + path] = f"{extra}/{path}"
+        templates |= _templates_of(extra, name)
     context = interface_context(design, kernel, name) | source_context(kernel, name)
-    texts = {
-        path.removesuffix(".j2").replace("NAME", name): render(template, **context)
-        for path, template in templates.items()
-    }
+    texts = {path: render(template, **context) for path, template in templates.items()}
     return texts | {design_file(name): dumps(design)}
+
+
+def _file_name(template: str, name: str) -> str:
+    return template.removesuffix(".j2").replace("NAME", name)
+
+
+def _templates_of(extra: str, name: str) -> dict[str, str]:
+    """Return the template of each of an extra's files, by the file's path within the folder."""
+    if extra not in EXTRAS:
+        raise InputError(f"There is no extra {extra!r}; choose from {', '.join(EXTRAS)}.")
+    root = template_folder() / extra
+    paths = sorted(path.relative_to(root).as_posix() for path in root.rglob("*.j2"))
+    return {_file_name(EXTRAS[extra] + path, name): f"{extra}/{path}" for path in paths}
+
+
+def _stale_extras(
+    design: Design, kernel: Kernel, name: str, folder: Path, asked: list[str]
+) -> dict[str, list[Path]]:
+    """Return the files of ours that differ from what the design gives, for each extra not asked for."""
+    stale = {}
+    for extra in (extra for extra in EXTRAS if extra not in asked):
+        ours = [path for path in _templates_of(extra, name) if _has_banner(folder / path, name)]
+        texts = file_texts(design, kernel, name, [extra]) if ours else {}
+        if differing := [folder / path for path in ours if _on_disk(folder / path) != texts[path].encode()]:
+            stale[extra] = differing
+    return stale
 
 
 def _on_disk(path: Path) -> bytes | None:

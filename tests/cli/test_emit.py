@@ -43,6 +43,23 @@ def test_check_reports_and_writes_nothing(cli, design_file, tmp_path):
     assert (out / "fef.c").read_text() == edited
 
 
+def test_extras_that_an_earlier_emit_left_are_named_once_stale(cli, design_file, tmp_path):
+    emit, example = ("emit", design_file, "-o", tmp_path / "out"), tmp_path / "out/examples/fef_main.c"
+    cli(*emit, "--with", "example")
+    before = example.read_text()
+    assert cli(*emit, "--check").status == 0
+    for flags, status in ([], 0), (["--check"], 1):
+        done = cli(*emit, "--dtype", "fixed", *flags)
+        assert done.status == status
+        assert f"{example}; emit with --with example to refresh" in done.err
+    assert example.read_text() == before
+    assert "earlier emit" not in cli(*emit, "--dtype", "fixed", "--name", "other").err
+    assert "earlier emit" not in cli(*emit, "--dtype", "fixed", "--with", "example").err
+    assert cli(*emit, "--dtype", "fixed", "--check").status == 0
+    example.write_text("/* The user's own. */")
+    assert cli(*emit, "--dtype", "fixed", "--check").status == 0
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
