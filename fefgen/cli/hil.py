@@ -74,7 +74,7 @@ def command(
         if as_json:
             say_json(summary(result))
         else:
-            _describe(result, emulated=options["board"] is not None)
+            _describe(result, emulated=options["board"] is not None, replayed=options["log"] is not None)
         for warning in result.warnings:
             warn(warning)
         if junit:
@@ -102,7 +102,7 @@ def _termination_as_interrupt() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
-def _describe(result: "HilResult", emulated: bool) -> None:
+def _describe(result: "HilResult", emulated: bool, replayed: bool) -> None:
     say(f"{result.name} in {result.dtype}, on {'the emulated board ' * emulated}{result.board}:")
     say(f"  {result.steps:,} steps, {counted(result.mismatches, 'mismatch', 'mismatches')}")
     if result.selftest is not None:
@@ -112,7 +112,8 @@ def _describe(result: "HilResult", emulated: bool) -> None:
             f"  round trip {1e3 * trip.median:.2f} ms, at worst {1e3 * trip.worst:.2f} ms; "
             f"{counted(result.retries, 'retry', 'retries')}"
         )
-        say(f"  alarms without an injected fault: {result.unexpected_alarms:,}")
+        own = " (the log may hold faults of its own)" if replayed and result.unexpected_alarms else ""
+        say(f"  alarms without an injected fault: {result.unexpected_alarms:,}{own}")
     if result.cycles:
         say(f"  {result.cycles.median:,.0f} cycles a step, at worst {result.cycles.worst:,.0f}")
     if result.missed_deadlines is not None:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Literal, get_args
 
@@ -11,6 +11,8 @@ import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
+from fefgen.designs.design import Channel
+from fefgen.logs.names import Directory, Heading
 
 Kind = Literal["bias", "ramp", "sine", "stuck", "loss"]
 
@@ -30,7 +32,7 @@ class Injection:
     Parameters
     ----------
     channel
-        The name of one of the design's inputs or outputs.
+        The name of one of the design's inputs or outputs. Letter case and spacing may differ.
     kind
         With ``t`` the seconds since ``start``, the value ``v`` becomes: "bias" ``v + size``;
         "ramp" ``v + size t``; "sine" ``v + size sin(2 pi t / period)``; "loss" ``(1 - size) v``;
@@ -99,12 +101,15 @@ class Schedule:
     """The injections of a run, each with its channel's column and its first step."""
 
     def __init__(
-        self, injections: Sequence[Injection], names: Sequence[str], times: Array, dt: float
+        self, injections: Sequence[Injection], channels: Sequence[Channel], times: Array, dt: float
     ) -> None:
-        self.injections = tuple(injections)
-        self.columns = [_column(injection, names) for injection in injections]
+        self.columns = [_column(injection, channels) for injection in injections]
+        self.injections = tuple(
+            replace(injection, channel=channels[column].name)
+            for injection, column in zip(injections, self.columns, strict=True)
+        )
         self.onsets = [_onset(injection, times, dt) for injection in injections]
-        self._width, self._times, self._dt = len(names), times, dt
+        self._width, self._times, self._dt = len(channels), times, dt
         self._held: dict[int, float] = {}
 
     def distortion(self, step: int, previous: Array) -> tuple[Array, Array]:
@@ -132,13 +137,14 @@ class Schedule:
         return gain, bias
 
 
-def _column(injection: Injection, names: Sequence[str]) -> int:
-    if injection.channel not in names:
+def _column(injection: Injection, channels: Sequence[Channel]) -> int:
+    directory = Directory("The design", [Heading(one.name, one.name, one.unit) for one in channels])
+    if not directory.matches(str(injection.channel)):
         raise InputError(
             f"The design has no channel {injection.channel} to inject a fault on; "
-            f"choose from {', '.join(names)}."
+            f"choose from {', '.join(channel.name for channel in channels)}."
         )
-    return names.index(injection.channel)
+    return directory.find(str(injection.channel))
 
 
 def _onset(injection: Injection, times: Array, dt: float) -> int:

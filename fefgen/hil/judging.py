@@ -6,6 +6,7 @@ import numpy as np
 
 from fefgen.base.arrays import Array, bits
 from fefgen.codegen.folder import Folder
+from fefgen.designs.describe import duration, poor_warnings
 from fefgen.designs.design import Design
 from fefgen.hil.loop import Recording
 from fefgen.hil.result import Detection, HilResult, Timing
@@ -67,7 +68,7 @@ def judge(
         deviation=deviation,
         deviation_without_feedback=without_feedback,
         notes=source.notes,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *poor_warnings(design)),
         trace=_trace(design, source, rows, estimates, alarms, wrong),
     )
 
@@ -120,6 +121,11 @@ def _detections(
             index = design.fault_columns.index(column)
             rmse = _rms(estimates[onset:, index] - rows["fault"][onset:, column])
             unexplained[onset:, index] = False
+            if rows["status"][onset] == Status.SETTLING:
+                warnings.append(
+                    f"The fault {injection} started while the filter was still settling, which takes "
+                    f"{duration(design, design.timing.settling)} and holds back alarms; start it later."
+                )
             if onset and alarms[onset - 1, index]:
                 warnings.append(f"The alarm of {injection.channel} was up before the fault {injection}.")
             elif rises[onset:, index].any():

@@ -59,7 +59,6 @@ class Replay:
     def __init__(
         self, design: Design, log: Any, steps: int | None, injections: list[Injection], reading: Mapping
     ) -> None:
-        names = [channel.name for channel in design.channels]
         log = read_for(design, log, **reading)
         left, values, times, starts = steps or log.samples, [], [], [0]
         for segment in log.segments:
@@ -73,7 +72,7 @@ class Replay:
         self._values, self.times, self.starts = np.vstack(values), np.concatenate(times), tuple(starts[:-1])
         self.dt = design.dt if design.timed else log.dt
         self.notes = log.notes + ((f"The log has only {log.samples:,} samples.",) if left else ())
-        self.schedule = Schedule(injections, names, self.times, self.dt)
+        self.schedule = Schedule(injections, design.channels, self.times, self.dt)
         self._nu, self._previous = len(design.inputs), self._values[0]
         for fault, column in zip(injections, self.schedule.columns, strict=True):
             if column < self._nu and (fault.kind == "stuck" or (fault.kind, fault.size) == ("loss", 1)):
@@ -103,7 +102,7 @@ class Simulation:
         seed: int,
     ) -> None:
         self.notes: tuple[str, ...] = ()
-        self.dt, self._design_names = design.dt, [channel.name for channel in design.channels]
+        self.dt, self._channels = design.dt, design.channels
         sizes = [[channel.low, channel.high, channel.spread] for channel in design.channels]
         self._bounds = _DIVERGED * np.abs(sizes).max(axis=1)
         self._new_model: Callable[[], Plant] | None = None
@@ -121,7 +120,7 @@ class Simulation:
             raise InputError("The plant is no name or path, and lacks measure, control or step; add them.")
         self._plant, self._previous = plant, self._rest[self._columns]
         self.times: Array = np.arange(steps or _PLANT_STEPS, dtype=np.float64) * self.dt
-        self.schedule = Schedule(injections, self._design_names, self.times, self.dt)
+        self.schedule = Schedule(injections, self._channels, self.times, self.dt)
 
     def sample(self, step: int, correction: Array) -> Sample:
         gain, bias, offset = np.ones_like(self._rest), np.zeros_like(self._rest), np.zeros_like(self._rest)
@@ -153,7 +152,7 @@ class Simulation:
         if self._new_model is None:
             return None
         self._plant, self._previous, planned = self._new_model(), self._rest[self._columns], self.schedule
-        self.schedule = planned if faults else Schedule([], self._design_names, self.times, self.dt)
+        self.schedule = planned if faults else Schedule([], self._channels, self.times, self.dt)
         try:
             none = np.zeros(len(self._columns))
             return np.array([self.sample(step, none).healthy for step in range(steps)])

@@ -11,7 +11,7 @@ import pytest
 from fefgen.codegen.emit import emit
 from fefgen.codegen.folder import open_folder
 from tests.hil.bench import PATIENT, aircraft, change_one_coefficient
-from tests.random_designs import random_design
+from tests.random_designs import random_design, random_signals
 
 
 @pytest.fixture
@@ -35,6 +35,19 @@ def test_the_summary_gives_each_faults_figures(hil, tmp_path):
     assert re.search(r"collective:bias=1@250 +0\.0\d+ +[\d.]+ s", done.out)
     assert "without feedback" in done.out
     assert "cycles" not in done.out
+
+
+def test_a_replay_warns_of_a_poor_verdict_an_early_fault_and_the_logs_own_faults(hil, tmp_path):
+    design = random_design(nu=1, ny=2)
+    poor, other = replace(design.faults[0], verdict="poor", cause="Excite it more."), design.faults[1]
+    emit(replace(design, faults=(poor, other)), tmp_path)
+    signals = 9 * random_signals(design, 200)
+    np.savetxt(tmp_path / "log.csv", signals, delimiter=",", header="u1,y1,y2", comments="")
+    for start, early in (0.02, True), (1, False):
+        done = hil(tmp_path, "--log", tmp_path / "log.csv", "--inject", f"{other.name}:bias=1@{start}")
+        assert ("still settling" in done.err) == early
+        assert "is poor. Excite it more." in done.err
+        assert re.search(r"injected fault: \d+ \(the log may hold faults of its own\)", done.out)
 
 
 def test_a_changed_coefficient_exits_1_and_still_writes_every_result(hil, tmp_path):

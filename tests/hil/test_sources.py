@@ -241,3 +241,8 @@ def test_no_value_crashes_the_reader(tmp_path_factory, key, value):
         assert load_plant(path)[0].system.d.shape == (2, 1)
     except InputError as error:
         assert str(error).startswith(f"In the plant file {path}, ")
+
+
+def test_a_fault_finds_its_channel_in_any_case_and_spacing():
+    schedule = replay(random_signals(DESIGN, 30), "Y_2:bias=1@0.1").schedule
+    assert (schedule.columns, str(schedule.injections[0])) == ([2], "y2:bias=1@0.1")
