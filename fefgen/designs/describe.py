@@ -35,13 +35,17 @@ def fault_rows(design: Design) -> list[list[str]]:
                 fault.name,
                 "actuator" if channel in design.inputs else "sensor",
                 fault.verdict,
-                f"{quantity(fault.rmse, channel.unit)} ({100 * fault.rmse / channel.spread:.3g} % of spread)",
+                f"{quantity(fault.rmse, channel.unit)} ({_percent(fault.rmse / channel.spread)} of spread)",
                 quantity(fault.threshold, channel.unit),
                 "none" if fault.smallest_step is None else quantity(fault.smallest_step, channel.unit),
                 _worst_leak(design, fault, channel.spread),
             ]
         )
     return rows
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g} %" if share < 1 else f"{100 * share:,.0f} %"
 
 
 def _worst_leak(design: Design, fault: Fault, spread: float) -> str:

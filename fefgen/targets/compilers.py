@@ -116,7 +116,8 @@ def _default_command(target: str) -> tuple[str, ...]:
     for candidate in candidates:
         if shutil.which(candidate) or (candidate == "zig" and importlib.util.find_spec("ziglang")):
             return (candidate,)
-    raise InputError(f"No C compiler for {target} was found; name one with --cc, or {_INSTALL_ZIG}.")
+    install = "install gcc or clang, " if target == "host" else ""
+    raise InputError(f"No C compiler for {target} was found; {install}name one with --cc, or {_INSTALL_ZIG}.")
 
 
 def _zig() -> tuple[str, ...]:

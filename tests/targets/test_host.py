@@ -181,5 +181,5 @@ def test_zig_stands_in_where_the_host_has_no_compiler(tmp_path, monkeypatch):
     result = verify(tmp_path)
     assert (result.compiler, result.passed) == ("zig cc", True)
     monkeypatch.setitem(sys.modules, "ziglang", None)
-    with pytest.raises(InputError, match="No C compiler for host was found"):
+    with pytest.raises(InputError, match="No C compiler for host was found; install gcc or clang"):
         verify(tmp_path)
