@@ -13,7 +13,7 @@ from scipy.special import chdtri
 from fefgen.base.arrays import Array, gram_root
 from fefgen.identification.factor import Factor
 
-Coupling = Literal["none", "plant", "controller", "unclear"]
+Coupling = Literal["none", "plant", "plant under feedback", "controller", "unclear"]
 
 _MAX_LAGS = 12
 _CHANCE = 1e-4
@@ -37,6 +37,21 @@ def informative_past(factor: Factor, inputs: int, feedthrough: bool) -> int:
     lagged = [factor.columns([lag]) for lag in range(1, factor.past + 1)]
     fits = factor.rows * _log_determinants(factor, now[inputs:], now[: inputs * feedthrough], lagged)[1:]
     return 1 + int(np.argmin(fits + 2 * (channels - inputs) * channels * np.arange(factor.past)))
+
+
+def input_regressors(factor: Factor, inputs: int, past: int, instant: bool) -> list[int]:
+    """Return the columns that explain the inputs: their own past, and the outputs' as far as BIC allows.
+
+    Past outputs of a quiet plant nearly repeat past inputs, so needless ones would get wild weights.
+    """
+    u, y = range(inputs), range(inputs, factor.channels)
+    own = factor.columns(range(1, past + 1), u)
+    lagged = [factor.columns([lag], y) for lag in range(0 if instant else 1, past + 1)]
+    if inputs == 0:
+        return []
+    misfit = factor.rows * _log_determinants(factor, factor.columns([0], u), own, lagged)
+    kept = int(np.argmin(misfit + np.log(factor.rows) * len(u) * len(y) * np.arange(len(misfit))))
+    return own + [column for group in lagged[:kept] for column in group]
 
 
 def _description_lengths(factor: Factor, own: range, other: range, instant: bool, lags: int) -> Array:
@@ -68,7 +83,8 @@ def instant_coupling(factor: Factor, inputs: int) -> Coupling:
     controller = sum(
         _description_lengths(factor, *sides, lags).min() for sides in [(y, u, False), (u, y, True)]
     )
-    open_loop = delayed_law.argmin() == 0 and plant < controller
-    if not open_loop and abs(plant - controller) < _DECISIVE * np.log(factor.rows):
+    if delayed_law.argmin() == 0 and plant < controller:
+        return "plant"
+    if abs(plant - controller) < _DECISIVE * np.log(factor.rows):
         return "unclear"
-    return "plant" if plant < controller else "controller"
+    return "plant under feedback" if plant < controller else "controller"

@@ -5,15 +5,14 @@ controller to a new equilibrium, at which a model must hold too. A short model c
 injection by leaning on the controller's law, which a real fault does not break.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fefgen.base.arrays import Array
-from fefgen.identification.causality import informative_past
+from fefgen.identification.causality import informative_past, input_regressors
 from fefgen.identification.factor import Factor
-from fefgen.identification.varx import fit_varx
+from fefgen.identification.varx import Fit, fit_varx
 
 _HORIZON = 1000
 """Samples for which a fault drives a plant that never comes to rest, such as an integrator."""
@@ -26,15 +25,29 @@ _CHANCE_VARIANCES = 9.0
 class Excursions:
     """Fault-free equilibria of a long reference model, one column for each unit fault.
 
-    ``scatter`` is the covariance that the reference's own errors give to its residual there.
-    ``leverage`` is each fault's static leverage in a model long enough to doubt a narrow-band input,
-    and ``shortfall`` is that over what a white input would give.
+    Attributes
+    ----------
+    scatter
+        The covariance that the reference's own errors give to its residual there.
+    law, drive
+        The static law of the inputs, and what each fault asks of an equilibrium: ``law @ shift = drive``.
+    doubting
+        A fit that is long enough to show inputs that are narrow-band, or that only follow the outputs.
     """
 
     shifts: Array
     scatter: Array
-    leverage: Array
-    shortfall: Array
+    law: Array
+    drive: Array
+    doubting: Fit
+
+    def leverage(self, fit: Fit) -> Array:
+        """Return, for each fault, the fit's least leverage at any shift that the controller allows.
+
+        It is large where the fault disturbs the controller's law more than anything in the log did.
+        """
+        reach = np.linalg.lstsq(fit.leverage_root.T, self.law.T, rcond=1e-14)[0]
+        return np.sum(np.linalg.lstsq(reach.T, self.drive, rcond=1e-14)[0] ** 2, axis=0)
 
     def squared_bias(self, from_signals: Array, from_residual: Array) -> Array:
         """Return each estimate's squared error at these equilibria, less what chance explains.
@@ -48,12 +61,10 @@ class Excursions:
 def excursions(factor: Factor, inputs: int, injection: Array, feedthrough: bool) -> Excursions:
     """Fit the plant and the law of its inputs at the order of least AIC, and solve the loop at rest."""
     channels = factor.channels
-    u, y = factor.columns([0], range(inputs)), factor.columns([0], range(inputs, channels))
     past = informative_past(factor, inputs, feedthrough)
     reference = fit_varx(factor, inputs, past, feedthrough)
-    taps = np.concatenate(
-        [_input_law(factor, u, [] if feedthrough else y, past), reference.markov.residual_taps()], axis=1
-    )
+    laws = _input_law(factor, inputs, past, not feedthrough), reference.markov.residual_taps()
+    taps = np.concatenate(laws, axis=1)
 
     def response(fading: float) -> Array:
         loop = np.tensordot(fading ** np.arange(past + 1), taps, axes=1)
@@ -64,15 +75,15 @@ def excursions(factor: Factor, inputs: int, injection: Array, feedthrough: bool)
     shifts, reached = response(1.0), np.linalg.norm(response(1 - 1 / _HORIZON), axis=0)
     shifts *= np.minimum(reached / (np.linalg.norm(shifts, axis=0) + 1e-300), 1.0)
     scatter = reference.markov.covariance * np.sum((reference.leverage_root @ shifts) ** 2)
-    lags = min(_DOUBTING_PAST, factor.past)
-    columns = np.abs(injection).argmax(axis=0).tolist()
-    leverage = fit_varx(factor, inputs, lags, feedthrough).static_leverage(columns)
-    return Excursions(shifts, scatter, leverage, leverage * factor.rows / (lags + 1))
+    law = taps[:, :inputs].sum(axis=0)
+    doubting = fit_varx(factor, inputs, min(_DOUBTING_PAST, factor.past), feedthrough)
+    return Excursions(shifts, scatter, law, -law @ injection, doubting)
 
 
-def _input_law(factor: Factor, u: Sequence[int], instant: Sequence[int], past: int) -> Array:
+def _input_law(factor: Factor, inputs: int, past: int, instant: bool) -> Array:
     """Return the FIR filter from ``[u; y]`` to the part of the inputs that nothing else explains."""
-    regressors = [0, *instant, *factor.columns(range(1, past + 1))]
+    u = factor.columns([0], range(inputs))
+    regressors = [0, *input_regressors(factor, inputs, past, instant)]
     law = np.zeros((1 + factor.channels * (past + 1), len(u)))
     law[u] = np.eye(len(u))
     law[regressors] = -np.linalg.lstsq(factor.triangle[:, regressors], factor.triangle[:, u], rcond=1e-8)[0]

@@ -1,6 +1,5 @@
 """VARX least squares from a triangular factor of channels scaled to unit spread."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,13 +31,6 @@ class Fit:
     operating_point: Array
     leverage_root: Array
     feedthrough: bool
-
-    def static_leverage(self, columns: Sequence[int]) -> Array:
-        """Return the least leverage of each of these inputs resting one unit off, and 0 for an output."""
-        inputs = self.markov.input_count
-        followers = self.leverage_root[:, inputs:]
-        shifts = self.leverage_root[:, list(columns)] * (np.array(columns) < inputs)
-        return np.sum((shifts - followers @ np.linalg.lstsq(followers, shifts)[0]) ** 2, axis=0)
 
 
 def rows_needed(inputs: int, outputs: int, past: int) -> int:

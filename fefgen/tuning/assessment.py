@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import FefgenError
@@ -11,7 +12,7 @@ from fefgen.identification.loop import Excursions
 from fefgen.tuning.candidate import Candidate
 from fefgen.tuning.excerpt import CHOOSING, HELD_OUT, PARTS, WARM_UP, Excerpt
 from fefgen.tuning.ordering import Family
-from fefgen.tuning.probe import rms
+from fefgen.tuning.probe import independent_values, rms
 from fefgen.tuning.thresholds import DEFAULT_RATE, LEAST_THRESHOLD, gaussian_threshold, settling_samples
 
 _STRETCHES = 100
@@ -35,6 +36,8 @@ class Assessment:
     rough_noise
         The same over the roughest stretch, or over the held-out part if that is more.
         One part may be a calm stretch of the log, and the next log may hold nothing but rough ones.
+    noise_bound
+        An upper confidence bound on ``unseen_noise``. A slow estimate takes few independent values.
     tracking
         RMS error on the probe fault alone.
     doubt
@@ -48,6 +51,7 @@ class Assessment:
     fitted_noise: Array
     unseen_noise: Array
     rough_noise: Array
+    noise_bound: Array
     tracking: Array
     doubt: Array
     start: Array
@@ -58,7 +62,12 @@ class Assessment:
 
     @property
     def errors(self) -> Array:
-        return np.sqrt(self.rough_noise**2 + self.tracking**2 + self.doubt**2 + self.start**2)
+        return np.sqrt(
+            np.maximum(self.rough_noise, self.noise_bound) ** 2
+            + self.tracking**2
+            + self.doubt**2
+            + self.start**2
+        )
 
 
 def assess(
@@ -100,10 +109,17 @@ def assess(
         rms(fitted),
         rms(pooled),
         rough,
+        _upper_bound(pooled),
         member.tracking,
         doubt,
         member.start_errors(excerpt, rest),
     )
+
+
+def _upper_bound(estimates: Array) -> Array:
+    """Return the RMS that a record this calm would come from one time in ten."""
+    freedom = np.maximum(2 * independent_values(estimates), 2.0)
+    return rms(estimates) * np.sqrt(freedom / chdtri(freedom, 0.9))
 
 
 def _worst_stretch(estimates: Array, length: int) -> Array:
@@ -133,9 +149,10 @@ def _static_gains(family: Family, member: Candidate) -> tuple[Array, Array]:
 def _static_chance(family: Family, member: Candidate, excursions: Excursions) -> Array:
     gain = _static_gains(family, member)[1]
     variances = np.abs(np.diag(gain @ family.fit.markov.covariance @ gain.T))
-    return np.sqrt(
-        variances * np.maximum(family.fit.static_leverage(family.layout.columns), excursions.leverage).sum()
-    )
+    own = variances * excursions.leverage(family.fit).sum()
+    # The doubting fit overstates the risk by its many parameters, and at worst the whole fault is missed.
+    hidden = np.minimum(variances * excursions.leverage(excursions.doubting).sum() / 4, 1.0)
+    return np.sqrt(np.maximum(own, hidden))
 
 
 def static_bias(family: Family, member: Candidate, excursions: Excursions) -> Array:

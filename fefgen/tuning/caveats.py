@@ -61,6 +61,7 @@ def feedthrough_caveats(design: Design, coupling: Coupling, harm: Array) -> Iter
     elif coupling != "none" and not (coupling == "plant" and assumed) and (harm > 1).any():
         evidence = {
             "plant": "it looks like the plant's feedthrough",
+            "plant under feedback": "it looks like the plant's feedthrough, though the loop is closed",
             "controller": "it looks like a controller's work",
             "unclear": "the log does not show whether through the plant or a controller",
         }[coupling]

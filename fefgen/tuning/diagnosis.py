@@ -12,11 +12,12 @@ from fefgen.designs.design import Design, Fault
 from fefgen.identification.loop import Excursions
 from fefgen.synthesis.bandwidth import inversion_noise
 from fefgen.synthesis.faults import relative_degrees, whitened_fault_parameters
-from fefgen.tuning.assembly import FAIR, GOOD
+from fefgen.tuning.assembly import FAIR
 from fefgen.tuning.assessment import Assessment
 from fefgen.tuning.candidate import angle_of
 from fefgen.tuning.excerpt import Excerpt
 from fefgen.tuning.ordering import Family
+from fefgen.tuning.probe import independent_values
 from fefgen.tuning.problem import Layout
 from fefgen.tuning.search import COARSE_ANGLES, ModelTrials
 
@@ -62,8 +63,8 @@ class Diagnosis:
         causes = [cause for test in tests if (cause := test(index))]
         return " ".join(causes[:_MOST_CAUSES]) or (
             "Its effect on the outputs is small beside their noise and the disturbances that no logged "
-            "channel explains; log those as inputs, or add an output that responds to this channel more "
-            "directly."
+            "channel explains; log those as inputs, add an output that responds to this channel more "
+            "directly, or, for a dead time of over 64 samples, give a --past that covers it."
         )
 
     def _least_errors(self, columns: tuple[int, ...]) -> tuple[list[int], Array]:
@@ -132,25 +133,26 @@ class Diagnosis:
 
     @cached_property
     def _moves(self) -> Array:
-        """How many independent values each input takes: its samples over its correlation time."""
         inputs = np.vstack(self.excerpt.runs)[:, : self.family.layout.inputs]
-        power = np.abs(np.fft.rfft(inputs - inputs.mean(axis=0), axis=0)) ** 2
-        return power.sum(axis=0) ** 2 / np.maximum((power**2).sum(axis=0), np.finfo(float).tiny)
+        return independent_values(inputs - inputs.mean(axis=0))
 
     def _little_excitation(self, index: int) -> str:
-        layout = self.family.layout
+        layout, doubting = self.family.layout, self.excursions.doubting
         column = layout.columns[index]
+        # A white input would give a leverage of about the lags over the samples.
+        shortfall = self.excursions.leverage(doubting)[index] * len(self.excerpt.parts) / doubting.markov.past
+        unsure = shortfall > _SHORTFALL and self.assessment.doubt[index] > _CLEARLY_LESS * FAIR
         weak = [channel for channel, moves in enumerate(self._moves) if moves < _FEW_MOVES]
+        remedy = "record a longer log in which each input takes many independent steps, some of them long"
         if column < layout.inputs:
-            unsure = self.excursions.shortfall[index] > _SHORTFALL and self.assessment.doubt[index] > GOOD
             weak = [column] if column in weak or unsure else []
+        elif unsure:
+            weak = weak or [int(np.abs(self.excursions.drive[:, index]).argmax())]
+            remedy = "add excitation that does not come from the controller, or leave out --inputs"
         if not weak:
             return ""
         names = " and ".join(f"'{layout.names[channel]}'" for channel in weak)
-        return (
-            f"There is too little excitation on {names} to learn the response to it; record a longer log "
-            "in which each input takes many independent steps, some of them long."
-        )
+        return f"There is too little excitation on {names} to learn the response to it; {remedy}."
 
     def _zero_near_one(self, index: int) -> str:
         taps = whitened_fault_parameters(self.family.fit.markov, self.family.layout.columns)
@@ -160,7 +162,7 @@ class Diagnosis:
             return ""
         return (
             "Its effect has a zero near 1: a constant fault looks like the plant's own slow drift, as behind "
-            "an integrator, and cannot be seen for long; add a channel that fixes this one's slow level."
+            "an integrator or under a slow load; log that load, or a channel that fixes this one's level."
         )
 
     def _low_passed(self, index: int) -> str:
@@ -176,12 +178,12 @@ class Diagnosis:
 
     def _changing_plant(self, index: int) -> str:
         fitted, rough = self.assessment.fitted_noise[index], self.assessment.rough_noise[index]
-        if fitted > FAIR or rough < max(1.5 * fitted, _CLEARLY_LESS * FAIR):
+        if fitted > FAIR or rough < max(1.5 * fitted, _CLEARLY_LESS * FAIR) or self._little_excitation(index):
             return ""
         return (
-            f"One linear model does not hold for the whole log: the fault-free error is {_percent(fitted)} "
-            f"of the spread where it was fitted, but {_percent(rough)} elsewhere; record a longer log "
-            "near one operating point, or select such a span with --from and --to."
+            f"What was learned does not hold for the whole log: the fault-free error is {_percent(fitted)} "
+            f"of the spread on average, but {_percent(rough)} in some parts, as when the plant or its "
+            "disturbances change; record a longer log, or select a steady span with --from and --to."
         )
 
     def _unsure_gains(self, index: int) -> str:
@@ -190,8 +192,6 @@ class Diagnosis:
         ) or self._little_excitation(index):
             return ""
         return (
-            "The log does not fix the static gains well enough for the distance that a real fault would "
-            "move the plant; record a longer log with stronger and slower excitation, or leave out --past "
-            "and "
-            "--noise-floor."
+            "The log does not fix the static gains well enough for the distance that a real fault would move "
+            "the plant; record a longer log with stronger and slower excitation."
         )

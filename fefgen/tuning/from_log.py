@@ -1,6 +1,6 @@
 """The design from fault-free logs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any, Literal
@@ -96,7 +96,7 @@ def design(
 
 
 def listed(channels: Channels) -> list[Channel]:
-    return [channels] if isinstance(channels, str | int) else list(channels)
+    return [channels] if not isinstance(channels, Iterable) or isinstance(channels, str) else list(channels)
 
 
 def plain_options(given: Options) -> Options:

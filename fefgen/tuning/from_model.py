@@ -3,19 +3,23 @@
 With no data to measure, errors and thresholds follow from the noise that the model states.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import CheckError, InputError
+from fefgen.base.limits import MAX_PAST
 from fefgen.designs.design import Bandwidth, Channel, Design, Options
 from fefgen.identification.markov import MarkovParameters
 from fefgen.synthesis.faults import relative_degrees, require_distinct
 from fefgen.synthesis.model_based import model_based_filter, predictor
+from fefgen.synthesis.reduction import noise_gains
 from fefgen.synthesis.smoother import fir_response
 from fefgen.synthesis.system import System
 from fefgen.tuning.assembly import assemble
@@ -28,7 +32,6 @@ from fefgen.tuning.thresholds import DEFAULT_RATE, gaussian_threshold
 _RANGE = 4.0
 """Spreads either side of the operating point, where a log would have given the range."""
 
-_ANGLES = np.concatenate([np.geomspace(1e-4, 0.1, 60), np.linspace(0.1, np.pi, 120)[1:]])
 _NOTE = "No log was used: errors and thresholds hold only as far as the model and its noise are right."
 
 
@@ -65,6 +68,8 @@ def design_from_markov(
     faults, method, bandwidth, false_alarm_rate
         As for `design`.
     """
+    if markov.past > MAX_PAST:
+        raise InputError(f"The Markov parameters reach lag {markov.past}; cut them off at {MAX_PAST}.")
     given = Options(
         method, markov.past, bool(markov.hu[0].any()), None, delay, bandwidth, order, false_alarm_rate
     )
@@ -119,8 +124,12 @@ def design_from_model(
     system, delay = model_based_filter(model, layout.columns, layout.fault_names)
     member = candidate(system.scaled(spread, 1 / spread[list(layout.columns)]), delay, layout)
     to_units = spread[layout.inputs :, None]
-    residual = np.eye(len(spread))[layout.inputs :] - model.system.frequency_response(_ANGLES)
-    noise = _noise(member.system, residual * spread / to_units, model.covariance / to_units / to_units.T)
+    measured = np.eye(len(spread))[layout.inputs :]
+    noise = _noise(
+        member.system,
+        lambda angles: (measured - model.system.frequency_response(angles)) * spread / to_units,
+        model.covariance / to_units / to_units.T,
+    )
     options = Options("model", delay=delay, bandwidth="full", order=system.order, false_alarm_rate=rate)
     return _finish(member, layout, channels, dt, options, noise)
 
@@ -155,19 +164,31 @@ def _channels(
     ]
 
 
-def _band_rms(response: np.ndarray) -> Array:
-    """Return each output's RMS under white inputs, from its response at `_ANGLES`."""
-    return np.sqrt(np.trapezoid((np.abs(response) ** 2).sum(axis=2), _ANGLES, axis=0) / np.pi)
+def _angles(system: System) -> Array:
+    """Return a grid of frequencies that resolves the resonance of each pole."""
+    poles = system.poles
+    widths = np.geomspace(0.1, 1e4, 40)
+    near = [
+        abs(np.angle(pole)) + (1 - abs(pole)) * np.concatenate([-widths, [0.0], widths])
+        for pole in poles[(np.abs(poles) > 0.9) & (poles.imag >= 0)]
+    ]
+    return np.unique(np.clip(np.concatenate([np.linspace(0, np.pi, 200), *near]), 1e-9, np.pi))
 
 
-def _noise(system: System, residual: np.ndarray, covariance: Array) -> Array:
+def _band_rms(response: np.ndarray, angles: Array) -> Array:
+    """Return each output's RMS under white inputs."""
+    return np.sqrt(np.trapezoid((np.abs(response) ** 2).sum(axis=2), angles, axis=0) / np.pi)
+
+
+def _noise(system: System, residual: Callable[[Array], np.ndarray], covariance: Array) -> Array:
     """Return each estimate's noise. The filter is a gain on the residual, whose noise is the innovation."""
-    gain = system.frequency_response(_ANGLES) @ np.linalg.pinv(residual)
-    return _band_rms(gain @ np.linalg.cholesky(covariance))
+    angles = _angles(system)
+    gain = system.frequency_response(angles) @ np.linalg.pinv(residual(angles))
+    return _band_rms(gain @ np.linalg.cholesky(covariance), angles)
 
 
 def _innovation_noise(system: System, markov: MarkovParameters) -> Array:
-    return _noise(system, fir_response(markov.residual_taps(), _ANGLES), markov.covariance)
+    return _noise(system, partial(fir_response, markov.residual_taps()), markov.covariance)
 
 
 def _lowest_order(synthesis: Synthesis, markov: MarkovParameters, rank: int) -> int:
@@ -180,12 +201,18 @@ def _lowest_order(synthesis: Synthesis, markov: MarkovParameters, rank: int) -> 
     if not filters:
         raise failure
     best = filters[max(filters)]
-    response, allowed = best.frequency_response(_ANGLES), 0.1 * _innovation_noise(best, markov)
-    return next(
-        o
-        for o, f in filters.items()
-        if (_band_rms(f.frequency_response(_ANGLES) - response) <= allowed).all()
-    )
+    allowed = 0.1 * _innovation_noise(best, markov)
+
+    def near_best(system: System) -> bool:
+        difference = System(
+            block_diag(system.a, best.a),
+            np.vstack([system.b, best.b]),
+            np.hstack([system.c, -best.c]),
+            system.d - best.d,
+        )
+        return bool((noise_gains(difference) <= allowed).all())
+
+    return next((order for order, system in filters.items() if near_best(system)), max(filters))
 
 
 def _finish(

@@ -42,3 +42,9 @@ def tracking_errors(simulator: Simulator, injection: Array, delay: int) -> Array
 def rms(values: Array) -> Array:
     """Return each column's root mean square."""
     return np.sqrt(np.einsum("ki,ki->i", values, values) / max(len(values), 1))
+
+
+def independent_values(values: Array) -> Array:
+    """Return how many frequencies carry each column's power: about its length over its correlation time."""
+    power = np.abs(np.fft.rfft(values, axis=0)) ** 2
+    return power.sum(axis=0) ** 2 / np.maximum((power**2).sum(axis=0), np.finfo(float).tiny)

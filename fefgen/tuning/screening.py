@@ -53,7 +53,7 @@ class Screen:
         at_rest = (np.vstack(spans) - fit.operating_point) @ fit.markov.residual_taps().sum(axis=0).T
         self._start = whitener(fit.markov) @ gram_root(at_rest).T / np.sqrt(len(at_rest))
         self._fault_response = fir_response(self.taps, _PROBE_ANGLES)
-        self._leverage = fit.static_leverage(columns).sum()
+        self._leverage = excursions.leverage(fit).sum()
         self._whitener, self._excursions = whitener(fit.markov), excursions
         self._residual_gain = fit.markov.residual_taps().sum(axis=0)
 

@@ -204,11 +204,7 @@ class Search:
             progress("Trying exact inversion", pasts.index(model.past) / len(pasts))
             return float(overall(self._trials(model).by_delay(None)[0]))
 
-        floor = self._given.noise_floor or 0.0
-        winners = [
-            self._scan([Model(past, through, floor) for past in pasts], score) for through in feedthroughs
-        ]
-        best = _preferred(winners, score)
+        best = self._best_model(pasts, feedthroughs, score)
         return best if self._trials(best).by_delay(None)[0].max() <= SMALL_ERROR else None
 
     def _choose_model(self, pasts: Sequence[int], feedthroughs: Sequence[bool], progress: Progress) -> Model:
@@ -216,6 +212,11 @@ class Search:
             progress("Trying models", min(len(self._scores) / (2 * len(pasts) * len(feedthroughs) + 3), 1.0))
             return self._score(model)
 
+        return self._best_model(pasts, feedthroughs, score)
+
+    def _best_model(
+        self, pasts: Sequence[int], feedthroughs: Sequence[bool], score: Callable[[Model], float]
+    ) -> Model:
         def best_past(model: Model) -> Model:
             return self._scan([replace(model, past=past) for past in pasts], score)
 

@@ -1,8 +1,9 @@
 """The stages of a design from a log, in order."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import chain
 
 import numpy as np
@@ -11,7 +12,6 @@ from fefgen.base.arrays import Array
 from fefgen.base.errors import FefgenError
 from fefgen.base.progress import Progress
 from fefgen.designs.design import Channel, Design, Options
-from fefgen.estimation.replay import replay
 from fefgen.identification.causality import Coupling, informative_past, instant_coupling
 from fefgen.identification.excitation import require_excited, require_independent
 from fefgen.identification.factor import Factor
@@ -29,7 +29,8 @@ from fefgen.tuning.excerpt import HELD_OUT, Excerpt, PartFactors, take_excerpt
 from fefgen.tuning.ordering import Family, choose_order, order_ladder
 from fefgen.tuning.problem import Layout, check_sizes, require_length, usable_rows, varying_statistics
 from fefgen.tuning.search import Curve, Model, ModelTrials, Search, first_near_best
-from fefgen.tuning.thresholds import DEFAULT_RATE, alarm_levels, measured_threshold
+from fefgen.tuning.survey import survey
+from fefgen.tuning.thresholds import DEFAULT_RATE, measured_threshold
 
 _PASTS = (1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 32, 48, 64)
 _TRIAL_REGRESSORS = 400
@@ -90,8 +91,8 @@ class _Tuner:
 
     @property
     def _longest(self) -> Factor:
-        """The factor of the longest model worth fitting. The verdict rests on it, whatever the options."""
-        return self.parts(_pasts(self.log, self.layout)[-1])[1].choosing
+        """The factor of the longest model worth fitting. The verdict rests on it, whichever is chosen."""
+        return self.parts(max(_pasts(self.log, self.layout)[-1], self.given.past or 1))[1].choosing
 
     @cached_property
     def coupling(self) -> Coupling:
@@ -146,7 +147,7 @@ class _Tuner:
         """Return the settings worth a trial, the likelier first."""
         if self.given.feedthrough is not None:
             return [self.given.feedthrough]
-        return {"plant": [True], "unclear": [False, True]}.get(self.coupling, [False])
+        return [False, True] if self.coupling == "unclear" else [self.coupling.startswith("plant")]
 
     def _choose_paper_past(
         self, options: Options, pasts: list[int], excerpt: Excerpt, factors: PartFactors
@@ -190,7 +191,9 @@ class _Tuner:
         self.progress("Judging the filter", 0.0)
         member = final.member(order)
         assessment = assess(final, member, order, excerpt, twin, self.excursions(feedthrough))
-        design = self._assemble(final, member, assessment, replace(options, delay=member.delay, order=order))
+        design, assessment = self._assemble(
+            final, member, assessment, replace(options, delay=member.delay, order=order)
+        )
         model = Model(past, feedthrough, options.noise_floor or 0.0)
 
         def trials(layout: Layout) -> ModelTrials:
@@ -215,44 +218,28 @@ class _Tuner:
         )
         return Tuned(design, self.log, self.scale, excerpt, final, assessment, self.curves)
 
-    def _assemble(self, final: Family, member: Candidate, assessment: Assessment, options: Options) -> Design:
+    def _assemble(
+        self, final: Family, member: Candidate, assessment: Assessment, options: Options
+    ) -> tuple[Design, Assessment]:
+        """Set the thresholds, and add what rounding and the rest of a long log show to the errors."""
         scale, log = self.scale, self.log
         offsets = scale.mean + scale.spread * final.fit.operating_point
         sizes = np.column_stack([offsets, scale.spread, scale.low, scale.high]).tolist()
         channels = [
             Channel(name, unit, *row) for name, unit, row in zip(log.names, log.units, sizes, strict=True)
         ]
-
-        def build(thresholds: Array, rounding: Array | float) -> Design:
-            errors, noise = np.hypot(assessment.errors, rounding), np.hypot(assessment.noise, rounding)
-            return assemble(
-                member,
-                self.layout,
-                channels,
-                log.dt,
-                options,
-                errors=errors,
-                noise=noise,
-                thresholds=thresholds,
-            )
+        build = partial(assemble, member, self.layout, channels, log.dt, options)
 
         rate = options.false_alarm_rate or DEFAULT_RATE
         thresholds = measured_threshold(assessment.unseen.values(), assessment.noise, rate)
-        draft = build(thresholds, 0.0)
+        draft = build(errors=assessment.errors, noise=assessment.noise, thresholds=thresholds)
         rounding = float32_error(draft)
-        thresholds = np.maximum(thresholds, 6 * rounding)
-        if options.false_alarm_rate is None or rate * log.samples <= 1:
-            thresholds = np.maximum(thresholds, 1.05 * self._highest_level(build(thresholds, rounding)))
-        return build(thresholds, rounding)
-
-    def _highest_level(self, design: Design) -> Array:
-        """Return the threshold, in spreads, under which the log itself would raise an alarm."""
-        highest, done = np.zeros(len(design.faults)), 0
-        for segment in self.log.segments:
-            tail = np.empty((0, len(highest)))
-            for start, estimates in replay(design, segment):
-                settled = np.vstack([tail, estimates[max(design.timing.settling - start, 0) :]])
-                highest = np.maximum(highest, alarm_levels(settled).max(axis=0, initial=0.0))
-                tail, done = settled[-design.timing.raise_after :], done + len(estimates)
-                self.progress("Setting thresholds", done / self.log.samples)
-        return highest / self.scale.spread[list(self.layout.columns)]
+        allowed = math.ceil(rate * log.samples) - 1 if options.false_alarm_rate else 0
+        whole = survey(draft, log, allowed, self.progress)
+        assessment = replace(assessment, rough_noise=np.maximum(assessment.rough_noise, whole.roughest))
+        design = build(
+            errors=np.hypot(assessment.errors, rounding),
+            noise=np.hypot(assessment.noise, rounding),
+            thresholds=np.max([thresholds, 6 * rounding, 1.05 * whole.level], axis=0),
+        )
+        return design, assessment

@@ -16,7 +16,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define VTOL_ACTUATORS_DESIGN_HASH "5879922bd6916f1dc2ec9c19bbd36065cdc1e5877fdce96ee2b46519338923ed"
+#define VTOL_ACTUATORS_DESIGN_HASH "4f2ab238c6c7e0fa740ea6b4cc2007f80d85a9b99360d77c1ae8330be456e211"
 #define VTOL_ACTUATORS_DTYPE "float32"
 
 #define VTOL_ACTUATORS_NU 2 /* plant inputs: the commands */
@@ -37,8 +37,8 @@
 #define VTOL_ACTUATORS_Y_PITCH_MIX 3 /* "pitch_mix": operating point 0.01589026, limit 1.37e+11 */
 
 /* Indices into f, and bits of the alarm word. */
-#define VTOL_ACTUATORS_F_COLLECTIVE 0 /* "collective": actuator, good, RMSE 0.0255, threshold 0.102 */
-#define VTOL_ACTUATORS_F_CYCLIC 1 /* "cyclic": actuator, good, RMSE 0.0233, threshold 0.0937 */
+#define VTOL_ACTUATORS_F_COLLECTIVE 0 /* "collective": actuator, good, RMSE 0.0254, threshold 0.102 */
+#define VTOL_ACTUATORS_F_CYCLIC 1 /* "cyclic": actuator, good, RMSE 0.0232, threshold 0.0937 */
 
 #ifdef __cplusplus
 extern "C" {

@@ -16,7 +16,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define VTOL_SENSORS_DESIGN_HASH "e33e96b5ada5f3cd74e04ddfb8caf3c94d5363a32f0092e9464f72798343be52"
+#define VTOL_SENSORS_DESIGN_HASH "ad1b42090d6b4235143bd786f111b0d759366654867434f3beb4a72b4731f3f0"
 #define VTOL_SENSORS_DTYPE "float32"
 
 #define VTOL_SENSORS_NU 2 /* plant inputs: the commands */

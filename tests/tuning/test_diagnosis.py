@@ -1,6 +1,7 @@
 """Each plant here is built to fail for one reason, which the verdict must name."""
 
 import numpy as np
+import pytest
 from scipy.signal import butter, lfilter
 
 import fefgen
@@ -71,3 +72,27 @@ def test_a_plant_that_blocks_constants_is_not_mistaken_for_one_without_feedthrou
     design = design_from(plant, plant.experiment(3000, np.random.default_rng(0)), ["u1"])
     assert design.options.feedthrough
     assert "zero near 1" in cause_of(design)
+
+
+def pi_loop(samples, seed, decimals, bias=0.0):
+    """A loop at a fixed set point that only a load moves, with its command rounded as a logger would."""
+    rng, state, integral, load, rows = np.random.default_rng(seed), 0.0, 0.0, 0.0, []
+    for noise in rng.standard_normal((samples, 3)):
+        load = 0.95 * load + 0.05 * noise[0]
+        measured = state + 0.02 * noise[1] + bias
+        integral -= 0.05 * measured
+        command = round(integral - 0.8 * measured, decimals)
+        rows.append([command, measured, 0.5 * state + 0.02 * noise[2]])
+        state = 0.9 * state + 0.1 * (command + load)
+    return np.array(rows)
+
+
+@pytest.mark.parametrize("decimals", [3, 4, 6])
+def test_a_command_that_only_follows_a_sensor_is_no_witness_of_its_fault(decimals):
+    design = fefgen.design(pi_loop(6000, 0, decimals), inputs=1, outputs=[2, 3], faults=2)
+    bias = design.outputs[0].spread
+    estimates = fefgen.estimate(design, pi_loop(2000, 1, decimals, bias)).values[500:]
+    assert np.nanmean(estimates) == pytest.approx(bias, rel=0.15)
+    assert np.sqrt(np.nanmean((estimates - bias) ** 2)) < 2 * design.faults[0].rmse
+    if decimals > 3:
+        assert "too little excitation on '1'" in cause_of(design)

@@ -46,3 +46,15 @@ def test_faults_with_identical_effects_are_refused():
 def test_bad_arguments_are_named(change, complaint):
     with pytest.raises(fefgen.InputError, match=complaint):
         fefgen.design_from_markov(EXACT, faults=["pitch_rate"], **NAMES | change)
+
+
+@pytest.mark.parametrize("angle", [1.007, 1.02])
+def test_the_noise_of_a_sharp_resonance_is_the_closed_form(angle):
+    # Inverting y = (1 - a1 q^-1 + a2 q^-2) u + e leaves the noise e as a second-order autoregression.
+    a1, a2 = 2 * 0.999 * np.cos(angle), 0.999**2
+    markov = fefgen.MarkovParameters(np.reshape([1, -a1, a2], (3, 1, 1)), np.zeros((3, 1, 1)), [[1e-6]])
+    design = fefgen.design_from_markov(
+        markov, inputs="u", outputs="y", faults="u", dt=1, method="hankel", order=2
+    )
+    variance = 1e-6 * (1 + a2) / ((1 - a2) * ((1 + a2) ** 2 - a1**2))
+    assert design.faults[0].noise == pytest.approx(np.sqrt(variance), rel=0.02)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import fefgen
 from benchmarks import alarms, random_plants
@@ -123,6 +124,23 @@ def test_a_dead_time_longer_than_the_short_models_is_found():
     plant = small_plant(chain, np.eye(30)[:, -1:], np.eye(1, 30), process=1e-6)
     design = design_from(plant, plant.experiment(5000, np.random.default_rng(0)), ["u1"])
     assert (design.delay, design.faults[0].verdict) == (30, "good")
+
+
+def test_a_past_beyond_the_automatic_ones_is_judged_on_its_own_length():
+    u, noise = np.random.default_rng(0).standard_normal((2, 6000))
+    y = lfilter([0] * 80 + [1], [1, -0.8], u) + 0.01 * noise
+    design = fefgen.design({"u": u, "y": y}, inputs="u", outputs="y", faults="u", past=90)
+    assert (design.delay, design.faults[0].verdict) == (80, "good")
+
+
+def test_a_rough_stretch_that_trials_did_not_see_sets_the_promise_and_the_threshold():
+    u, noise = np.random.default_rng(0).standard_normal((2, 600_000))
+    noise[20_000:55_000] *= 10
+    log = {"u": u, "y": lfilter([0, 1], [1, -0.8], u) + 0.01 * noise}
+    design = fefgen.design(log, inputs="u", outputs="y", faults="u", past=4, false_alarm_rate=1e-5)
+    result = fefgen.estimate(design, log)
+    assert design.faults[0].rmse == pytest.approx(result.values[20_000:55_000].std(), rel=0.1)
+    assert len(result.alarms) <= 6
 
 
 def test_many_experiments_pool_and_a_long_log_is_tuned_on_a_bounded_part():
