@@ -5,6 +5,8 @@ from functools import cache
 import numpy as np
 
 import fefgen
+from fefgen.identification.factor import accumulate
+from fefgen.identification.varx import fit_varx
 from fefgen.plants.benchmarks import PLANTS, fault_run, pooled_rmse
 from fefgen.plants.linear import LinearPlant, static_controller
 from fefgen.synthesis.system import System
@@ -50,3 +52,10 @@ def small_plant(a, b, c, d=0.0, *, process=1e-4, sensor=1e-4, gain=0.0):
         tuple(f"y{i + 1}" for i in range(ny)),
         np.zeros(nu),
     )
+
+
+def identify(signals, inputs, past, feedthrough=False):
+    """Return the Markov parameters of one experiment ``[u, y]``, in its own units."""
+    spread = signals.std(axis=0)
+    factor = accumulate([(signals - signals.mean(axis=0)) / spread], len(spread), past)
+    return fit_varx(factor, inputs, past, feedthrough).markov.scaled(spread)

@@ -1,5 +1,9 @@
 """Limits on a design's size. They lie well above real use, and input past one is refused at once."""
 
+from numbers import Integral
+
+from fefgen.base.errors import InputError
+
 MAX_CHANNELS = 64
 """Inputs and outputs of one design."""
 
@@ -12,3 +16,9 @@ MAX_ORDER = 512
 
 MAX_REGRESSORS = 2600
 """Columns of the least-squares fit: channels times (past + 1)."""
+
+
+def check_whole(option: str, value: object, least: int, most: int) -> None:
+    """Refuse an option that is given, but is no whole number in this range."""
+    if value is not None and not (isinstance(value, Integral) and least <= int(value) <= most):
+        raise InputError(f"{option} is {value!r}; give a whole number from {least} to {most:,}.")

@@ -129,7 +129,7 @@ def _from_document(document: dict[str, Any]) -> Design:
     design = parse(Design, rest, "design", filter=system, blocks=sizes)
     validate(design)
     if stated != _checksum(document):
-        raise InputError("its content does not match its checksum")
+        raise InputError("its content does not match its checksum, as after an edit by hand")
     return design
 
 

@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 from fefgen.base.errors import InputError
 from fefgen.base.files import PathLike
+from fefgen.base.limits import check_whole
 from fefgen.base.progress import Progress, silent
 from fefgen.codegen.folder import open_folder
 from fefgen.hil.emulation import emulated_line
@@ -125,9 +126,9 @@ def run_hil(
     ):
         if given and not applies:
             raise InputError(f"{option} applies only with {owner}; leave it out.")
-    _check_count("--steps", steps, 1, MAX_STEPS)
-    _check_count("--seed", seed, 0, 2**64 - 1)
-    _check_count("--baud", baud, 1, 2**31 - 1)
+    check_whole("--steps", steps, 1, MAX_STEPS)
+    check_whole("--seed", seed, 0, 2**64 - 1)
+    check_whole("--baud", baud, 1, 2**31 - 1)
     if not isinstance(timeout, Real) or not 0 < timeout <= _LONGEST_TIMEOUT:
         raise InputError(f"--timeout is {timeout!r}; give seconds above 0, up to {_LONGEST_TIMEOUT}.")
     faults = [inject] if isinstance(inject, Injection | str) else inject
@@ -151,8 +152,3 @@ def run_hil(
             line, emitted, source, feedback=feedback, paced=paced, timeout=timeout, progress=progress
         )
     return judge(recording, emitted, source, board=place, feedback=feedback, paced=paced)
-
-
-def _check_count(option: str, value: object, least: int, most: int) -> None:
-    if value is not None and not (isinstance(value, Integral) and least <= int(value) <= most):
-        raise InputError(f"{option} is {value!r}; give a whole number from {least} to {most:,}.")

@@ -7,7 +7,7 @@ from scipy.linalg import solve_triangular
 
 from fefgen.base.arrays import Array, gram_root
 from fefgen.base.errors import InputError
-from fefgen.identification.factor import Factor, accumulate
+from fefgen.identification.factor import Factor
 from fefgen.identification.markov import MarkovParameters
 
 _LEAST_NOISE = 1e-8
@@ -30,7 +30,6 @@ class Fit:
     markov: MarkovParameters
     operating_point: Array
     leverage_root: Array
-    feedthrough: bool
 
 
 def rows_needed(inputs: int, outputs: int, past: int) -> int:
@@ -71,11 +70,4 @@ def fit_varx(factor: Factor, inputs: int, past: int, feedthrough: bool, noise_fl
     errors = by_lag(np.outer(np.linalg.norm(inverse_root, axis=1), np.sqrt(np.diag(covariance))))
     markov = MarkovParameters(taps[:, :, :inputs], taps[:, :, inputs:], covariance, errors)
     operating_point = np.linalg.lstsq(markov.residual_taps().sum(axis=0), weights[0], rcond=1e-9)[0]
-    return Fit(markov, operating_point, gram_root(by_lag(inverse_root).sum(axis=0)), feedthrough)
-
-
-def identify(signals: Array, inputs: int, past: int, feedthrough: bool = False) -> MarkovParameters:
-    """Return the Markov parameters of one experiment ``[u, y]``, in its own units."""
-    spread = signals.std(axis=0)
-    factor = accumulate([(signals - signals.mean(axis=0)) / spread], len(spread), past)
-    return fit_varx(factor, inputs, past, feedthrough).markov.scaled(spread)
+    return Fit(markov, operating_point, gram_root(by_lag(inverse_root).sum(axis=0)))

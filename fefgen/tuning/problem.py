@@ -3,13 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
-from fefgen.base.limits import MAX_CHANNELS, MAX_DELAY, MAX_FAULTS, MAX_ORDER, MAX_PAST, MAX_REGRESSORS
+from fefgen.base.limits import (
+    MAX_CHANNELS,
+    MAX_DELAY,
+    MAX_FAULTS,
+    MAX_ORDER,
+    MAX_PAST,
+    MAX_REGRESSORS,
+    check_whole,
+)
 from fefgen.designs.design import Options
 from fefgen.identification.pooling import Statistics, statistics
 from fefgen.identification.varx import rows_needed
@@ -56,11 +64,6 @@ def check_counts(inputs: int, outputs: int, faults: int) -> None:
         )
 
 
-def _check_whole(flag: str, value: object, least: int, most: int) -> None:
-    if value is not None and not (isinstance(value, Integral) and least <= int(value) <= most):
-        raise InputError(f"{flag} is {value}; give a whole number from {least} to {most}, or leave it out.")
-
-
 def _check_real(flag: str, value: object, least: float, most: float) -> None:
     if value is not None and not (isinstance(value, Real) and least <= float(value) <= most):
         raise InputError(f"{flag} is {value}; give a number from {least:g} to {most:g}, or leave it out.")
@@ -68,9 +71,9 @@ def _check_real(flag: str, value: object, least: float, most: float) -> None:
 
 def check_options(options: Options) -> None:
     """Refuse options that no log could make right."""
-    _check_whole("--past", options.past, 1, MAX_PAST)
-    _check_whole("--order", options.order, 1, MAX_ORDER)
-    _check_whole("--delay", options.delay, 0, MAX_DELAY)
+    check_whole("--past", options.past, 1, MAX_PAST)
+    check_whole("--order", options.order, 1, MAX_ORDER)
+    check_whole("--delay", options.delay, 0, MAX_DELAY)
     _check_real("--noise-floor", options.noise_floor, 0.0, 1.0)
     _check_real("--false-alarm-rate", options.false_alarm_rate, 1e-12, 0.1)
     if options.feedthrough not in (None, True, False):

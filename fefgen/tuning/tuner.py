@@ -16,7 +16,7 @@ from fefgen.identification.causality import Coupling, informative_past, instant_
 from fefgen.identification.excitation import require_excited, require_independent
 from fefgen.identification.factor import Factor
 from fefgen.identification.loop import Excursions, excursions
-from fefgen.identification.pooling import Statistics, pooled_factor
+from fefgen.identification.pooling import pooled_factor
 from fefgen.identification.varx import Fit, fit_varx, rows_needed
 from fefgen.logs.log import Log
 from fefgen.synthesis.faults import require_distinct
@@ -45,7 +45,6 @@ class Tuned:
 
     design: Design
     log: Log
-    scale: Statistics
     excerpt: Excerpt
     family: Family
     assessment: Assessment
@@ -216,7 +215,7 @@ class _Tuner:
             sources=self.log.sources,
             notes=(*self.log.notes, *caveats),
         )
-        return Tuned(design, self.log, self.scale, excerpt, final, assessment, self.curves)
+        return Tuned(design, self.log, excerpt, final, assessment, self.curves)
 
     def _assemble(
         self, final: Family, member: Candidate, assessment: Assessment, options: Options

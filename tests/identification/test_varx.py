@@ -7,11 +7,11 @@ import fefgen
 from fefgen.identification import pooling
 from fefgen.identification.causality import instant_coupling
 from fefgen.identification.factor import accumulate
-from fefgen.identification.varx import fit_varx, identify
+from fefgen.identification.varx import fit_varx
 from fefgen.plants.benchmarks import vtol
 from fefgen.synthesis.faults import relative_degrees
 from fefgen.synthesis.model_based import predictor
-from tests.simulated import small_plant
+from tests.simulated import identify, small_plant
 
 
 def lagged(run, past):
