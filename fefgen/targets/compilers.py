@@ -80,7 +80,7 @@ class Compiler:
 def find_compiler(target: str = "host", cc: str | None = None, cflags: str | Sequence[str] = "") -> Compiler:
     """Return the compiler for "host" or a processor.
 
-    ``cc`` is a command, or "zig" for the one from PyPI. Left out, the host takes ``$CC``, then cc,
+    ``cc`` is a command, or "zig" for that of the extra. Left out, the host takes ``$CC``, then cc,
     gcc, clang or zig. A processor takes zig, then arm-none-eabi-gcc if it is an ARM.
     """
     if target not in TARGETS:
