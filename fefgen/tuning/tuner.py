@@ -17,7 +17,7 @@ from fefgen.identification.excitation import require_excited, require_independen
 from fefgen.identification.factor import Factor
 from fefgen.identification.loop import Excursions, excursions
 from fefgen.identification.pooling import pooled_factor
-from fefgen.identification.varx import Fit, fit_varx, rows_needed
+from fefgen.identification.varx import fit_varx, rows_needed
 from fefgen.logs.log import Log
 from fefgen.synthesis.faults import require_distinct
 from fefgen.tuning.assembly import assemble, float32_error
@@ -97,18 +97,14 @@ class _Tuner:
     def coupling(self) -> Coupling:
         return instant_coupling(self._longest, self.layout.inputs)
 
-    def _excursions(self, feedthrough: bool) -> Excursions:
-        return excursions(self._longest, self.layout.inputs, self.layout.injection, feedthrough)
+    def _excursions(self, layout: Layout, feedthrough: bool) -> Excursions:
+        return excursions(self._longest, layout.inputs, layout.injection, feedthrough)
 
     def _family(self, factor: Factor, options: Options, sample: Array) -> Family:
-        fit, spread = self._fit(factor, options), self.scale.spread
-        return Family(
-            self.layout, fit, synthesize(fit.markov, self.layout, options, spread, self.log.dt, sample)
-        )
-
-    def _fit(self, factor: Factor, options: Options) -> Fit:
         past, floor = options.past or factor.past, options.noise_floor or 0.0
-        return fit_varx(factor, self.layout.inputs, past, bool(options.feedthrough), floor)
+        fit = fit_varx(factor, self.layout.inputs, past, bool(options.feedthrough), floor)
+        synthesis = synthesize(fit.markov, self.layout, options, self.scale.spread, self.log.dt, sample)
+        return Family(self.layout, fit, synthesis)
 
     def choose(self) -> Options:
         """Return the options with all but the order set."""
@@ -120,7 +116,7 @@ class _Tuner:
         if given.method == "hankel":
             options = replace(given, feedthrough=feedthroughs[0], noise_floor=given.noise_floor or 0.0)
             return self._choose_paper_past(options, pasts, excerpt, factors)
-        search = Search(layout, given, self.log.dt, excerpt, factors, self.excursions)
+        search = Search(layout, given, self.log.dt, excerpt, factors, partial(self.excursions, layout))
         options = search.choose(
             pasts, informative_past(self._longest, layout.inputs, False), feedthroughs, self.progress
         )
@@ -133,7 +129,7 @@ class _Tuner:
 
         def check(factor: Factor) -> None:
             require_independent(factor, layout.names, layout.inputs)
-            require_excited(factor, layout.names, layout.inputs, past, True in self._feedthroughs()[:1])
+            require_excited(factor, layout.names, layout.inputs, past, self._feedthroughs()[0])
             fit = fit_varx(factor, layout.inputs, past, self.given.feedthrough is not False)
             require_distinct(fit.markov, layout.columns, layout.fault_names)
 
@@ -189,26 +185,25 @@ class _Tuner:
         order, self.curves["order"] = choose_order(families, orders, excerpt, self.progress)
         self.progress("Judging the filter", 0.0)
         member = final.member(order)
-        assessment = assess(final, member, order, excerpt, twin, self.excursions(feedthrough))
+        moves = self.excursions(self.layout, feedthrough)
+        assessment = assess(final, member, order, excerpt, twin, moves)
         design, assessment = self._assemble(
             final, member, assessment, replace(options, delay=member.delay, order=order)
         )
         model = Model(past, feedthrough, options.noise_floor or 0.0)
 
+        @cache
         def trials(layout: Layout) -> ModelTrials:
-            moves = excursions(self._longest, layout.inputs, layout.injection, feedthrough)
-            return ModelTrials(model, layout, excerpt, factors, moves, None)
+            return ModelTrials(model, layout, excerpt, factors, self.excursions(layout, feedthrough), None)
 
-        harm = static_bias(final, member, self.excursions(not feedthrough)) / assessment.errors
+        harm = static_bias(final, member, self.excursions(self.layout, not feedthrough)) / assessment.errors
         caveats = chain(
             measurement_caveats(design, assessment, self.log.samples),
             feedthrough_caveats(design, self.coupling, harm),
         )
         design = replace(
             design,
-            faults=Diagnosis(
-                design, final, assessment, self.excursions(feedthrough), excerpt, trials
-            ).explained_faults(),
+            faults=Diagnosis(design, final, assessment, moves, excerpt, trials).explained_faults(),
             timed=self.log.timed,
             time_channel=self.log.time_channel,
             alignment=self.log.alignment,
