@@ -13,16 +13,23 @@ from fefgen.cli.main import COMMANDS, cli
 from tests.random_designs import random_design
 
 ROOT = Path(__file__).parents[1]
+PINNED = (ROOT / "tests" / "public_interface.txt").read_text().splitlines()
 
 
-def signature(function):
-    parameters = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
-    return re.sub(r"<function (\w+) at \w+>", r"\1", str(inspect.Signature(parameters)))
+def arguments(name, function):
+    """A line for each argument: its position if it can be given by one, and its default if it has one."""
+    for position, parameter in enumerate(inspect.signature(function).parameters.values(), 1):
+        spelled = re.sub(
+            r"<function (\w+) at \w+>", r"\1", str(parameter.replace(annotation=parameter.empty))
+        )
+        place = f" at {position}" if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else ""
+        yield f"fefgen.{name}({spelled}){place}"
 
 
 def values_in(hint):
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
-        yield f"{hint.__name__}: {', '.join(field.name for field in dataclasses.fields(hint))}"
+        for position, field in enumerate(dataclasses.fields(hint), 1):
+            yield f"{hint.__name__}.{field.name} at {position}"
     inner = typing.get_type_hints(hint).values() if dataclasses.is_dataclass(hint) else typing.get_args(hint)
     for part in inner:
         yield from values_in(part)
@@ -32,7 +39,7 @@ def python_names():
     for name in fefgen.__all__:
         value = getattr(fefgen, name)
         if inspect.isfunction(value):
-            yield f"fefgen.{name}{signature(value)}"
+            yield from arguments(name, value)
             yield from values_in(typing.get_type_hints(value)["return"])
         else:
             yield f"fefgen.{name}"
@@ -43,8 +50,9 @@ def flags():
     for name in COMMANDS:
         for parameter in cli.get_command(click.Context(cli), name).params:
             if isinstance(parameter, click.Option):
-                choices = "|".join(getattr(parameter.type, "choices", ()))
-                yield " ".join(["fefgen", name, *parameter.opts, *parameter.secondary_opts, choices]).strip()
+                for flag in [*parameter.opts, *parameter.secondary_opts]:
+                    for choice in getattr(parameter.type, "choices", [""]):
+                        yield f"fefgen {name} {flag} {choice}".strip()
 
 
 def c_names(folder):
@@ -62,10 +70,12 @@ def current(folder):
     return list(dict.fromkeys([*python_names(), *flags(), *c_names(folder)]))
 
 
-def test_the_public_interface_is_as_pinned(tmp_path):
-    assert sorted(current(tmp_path)) == sorted(
-        (ROOT / "tests" / "public_interface.txt").read_text().splitlines()
-    )
+def test_nothing_that_is_pinned_has_gone(tmp_path):
+    assert not set(PINNED) - set(current(tmp_path))
+
+
+def test_everything_public_is_pinned(tmp_path):
+    assert not set(current(tmp_path)) - set(PINNED)
 
 
 def test_every_name_and_flag_is_documented():

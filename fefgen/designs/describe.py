@@ -29,11 +29,12 @@ def option_flags(options: Options) -> list[str]:
 def fault_rows(design: Design) -> list[list[str]]:
     """Return a row under `FAULT_HEADER` for each fault."""
     rows = []
-    for fault, channel in zip(design.faults, design.fault_channels, strict=True):
+    for fault, mode in zip(design.faults, design.modes, strict=True):
+        channel = mode.channel
         rows.append(
             [
                 fault.name,
-                "actuator" if channel in design.inputs else "sensor",
+                mode.part,
                 fault.verdict,
                 f"{quantity(fault.rmse, channel.unit)} ({_percent(fault.rmse / channel.spread)} of spread)",
                 quantity(fault.threshold, channel.unit),

@@ -6,6 +6,8 @@ from typing import Literal
 import numpy as np
 
 from fefgen.base.arrays import Array
+from fefgen.designs.schema import since
+from fefgen.designs.stages import Guard, Schedule
 from fefgen.logs.log import Source
 from fefgen.synthesis.system import System
 from fefgen.version import __version__
@@ -13,6 +15,7 @@ from fefgen.version import __version__
 Verdict = Literal["good", "fair", "poor"]
 Method = Literal["optimal", "hankel", "model"]
 Bandwidth = float | Literal["full"]
+Kind = Literal["bias", "loss"]
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,49 @@ class Fault:
     smallest_step: float | None
     leakage: tuple[float, ...]
     cause: str = ""
+    kind: Kind = since(2, "bias")
+    zero: float = since(2, 0.0)
+
+
+@dataclass(frozen=True)
+class FaultMode:
+    """What a fault does to the signals, whatever estimates it.
+
+    A bias adds its size to the channel. A loss adds ``-share * (command - zero)`` to an actuator.
+    """
+
+    channel: Channel
+    column: int
+    actuator: bool
+    kind: Kind = "bias"
+    zero: float = 0.0
+
+    @property
+    def name(self) -> str:
+        return self.channel.name
+
+    @property
+    def unit(self) -> str:
+        return self.channel.unit
+
+    @property
+    def part(self) -> str:
+        return "actuator" if self.actuator else "sensor"
+
+    @property
+    def direction(self) -> float:
+        """What a unit fault adds to its column of a fault-free log. Told ``u - f``, a plant gets ``u``."""
+        return -1.0 if self.actuator else 1.0
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A stretch that was not learned from, in seconds on its log's clock."""
+
+    log: str
+    start: float
+    stop: float
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -85,6 +131,11 @@ class Options:
     bandwidth: Bandwidth | None = None
     order: int | None = None
     false_alarm_rate: float | None = None
+    detect: tuple[str, ...] | None = since(2, None)
+    calibrate: float | None = since(2, None)
+    schedule: str | None = since(2, None)
+    decimate: int | Literal["auto"] | None = since(2, None)
+    keep_all: bool | None = since(2, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +145,9 @@ class Design:
     With ``z = [u; y] - offsets`` in the log's units, ``filter`` maps ``z(k)`` to the estimate of
     ``f(k - delay)``. Its ``a`` is block diagonal, with ``blocks`` giving the sizes: a real pole,
     a pair ``[[re, im], [-im, re]]``, or a quasi upper triangular cluster of poles.
+
+    With a ``decimation`` of N, the filter steps once on the mean of every N samples. ``dt`` and
+    ``delay`` stay in the log's samples, while ``timing`` counts the filter's steps.
     """
 
     inputs: tuple[Channel, ...]
@@ -111,6 +165,11 @@ class Design:
     sources: tuple[Source, ...] = ()
     notes: tuple[str, ...] = ()
     made_by: str = f"fefgen {__version__}"
+    decimation: int = since(2, 1)
+    guard: Guard | None = since(2, None)
+    schedule: Schedule | None = since(2, None)
+    left_out: tuple[LeftOut, ...] = since(2, ())
+    alignment_version: int = since(2, 1)
 
     @property
     def channels(self) -> tuple[Channel, ...]:
@@ -135,6 +194,14 @@ class Design:
     def fault_channels(self) -> tuple[Channel, ...]:
         """For each fault, its channel."""
         return tuple(self.channels[column] for column in self.fault_columns)
+
+    @property
+    def modes(self) -> tuple[FaultMode, ...]:
+        """For each fault, what it does."""
+        return tuple(
+            FaultMode(self.channels[column], column, column < len(self.inputs), fault.kind, fault.zero)
+            for fault, column in zip(self.faults, self.fault_columns, strict=True)
+        )
 
     @property
     def order(self) -> int:

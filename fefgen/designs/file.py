@@ -13,16 +13,17 @@ from scipy.linalg import block_diag
 from fefgen.base.errors import CheckError, InputError
 from fefgen.base.files import PathLike, write_text
 from fefgen.designs.design import Design
-from fefgen.designs.schema import parse
+from fefgen.designs.schema import least_version, parse, plain
+from fefgen.designs.stages import Matrix
 from fefgen.designs.validation import require_consistent, validate
 from fefgen.synthesis.system import System
 
 FORMAT = "fefgen-design"
-VERSION = 1
+VERSION = 2
+"""The newest format. A design is written in the lowest version that can hold it."""
+
 _MAX_BYTES = 64 << 20
 _NUMBER_LIST = re.compile(r"\[\n[-+\d.e,\s]*\]")
-
-Matrix = tuple[tuple[float, ...], ...]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,7 +36,7 @@ class _StoredFilter:
 
 def _content(design: Design) -> dict[str, Any]:
     system = design.filter
-    content = dataclasses.asdict(design)
+    content = plain(design)
     del content["blocks"], content["filter"]
     ends = np.cumsum(design.blocks)
     blocks = [system.a[start:end, start:end] for start, end in zip(ends - design.blocks, ends, strict=True)]
@@ -68,7 +69,7 @@ def dumps(design: Design) -> str:
     require_consistent(design)
     content = _content(design)
     text = json.dumps(
-        {"format": FORMAT, "version": VERSION, "sha256": _checksum(content)} | content, indent=1
+        {"format": FORMAT, "version": least_version(design), "sha256": _checksum(content)} | content, indent=1
     )
     return _NUMBER_LIST.sub(lambda row: f"[{' '.join(row[0][1:-1].split())}]", text) + "\n"
 
@@ -107,16 +108,16 @@ def load(path: PathLike) -> Design:
             f"{path} has format version {version}, newer than this fefgen reads ({VERSION}); upgrade fefgen."
         )
     try:
-        if type(version) is not int or version != VERSION:
+        if type(version) is not int or version < 1:
             raise InputError("its format version is unknown")
-        return _from_document(document)
+        return _from_document(document, version)
     except CheckError as error:
         raise InputError(f"{path} is damaged (its filter is unstable); {remedy}.") from error
     except InputError as error:
         raise InputError(f"{path} is damaged ({error}); {remedy}.") from error
 
 
-def _from_document(document: dict[str, Any]) -> Design:
+def _from_document(document: dict[str, Any], version: int) -> Design:
     stated = document.pop("sha256", None)
     stored = parse(_StoredFilter, document.get("filter"), "filter")
     ragged = any(len({len(row) for row in matrix}) != 1 for matrix in (stored.b, stored.c, stored.d))
@@ -128,6 +129,8 @@ def _from_document(document: dict[str, Any]) -> Design:
     rest = {key: value for key, value in document.items() if key != "filter"}
     design = parse(Design, rest, "design", filter=system, blocks=sizes)
     validate(design)
+    if least_version(design) > version:
+        raise InputError(f"it has keys that format version {version} lacks")
     if stated != _checksum(document):
         raise InputError("its content does not match its checksum, as after an edit by hand")
     return design

@@ -56,7 +56,7 @@ def set_at(document, place, value):
 @pytest.mark.parametrize(
     ("place", "value", "complaint"),
     [
-        (["version"], 2, "newer .* upgrade"),
+        (["version"], VERSION + 1, "newer .* upgrade"),
         (["version"], "1", "version is unknown"),
         (["format"], "other", "not a fefgen design"),
         (["filter", "b", 0, 0], 0.125, "checksum"),
