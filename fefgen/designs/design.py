@@ -148,6 +148,7 @@ class Design:
 
     With a ``decimation`` of N, the filter steps once on the mean of every N samples. ``dt`` and
     ``delay`` stay in the log's samples, while ``timing`` counts the filter's steps.
+    A design that is ``in_flight`` replays only an autopilot log's time in the air.
     """
 
     inputs: tuple[Channel, ...]
@@ -170,6 +171,7 @@ class Design:
     schedule: Schedule | None = since(2, None)
     left_out: tuple[LeftOut, ...] = since(2, ())
     alignment_version: int = since(2, 1)
+    in_flight: bool = since(2, False)
 
     @property
     def channels(self) -> tuple[Channel, ...]:
