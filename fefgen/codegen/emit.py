@@ -10,7 +10,8 @@ from fefgen.base.files import PathLike, replacing
 from fefgen.codegen.context import banner, interface_context, poor_faults, source_context
 from fefgen.codegen.extras import EXTRAS
 from fefgen.codegen.folder import design_file
-from fefgen.codegen.render import render, template_folder
+from fefgen.codegen.makers import Emitted, file_name, maker
+from fefgen.codegen.render import render
 from fefgen.codegen.syntax import check_name
 from fefgen.designs.design import Design
 from fefgen.designs.file import dumps, loaded
@@ -19,6 +20,7 @@ from fefgen.kernel.build import build_kernel
 from fefgen.kernel.kernel import Kernel
 
 _ALWAYS = ("NAME.h.j2", "NAME.c.j2", "NAME_selftest.c.j2")
+_ZIP_SIGNATURE = b"PK\x03\x04"
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,8 @@ def emit(
     dtype
         "float32", "float64", or "fixed" for 32-bit integers.
     extras
-        What to add for a build: any of "cmake", "arduino", "zephyr", "example" and "hil".
+        What to add for a build: any of "cmake", "arduino", "zephyr", "example", "hil", "px4"
+        and "fmu".
     check
         Write nothing; only report in ``changed`` what differs.
 
@@ -95,10 +98,10 @@ def emit(
     errors = rounding_errors(design, kernel)
     warnings = poor_faults(design) + judge_rounding(design, dtype, errors)
     extras = [extras] if isinstance(extras, str) else list(extras)
-    texts = file_texts(design, kernel, name, extras)
-    contents = {Path(folder) / path: text.encode() for path, text in texts.items()}
-    changed = [path for path, content in contents.items() if _on_disk(path) != content]
-    stale = _stale_extras(design, kernel, name, Path(folder), extras)
+    emitted = _emitted(design, kernel, name)
+    contents = {Path(folder) / path: content for path, content in _files(emitted, extras).items()}
+    changed = [path for path, content in contents.items() if not _holds(path, content)]
+    stale = _stale_extras(emitted, Path(folder), extras)
     left = [path for paths in stale.values() for path in paths]
     if stale:
         warnings.append(
@@ -112,8 +115,8 @@ def emit(
         # Nothing replaces an old file until every new one has been written.
         with ExitStack() as pending:
             for path in changed:
-                stream = pending.enter_context(replacing(path))
-                stream.write(contents[path])
+                stream, content = pending.enter_context(replacing(path)), contents[path]
+                stream.write(content.encode() if isinstance(content, str) else content)
                 stream.flush()
     names = [fault.name for fault in design.faults]
     return Emission(
@@ -122,47 +125,52 @@ def emit(
 
 
 def file_texts(design: Design, kernel: Kernel, name: str, extras: Iterable[str] = ()) -> dict[str, str]:
-    """Return the text of each file by its path within the folder."""
-    templates = {_file_name(template, name): template for template in _ALWAYS}
-    for extra in extras:
-        templates |= _templates_of(extra, name)
+    """Return the text of each file that is text, by its path within the folder."""
+    files = _files(_emitted(design, kernel, name), extras)
+    return {path: content for path, content in files.items() if isinstance(content, str)}
+
+
+def _emitted(design: Design, kernel: Kernel, name: str) -> Emitted:
     context = interface_context(design, kernel, name) | source_context(kernel, name)
-    texts = {path: render(template, **context) for path, template in templates.items()}
-    return texts | {design_file(name): dumps(design)}
+    texts = {file_name(template, name): render(template, **context) for template in _ALWAYS}
+    return Emitted(design, kernel, name, context, texts | {design_file(name): dumps(design)})
 
 
-def _file_name(template: str, name: str) -> str:
-    return template.removesuffix(".j2").replace("NAME", name)
+def _files(emitted: Emitted, extras: Iterable[str]) -> dict[str, str | bytes]:
+    files: dict[str, str | bytes] = dict(emitted.texts)
+    for extra in extras:
+        files.update(maker(extra).files(emitted))
+    return files
 
 
-def _templates_of(extra: str, name: str) -> dict[str, str]:
-    """Return the template of each of an extra's files, by the file's path within the folder."""
-    if extra not in EXTRAS:
-        raise InputError(f"There is no extra {extra!r}; choose from {', '.join(EXTRAS)}.")
-    root = template_folder() / extra
-    paths = sorted(path.relative_to(root).as_posix() for path in root.rglob("*.j2"))
-    return {_file_name(EXTRAS[extra] + path, name): f"{extra}/{path}" for path in paths}
-
-
-def _stale_extras(
-    design: Design, kernel: Kernel, name: str, folder: Path, asked: list[str]
-) -> dict[str, list[Path]]:
+def _stale_extras(emitted: Emitted, folder: Path, asked: list[str]) -> dict[str, list[Path]]:
     """Return the files of ours that differ from what the design gives, for each extra not asked for."""
     stale = {}
     for extra in (extra for extra in EXTRAS if extra not in asked):
-        ours = [path for path in _templates_of(extra, name) if _has_banner(folder / path, name)]
-        texts = file_texts(design, kernel, name, [extra]) if ours else {}
-        if differing := [folder / path for path in ours if _on_disk(folder / path) != texts[path].encode()]:
-            stale[extra] = differing
+        ours = [path for path in maker(extra).paths(emitted.name) if _has_banner(folder / path, emitted.name)]
+        try:
+            files = maker(extra).files(emitted) if ours else {}
+        except InputError:
+            files = {}
+        differing = [path for path in ours if path not in files or not _holds(folder / path, files[path])]
+        if differing:
+            stale[extra] = [folder / path for path in differing]
     return stale
 
 
 def _on_disk(path: Path) -> bytes | None:
-    """Read a file. A checkout on Windows may have changed its line ends, which changes no meaning."""
     try:
-        return path.read_bytes().replace(b"\r\n", b"\n") if path.is_file() else None
+        return path.read_bytes() if path.is_file() else None
     except OSError as error:
         raise InputError(f"Cannot read {path} ({error.strerror}); choose another folder.") from error
+
+
+def _holds(path: Path, content: str | bytes) -> bool:
+    """A checkout on Windows may have changed a text's line ends, which changes no meaning."""
+    found = _on_disk(path)
+    if found is None or isinstance(content, bytes):
+        return found == content
+    return found.replace(b"\r\n", b"\n") == content.encode()
 
 
 def _require_ours(paths: list[Path], folder: Path, name: str) -> None:
@@ -177,4 +185,7 @@ def _require_ours(paths: list[Path], folder: Path, name: str) -> None:
 
 
 def _has_banner(path: Path, name: str) -> bool:
-    return banner(name).encode() in (_on_disk(path) or b"").partition(b"\n")[0]
+    content, mark = _on_disk(path) or b"", banner(name).encode()
+    if content.startswith(_ZIP_SIGNATURE):
+        return content.endswith(mark)  # the archive's comment
+    return mark in content.partition(b"\n")[0]

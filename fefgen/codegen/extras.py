@@ -1,6 +1,6 @@
 """What ``emit --with`` can add. The command's help reads this table, so it imports nothing."""
 
-EXTRAS = {
+EXTRAS: dict[str, str | None] = {
     "cmake": "",
     "arduino": "",
     "zephyr": "zephyr/",
@@ -9,5 +9,6 @@ EXTRAS = {
 }
 """Each extra renders every ``.j2`` file below ``templates/<extra>/`` into this part of the folder.
 
-``NAME`` in a path becomes the filter's name. A template's first line must hold ``{{ banner }}``.
+``NAME`` in a path becomes the filter's name. With None, the module ``fefgen.codegen.<extra>`` makes the
+files instead, as `fefgen.codegen.makers.Maker` describes.
 """
