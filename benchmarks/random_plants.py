@@ -18,7 +18,7 @@ import fefgen
 from fefgen.cli.output import say, say_table
 from fefgen.plants.linear import LinearPlant, static_controller
 from fefgen.synthesis.system import System
-from fefgen.tuning.assembly import GOOD
+from fefgen.tuning.policy import GOOD
 
 BURN_IN = 500
 TEST_SAMPLES = 3000

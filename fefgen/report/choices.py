@@ -7,16 +7,15 @@ from fefgen.designs.describe import duration
 from fefgen.designs.design import Design
 from fefgen.report.chart import BLUE, DIGITS_ACROSS, GREY, INK, PALETTE, RED, Axis, Chart, Mark, guide
 from fefgen.report.section import MOST_LINES, Gallery, Section, foremost, selection
-from fefgen.tuning.search import Curve
-from fefgen.tuning.tuner import Tuned
+from fefgen.tuning.evidence import Curve, Evidence
 
 _LEAST_PERCENT = 1e-4
 _MOST_OVER_BEST = 1e3
 """Errors beyond this many times the chosen ones run off the chart, so that the choice stays readable."""
 
 
-def structure_section(tuned: Tuned) -> Section:
-    design, values = tuned.design, tuned.family.synthesis.singular_values
+def structure_section(tuned: Evidence) -> Section:
+    design, values = tuned.design, tuned.singular_values
     facts = [
         f"The filter has {counted(design.order, 'state')} and a delay of {duration(design, design.delay)}. "
         f"After a start it settles, and raises no alarm, for {duration(design, design.timing.settling)}."
@@ -50,7 +49,7 @@ def structure_section(tuned: Tuned) -> Section:
     return Section("Order and poles", facts, [Gallery(advice, charts, "tall")])
 
 
-def choices_section(tuned: Tuned) -> Section:
+def choices_section(tuned: Evidence) -> Section:
     design = tuned.design
     hertz = "Hz" if design.timed else "cycles per sample"
     units = {"order": "states", "delay": "samples", "bandwidth": hertz}

@@ -10,9 +10,7 @@ from fefgen.designs.design import Channel
 from fefgen.report.chart import BLUE, GREY, ORANGE, Axis, Chart, Mark, frequency_axis, guide, with_unit
 from fefgen.report.section import MOST_CHARTS, Gallery, Section, Table, foremost, percent, selection
 from fefgen.report.timeline import Envelope, Timeline
-from fefgen.tuning.excerpt import HELD_OUT, Excerpt
-from fefgen.tuning.problem import usable_rows
-from fefgen.tuning.tuner import Tuned
+from fefgen.tuning.evidence import HELD_OUT, Evidence, Excerpt, usable_rows
 
 _COLUMNS = 400
 _BLOCK_VALUES = 1 << 18
@@ -21,7 +19,7 @@ _FLOOR_DB = -120.0
 _CHANNEL_HEADER = ("channel", "role", "unit", "spread", "operating point", "lowest", "highest")
 
 
-def data_section(tuned: Tuned, timeline: Timeline) -> Section:
+def data_section(tuned: Evidence, timeline: Timeline) -> Section:
     design = tuned.design
     channels = design.channels
     shown = foremost(np.isin(range(len(channels)), design.fault_columns).astype(float), MOST_CHARTS)
@@ -63,8 +61,8 @@ def _channel_row(channel: Channel, role: str) -> list[str]:
     return [channel.name, role, channel.unit or "-", f"{channel.spread:.4g}", *levels]
 
 
-def _usage(tuned: Tuned) -> list[str]:
-    log, past, parts = tuned.log, tuned.family.fit.markov.past, tuned.excerpt.parts
+def _usage(tuned: Evidence) -> list[str]:
+    log, past, parts = tuned.log, tuned.fit.markov.past, tuned.excerpt.parts
     fitted = usable_rows(log, past)
     short = [len(segment) for segment in log.segments if len(segment) <= past]
     clock = f"{log.dt:.6g} s apart" if log.timed else "with no clock, so time is counted in samples"
@@ -112,7 +110,7 @@ def input_spectra(excerpt: Excerpt, inputs: int) -> tuple[np.ndarray, Array, Arr
     return np.fft.rfftfreq(length)[1:], power, np.minimum(own, power)
 
 
-def excitation_section(tuned: Tuned) -> Section:
+def excitation_section(tuned: Evidence) -> Section:
     design, title = tuned.design, "Excitation of the inputs"
     if not design.inputs:
         return Section(title, ["The plant has no inputs. The model rests on how the outputs move together."])

@@ -11,8 +11,7 @@ from fefgen.identification.varx import Fit
 from fefgen.report.chart import GREY, PALETTE, Axis, Chart, Mark, guide
 from fefgen.report.section import MOST_LINES, Gallery, Section, foremost, percent, selection
 from fefgen.synthesis.faults import whitener
-from fefgen.tuning.screening import whitened_residual
-from fefgen.tuning.tuner import Tuned
+from fefgen.tuning.evidence import Evidence, whitened_residual
 
 _MOST_OUTPUTS = 6
 _LEAST_LAGS = 40
@@ -20,8 +19,8 @@ _SIGMAS = 1.96
 """Half the width of a 95 % band."""
 
 
-def markov_section(tuned: Tuned) -> Section:
-    design, fit = tuned.design, tuned.family.fit
+def markov_section(tuned: Evidence) -> Section:
+    design, fit = tuned.design, tuned.fit
     inputs, outputs = len(design.inputs), len(design.outputs)
     shown = foremost(np.isin(range(inputs, inputs + outputs), design.fault_columns) * 1.0, _MOST_OUTPUTS)
     present, galleries = bool(inputs and design.options.feedthrough), []
@@ -56,8 +55,8 @@ def _floor_note(design: Design, effect: str) -> list[str]:
     return [f"The fit adds noise of {percent(floor)} of its spread to each output, which {effect}."]
 
 
-def _markov_chart(tuned: Tuned, output: int, columns: range, first_lag: int) -> Chart:
-    design, markov = tuned.design, tuned.family.fit.markov
+def _markov_chart(tuned: Evidence, output: int, columns: range, first_lag: int) -> Chart:
+    design, markov = tuned.design, tuned.fit.markov
     weights = np.concatenate([markov.hu, markov.hy], axis=2)[first_lag:, output, columns]
     errors = 0 * weights if markov.errors is None else _SIGMAS * markov.errors[first_lag:, output, columns]
     lags = np.arange(first_lag, markov.past + 1.0)
@@ -95,9 +94,9 @@ def residual_correlations(fit: Fit, runs: Sequence[Array]) -> tuple[Array, Array
     return covariances / np.maximum(covariances[0], 1e-300), pairs
 
 
-def whiteness_section(tuned: Tuned) -> Section:
+def whiteness_section(tuned: Evidence) -> Section:
     title, outputs = "Whiteness of the residual", tuned.design.outputs
-    correlations, pairs = (part[1:] for part in residual_correlations(tuned.family.fit, tuned.excerpt.runs))
+    correlations, pairs = (part[1:] for part in residual_correlations(tuned.fit, tuned.excerpt.runs))
     if not len(pairs):
         return Section(title, ["The segments are too short to correlate the residual with its own past."])
     lags, bound = np.arange(1.0, len(pairs) + 1), _SIGMAS / np.sqrt(pairs)

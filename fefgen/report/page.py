@@ -20,12 +20,12 @@ from fefgen.report.response import response_section
 from fefgen.report.section import Section, Table
 from fefgen.report.timeline import Timeline
 from fefgen.report.trials import fault_free_section, injected_section
-from fefgen.tuning.tuner import Tuned
+from fefgen.tuning.evidence import Evidence
 
 _PIXELS = {"wide": (940, 220), "half": (450, 200), "tall": (450, 320)}
 
 
-def sections(tuned: Tuned) -> list[Section]:
+def sections(tuned: Evidence) -> list[Section]:
     """Return the evidence, in the order in which the design was made."""
     timeline = Timeline.of_log(tuned.log)
     return [
@@ -41,7 +41,7 @@ def sections(tuned: Tuned) -> list[Section]:
     ]
 
 
-def write_report(path: PathLike, tuned: Tuned, command: str) -> None:
+def write_report(path: PathLike, tuned: Evidence, command: str) -> None:
     """Write the report atomically. The same design and ``command`` give the same bytes."""
     design = tuned.design
     environment = jinja2.Environment(

@@ -12,9 +12,7 @@ from fefgen.report.chart import ESTIMATE, INK, Axis, Chart, Mark, with_unit
 from fefgen.report.section import Gallery, Section
 from fefgen.report.timeline import Timeline
 from fefgen.report.trace import Trace
-from fefgen.tuning.excerpt import HELD_OUT, Excerpt
-from fefgen.tuning.probe import PROBE
-from fefgen.tuning.tuner import Tuned
+from fefgen.tuning.evidence import HELD_OUT, Evidence, Excerpt
 
 _COLUMNS = 800
 _LEAST_SAMPLES = 10
@@ -28,20 +26,20 @@ def _held_out_run(excerpt: Excerpt) -> tuple[Array, int]:
     return run, len(run) - max(counts)
 
 
-def injected_section(tuned: Tuned) -> Section:
+def injected_section(tuned: Evidence) -> Section:
     design, title = tuned.design, "Injected faults on held-out data"
-    if tuned.assessment.held_out is None:
+    if tuned.held_out is None:
         reason = "Without the held-out part the log gives no usable filter, so this test cannot be shown."
         return Section(title, [f"{reason} The design leans on every sample; record a longer log."])
-    twin, operating_point = tuned.assessment.held_out
+    twin, operating_point = tuned.held_out
     run, first = _held_out_run(tuned.excerpt)
     first = max(first, min(design.timing.settling, len(run) // 4))
-    count = min(len(run) - first - twin.delay, len(PROBE))
+    count = min(len(run) - first - twin.delay, len(tuned.probe))
     if count < _LEAST_SAMPLES:
         return Section(title, ["No unbroken stretch of the held-out part is long enough to show a fault."])
     # A short stretch skips most of the probe's quiet start. Squeezing the probe would change the test.
-    skipped = min(max(int(np.argmax(PROBE != 0)) - count // 5, 0), len(PROBE) - count)
-    probe = np.concatenate([np.zeros(first), PROBE[skipped:], np.zeros(twin.delay)])
+    skipped = min(max(int(np.argmax(tuned.probe != 0)) - count // 5, 0), len(tuned.probe) - count)
+    probe = np.concatenate([np.zeros(first), tuned.probe[skipped:], np.zeros(twin.delay)])
     probe = probe[: first + count + twin.delay]
     signals = run[: len(probe)] - operating_point
     rest, times = twin.rounded.system.steady_state() @ signals[0], np.arange(count) * design.dt
@@ -74,7 +72,7 @@ def injected_section(tuned: Tuned) -> Section:
     return Section(title, [method], [Gallery(advice, charts, "wide")])
 
 
-def fault_free_section(tuned: Tuned, timeline: Timeline) -> Section:
+def fault_free_section(tuned: Evidence, timeline: Timeline) -> Section:
     design, timing = tuned.design, tuned.design.timing
     estimator, trace = Estimator(design, tuned.log), Trace(design, timeline, _COLUMNS)
     for block in estimator.blocks():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fefgen.designs.describe import duration, quantity
 from fefgen.designs.design import Design, Fault, Verdict
 from fefgen.report.section import percent
-from fefgen.tuning.assembly import FAIR, GOOD
+from fefgen.tuning.evidence import FAIR, GOOD
 
 SCALE = (
     "A channel's spread is its standard deviation in the log. The verdict is the expected RMS error of the "

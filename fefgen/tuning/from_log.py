@@ -1,21 +1,21 @@
 """The design from fault-free logs."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from numbers import Real
 from typing import Any, Literal
 
-from threadpoolctl import threadpool_limits
-
-from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress, silent
 from fefgen.designs.design import Bandwidth, Design, Options
-from fefgen.logs.names import Channel, Directory, Heading
 from fefgen.logs.reading import read
-from fefgen.tuning.problem import Layout, check_counts, check_options, distinct_columns
-from fefgen.tuning.tuner import Tuned, tune
-
-Channels = Sequence[Channel] | Channel
+from fefgen.tuning.evidence import Evidence
+from fefgen.tuning.pipeline import tune
+from fefgen.tuning.request import (
+    Channels,
+    Layout,
+    Request,
+    check_counts,
+    fault_columns,
+    listed,
+    plain_options,
+)
 
 
 def design(
@@ -95,26 +95,6 @@ def design(
     return design_with_evidence(log, inputs, outputs, faults, given, progress, reading).design
 
 
-def listed(channels: Channels) -> list[Channel]:
-    return [channels] if not isinstance(channels, Iterable) or isinstance(channels, str) else list(channels)
-
-
-def plain_options(given: Options) -> Options:
-    """Return checked options as Python's own numbers, which the design file can hold."""
-    check_options(given)
-    whole = {
-        name: int(value) for name in ("past", "delay", "order") if (value := getattr(given, name)) is not None
-    }
-    reals = {
-        name: float(value)
-        for name in ("noise_floor", "bandwidth", "false_alarm_rate")
-        if isinstance(value := getattr(given, name), Real)
-    }
-    feedthrough = None if given.feedthrough is None else bool(given.feedthrough)
-    numbers: dict[str, Any] = whole | reals
-    return replace(given, feedthrough=feedthrough, **numbers)
-
-
 def design_with_evidence(
     source: Any,
     inputs: Channels,
@@ -123,31 +103,11 @@ def design_with_evidence(
     given: Options,
     progress: Progress,
     reading: dict[str, Any],
-) -> Tuned:
+) -> Evidence:
     """Do the work of `design`, and keep what a report shows."""
     inputs, outputs, faults = listed(inputs), listed(outputs), listed(faults)
     check_counts(len(inputs), len(outputs), len(faults))
     given = plain_options(given)
     log = read(source, inputs + outputs, progress=progress, **reading)
     columns = fault_columns(faults, inputs + outputs, log.names, log.units)
-    # The matrices are small: threads only slow them, and would make the last bits depend on the cores.
-    with threadpool_limits(1):
-        return tune(log, Layout(log.names, len(inputs), columns), given, progress)
-
-
-def fault_columns(
-    faults: Sequence[Channel], asked: Sequence[Channel], names: Sequence[str], units: Sequence[str]
-) -> tuple[int, ...]:
-    """Find each fault among the channels, as the user spelled them or as the log names them."""
-    spellings = [str(channel) for channel in asked]
-    headings = [Heading(*parts) for parts in zip(spellings, names, units, strict=True)]
-    directory, columns = Directory("The design", headings), []
-    for fault in map(str, faults):
-        found = [spellings.index(fault)] if fault in spellings else directory.matches(fault)
-        if len(found) != 1:
-            raise InputError(
-                f"The fault '{fault}' is not one of the inputs or outputs; "
-                f"name it after one of {', '.join(map(repr, names))}."
-            )
-        columns += found
-    return distinct_columns(columns, names)
+    return tune(log, Request(Layout(log.names, len(inputs), columns), given), progress)

@@ -22,15 +22,12 @@ from fefgen.synthesis.model_based import model_based_filter, predictor
 from fefgen.synthesis.reduction import noise_gains
 from fefgen.synthesis.smoother import fir_response
 from fefgen.synthesis.system import System
-from fefgen.tuning.assembly import assemble
-from fefgen.tuning.candidate import Candidate, Synthesis, candidate, synthesize
-from fefgen.tuning.from_log import fault_columns, listed, plain_options
-from fefgen.tuning.ordering import order_ladder
-from fefgen.tuning.problem import Layout, check_counts, check_sizes
-from fefgen.tuning.thresholds import DEFAULT_RATE, gaussian_threshold
-
-_RANGE = 4.0
-"""Spreads either side of the operating point, where a log would have given the range."""
+from fefgen.tuning import policy
+from fefgen.tuning.choose.order import order_ladder
+from fefgen.tuning.judge.thresholds import gaussian_threshold
+from fefgen.tuning.judge.verdict import assemble
+from fefgen.tuning.request import Layout, check_counts, check_sizes, fault_columns, listed, plain_options
+from fefgen.tuning.trials.candidate import Candidate, Synthesis, candidate, synthesize
 
 _NOTE = "No log was used: errors and thresholds hold only as far as the model and its noise are right."
 
@@ -159,7 +156,9 @@ def _channels(
         raise InputError("dt or a spread is not positive, or a value is not finite; correct it.")
     layout = Layout(names, len(u), fault_columns(chosen, names, names, [""] * len(names)))
     return layout, [
-        Channel(name, "", centre, size, centre - _RANGE * size, centre + _RANGE * size)
+        Channel(
+            name, "", centre, size, centre - policy.MODEL_RANGE * size, centre + policy.MODEL_RANGE * size
+        )
         for name, centre, size in zip(names, offset.tolist(), spread.tolist(), strict=True)
     ]
 
@@ -218,7 +217,7 @@ def _lowest_order(synthesis: Synthesis, markov: MarkovParameters, rank: int) -> 
 def _finish(
     member: Candidate, layout: Layout, channels: Sequence[Channel], dt: float, options: Options, noise: Array
 ) -> Design:
-    thresholds = gaussian_threshold(noise, options.false_alarm_rate or DEFAULT_RATE)
+    thresholds = gaussian_threshold(noise, options.false_alarm_rate or policy.DEFAULT_RATE)
     errors = np.hypot(noise, member.tracking)
     design = assemble(
         member, layout, channels, dt, options, errors=errors, noise=noise, thresholds=thresholds

@@ -14,8 +14,7 @@ from fefgen.report.model import markov_section, residual_correlations, whiteness
 from fefgen.report.response import response_section
 from fefgen.report.timeline import Timeline
 from fefgen.report.trials import fault_free_section, injected_section
-from fefgen.tuning.excerpt import Excerpt
-from fefgen.tuning.search import Curve
+from fefgen.tuning.evidence import Curve, Excerpt
 from tests.report.cases import NAMES, SCALES, actuators, aircraft, aircraft_log, marked, sensors_only
 
 PAST = 6
@@ -79,7 +78,7 @@ def test_whiteness_is_each_outputs_own_autocorrelation():
 
 
 def test_no_correlation_spans_two_segments():
-    fit, runs = sensors_only().family.fit, sensors_only().excerpt.runs
+    fit, runs = sensors_only().fit, sensors_only().excerpt.runs
     np.testing.assert_allclose(
         residual_correlations(fit, runs)[0], residual_correlations(fit, runs[::-1])[0], atol=1e-12
     )
@@ -118,7 +117,7 @@ def test_responses_are_those_of_the_plant_with_a_real_fault(fault):
 
 def test_injected_faults_go_through_the_twin_on_the_last_fifth():
     tuned = aircraft()
-    twin, operating_point = tuned.assessment.held_out
+    twin, operating_point = tuned.held_out
     system = twin.system
     charts = injected_section(tuned).galleries[0].charts
     for fault, (chart, column, sign) in enumerate(zip(charts, (1, 3), (-1, 1), strict=True)):

@@ -12,7 +12,7 @@ from playwright.sync_api import sync_playwright
 import fefgen
 from fefgen.designs.file import design_hash
 from fefgen.report.page import sections, write_report
-from fefgen.tuning.search import Curve
+from fefgen.tuning.evidence import Curve
 from tests.report import cases
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -135,9 +135,7 @@ def by_title(tuned):
 def test_missing_evidence_is_said_and_not_drawn(tmp_path):
     tuned = cases.actuators("hankel")
     hopeless = Curve((1, 2), np.full((2, 2), np.inf))
-    tuned = replace(
-        tuned, assessment=replace(tuned.assessment, held_out=None), curves=tuned.curves | {"delay": hopeless}
-    )
+    tuned = replace(tuned, held_out=None, curves=tuned.curves | {"delay": hopeless})
     found = by_title(tuned)
     assert not found["The choice of options"].galleries
     assert not found["Injected faults on held-out data"].galleries

@@ -9,21 +9,20 @@ from fefgen.base.progress import Progress
 from fefgen.designs.design import Design
 from fefgen.estimation.replay import replay
 from fefgen.logs.log import Log
-from fefgen.tuning.probe import rms
-from fefgen.tuning.thresholds import alarm_levels
-
-_LEAST_BLOCK = 2000
+from fefgen.tuning import policy
+from fefgen.tuning.judge.thresholds import alarm_levels
+from fefgen.tuning.trials.injection import rms
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class WholeLog:
     """In spreads: the threshold that the log itself needs, and the RMS of its roughest block."""
 
     level: Array
     roughest: Array
 
 
-def survey(design: Design, log: Log, allowed: int, progress: Progress) -> Survey:
+def run_whole_log(design: Design, log: Log, allowed: int, progress: Progress) -> WholeLog:
     """Run the log, finding the threshold that at most ``allowed`` of its samples would pass."""
     faults, done = len(design.faults), 0
     highest, roughest = np.zeros((allowed + 1, faults)), np.zeros(faults)
@@ -33,9 +32,9 @@ def survey(design: Design, log: Log, allowed: int, progress: Progress) -> Survey
             settled = np.vstack([tail, estimates[max(design.timing.settling - start, 0) :]])
             levels = np.vstack([highest, alarm_levels(settled)])
             highest = np.partition(levels, -len(highest), axis=0)[-len(highest) :]
-            if len(settled) >= _LEAST_BLOCK:
+            if len(settled) >= policy.LEAST_BLOCK:
                 roughest = np.maximum(roughest, rms(settled))
             tail, done = settled[1 - design.timing.raise_after :], done + len(estimates)
             progress("Setting thresholds", done / log.samples)
     spreads = design.spreads[list(design.fault_columns)]
-    return Survey(highest.min(axis=0) / spreads, roughest / spreads)
+    return WholeLog(highest.min(axis=0) / spreads, roughest / spreads)

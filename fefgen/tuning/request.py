@@ -1,9 +1,10 @@
 """What the user asked for, checked against the log before any long work."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -22,11 +23,11 @@ from fefgen.designs.design import Options
 from fefgen.identification.pooling import Statistics, statistics
 from fefgen.identification.varx import rows_needed
 from fefgen.logs.log import Log
+from fefgen.logs.names import Channel, Directory, Heading
 from fefgen.synthesis.faults import injection
+from fefgen.tuning import policy
 
-_LEAST_ROWS = 100
-_MAX_STATES = 1500
-"""Of the filter before reduction, whose balancing takes time in the cube of this."""
+Channels = Sequence[Channel] | Channel
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,14 @@ class Layout:
     @property
     def fault_names(self) -> list[str]:
         return [self.names[column] for column in self.columns]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The channels' roles, and the options given. One that is None is chosen by trial."""
+
+    layout: Layout
+    options: Options
 
 
 def check_counts(inputs: int, outputs: int, faults: int) -> None:
@@ -102,10 +111,10 @@ def check_sizes(layout: Layout, options: Options, dt: float) -> None:
             f"At full bandwidth this delay takes over {MAX_ORDER} states; lower --delay or --bandwidth."
         )
     states = layout.outputs * past + len(layout.columns) * (max(past, delay) + 1)
-    if len(layout.names) * (past + 1) > MAX_REGRESSORS or states > _MAX_STATES:
+    if len(layout.names) * (past + 1) > MAX_REGRESSORS or states > policy.MAX_STATES:
         raise InputError(
-            f"The design would pass the limit of {MAX_REGRESSORS} regressors or {_MAX_STATES} states before "
-            "reduction; lower --past or --delay, or use fewer channels."
+            f"The design would pass the limit of {MAX_REGRESSORS} regressors or {policy.MAX_STATES} states "
+            "before reduction; lower --past or --delay, or use fewer channels."
         )
 
 
@@ -114,10 +123,10 @@ def usable_rows(log: Log, past: int) -> int:
 
 
 def require_length(log: Log, layout: Layout, past: int | None) -> None:
-    needed = max(_LEAST_ROWS, rows_needed(layout.inputs, layout.outputs, past or 1))
+    needed = max(policy.LEAST_ROWS, rows_needed(layout.inputs, layout.outputs, past or 1))
     if (rows := usable_rows(log, past or 1)) < needed:
         split = f" in {len(log.segments)} segments" if len(log.segments) > 1 else ""
-        remedy = "lower --past or " if past and past > 1 and rows >= _LEAST_ROWS else ""
+        remedy = "lower --past or " if past and past > 1 and rows >= policy.LEAST_ROWS else ""
         raise InputError(
             f"The log is too short: of its {log.samples} samples{split}, {rows} can be fitted, and "
             f"{len(layout.names)} channels need {needed}; {remedy}record a longer log."
@@ -148,3 +157,41 @@ def distinct_columns(columns: Sequence[int], names: Sequence[str]) -> tuple[int,
                 "once."
             )
     return tuple(columns)
+
+
+def listed(channels: Channels) -> list[Channel]:
+    return [channels] if not isinstance(channels, Iterable) or isinstance(channels, str) else list(channels)
+
+
+def plain_options(given: Options) -> Options:
+    """Return checked options as Python's own numbers, which the design file can hold."""
+    check_options(given)
+    whole = {
+        name: int(value) for name in ("past", "delay", "order") if (value := getattr(given, name)) is not None
+    }
+    reals = {
+        name: float(value)
+        for name in ("noise_floor", "bandwidth", "false_alarm_rate")
+        if isinstance(value := getattr(given, name), Real)
+    }
+    feedthrough = None if given.feedthrough is None else bool(given.feedthrough)
+    numbers: dict[str, Any] = whole | reals
+    return replace(given, feedthrough=feedthrough, **numbers)
+
+
+def fault_columns(
+    faults: Sequence[Channel], asked: Sequence[Channel], names: Sequence[str], units: Sequence[str]
+) -> tuple[int, ...]:
+    """Find each fault among the channels, as the user spelled them or as the log names them."""
+    spellings = [str(channel) for channel in asked]
+    headings = [Heading(*parts) for parts in zip(spellings, names, units, strict=True)]
+    directory, columns = Directory("The design", headings), []
+    for fault in map(str, faults):
+        found = [spellings.index(fault)] if fault in spellings else directory.matches(fault)
+        if len(found) != 1:
+            raise InputError(
+                f"The fault '{fault}' is not one of the inputs or outputs; "
+                f"name it after one of {', '.join(map(repr, names))}."
+            )
+        columns += found
+    return distinct_columns(columns, names)

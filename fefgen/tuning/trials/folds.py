@@ -13,19 +13,12 @@ from fefgen.base.arrays import Array
 from fefgen.identification.factor import Factor, accumulate
 from fefgen.identification.pooling import Statistics
 from fefgen.logs.log import Log
+from fefgen.tuning import policy
 
-MAX_ROWS = 50_000
-PARTS = 5
-HELD_OUT = PARTS - 1
+HELD_OUT = policy.PARTS - 1
 """The last part makes no choice; it measures the error that is promised."""
 
 CHOOSING = tuple(range(HELD_OUT))
-WARM_UP = 100
-"""Samples after a start that no score counts."""
-
-_SAMPLE_ROWS = 1500
-_PIECE_ROWS = 5000
-_AMPLE_ROWS = 40_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +31,7 @@ class Excerpt:
     @property
     def folds(self) -> tuple[int, ...]:
         """The choosing parts that take a turn as validation data. A long log needs only one."""
-        return CHOOSING[-math.ceil(_AMPLE_ROWS / len(self.parts)) :]
+        return CHOOSING[-math.ceil(policy.AMPLE_ROWS / len(self.parts)) :]
 
     def rows(self, parts: Sequence[int]) -> Iterator[tuple[Array, int, int]]:
         """Yield each run that these consecutive parts touch, with where their rows start and end in it."""
@@ -55,24 +48,24 @@ class Excerpt:
     def sample(self, without: int) -> Array:
         """Return some rows of each choosing part but this one, joined end to end."""
         parts = [np.vstack(self.spans(part, 0)) for part in CHOOSING if part != without]
-        return np.vstack([rows[:_SAMPLE_ROWS] for rows in parts])
+        return np.vstack([rows[: policy.SAMPLE_ROWS] for rows in parts])
 
 
 def take_excerpt(log: Log, scale: Statistics, shortest: int) -> Excerpt:
     """Take the segments of at least ``shortest`` rows, or evenly spread pieces of a long log."""
     pieces = [(segment, 0, len(segment)) for segment in log.segments if len(segment) >= shortest]
-    if (rows := sum(stop for _, _, stop in pieces)) > MAX_ROWS:
+    if (rows := sum(stop for _, _, stop in pieces)) > policy.MAX_ROWS:
         pieces = [
             (segment, start, stop)
             for segment, _, length in pieces
-            for edges in [np.linspace(0, length, max(1, round(length / _PIECE_ROWS)) + 1).astype(int)]
+            for edges in [np.linspace(0, length, max(1, round(length / policy.PIECE_ROWS)) + 1).astype(int)]
             for start, stop in pairwise(edges)
         ]
-        chosen = np.linspace(0, len(pieces) - 1, max(1, round(len(pieces) * MAX_ROWS / rows)))
+        chosen = np.linspace(0, len(pieces) - 1, max(1, round(len(pieces) * policy.MAX_ROWS / rows)))
         pieces = [pieces[index] for index in chosen.round().astype(int)]
     runs = tuple(scale.normalized(segment.values(start, stop)) for segment, start, stop in pieces)
     total = sum(map(len, runs))
-    return Excerpt(runs, np.arange(total) * PARTS // total)
+    return Excerpt(runs, np.arange(total) * policy.PARTS // total)
 
 
 class PartFactors:

@@ -8,21 +8,20 @@ from typing import Protocol
 import numpy as np
 
 from fefgen.base.arrays import Array
-from fefgen.base.errors import InputError
+from fefgen.base.errors import CheckError, InputError
 from fefgen.designs.design import Bandwidth, Options
 from fefgen.identification.markov import MarkovParameters
+from fefgen.identification.varx import Fit
 from fefgen.kernel.structure import require_damped
 from fefgen.synthesis.hankel import HankelSynthesis
 from fefgen.synthesis.modal import modal_form
 from fefgen.synthesis.optimal import OptimalSynthesis
 from fefgen.synthesis.simulation import Simulator
 from fefgen.synthesis.system import System, require_stable
-from fefgen.tuning.excerpt import WARM_UP, Excerpt
-from fefgen.tuning.probe import PROBE, rms, tracking_errors
-from fefgen.tuning.problem import Layout
-
-_STARTS = 16
-_RUN_SAMPLES = 2000
+from fefgen.tuning import policy
+from fefgen.tuning.request import Layout
+from fefgen.tuning.trials.folds import Excerpt
+from fefgen.tuning.trials.injection import PROBE, rms, tracking_errors
 
 
 class Synthesis(Protocol):
@@ -111,12 +110,14 @@ class Candidate:
     def start_errors(self, excerpt: Excerpt, operating_point: Array) -> Array:
         """Return the RMS that starting at rest on a moving plant adds to a run, after its warm-up."""
         simulator, steady = self.rounded, self.rounded.system.steady_state()
-        signals = max(excerpt.runs, key=len)[: _STARTS * _RUN_SAMPLES] - operating_point
+        signals = max(excerpt.runs, key=len)[: policy.STARTS * policy.RUN_SAMPLES] - operating_point
         state, transients = steady @ signals[0], []
-        for piece in np.array_split(signals, min(_STARTS, len(signals))):
+        for piece in np.array_split(signals, min(policy.STARTS, len(signals))):
             state = simulator.run(piece, state)[1]
             stale = steady @ piece[-1] - state
-            transients.append(simulator.run(np.zeros((_RUN_SAMPLES, len(piece[0]))), stale)[0][WARM_UP:])
+            transients.append(
+                simulator.run(np.zeros((policy.RUN_SAMPLES, len(piece[0]))), stale)[0][policy.WARM_UP :]
+            )
         return rms(np.vstack(transients))
 
 
@@ -127,3 +128,24 @@ def candidate(system: System, delay: int, layout: Layout) -> Candidate:
     modal, blocks = modal_form(system)
     require_damped(modal.a, float(np.finfo(np.float32).eps), "float32")
     return Candidate(modal, blocks, delay, layout.injection)
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The filters of every order that follow from one fit."""
+
+    layout: Layout
+    fit: Fit
+    synthesis: Synthesis
+
+    def member(self, order: int) -> Candidate:
+        return candidate(self.synthesis.filter(order), self.synthesis.delay, self.layout)
+
+    def errors(self, order: int, excerpt: Excerpt) -> Array:
+        """Return each fault's error on the validation parts, infinite if there is no stable filter."""
+        try:
+            member = self.member(order)
+        except CheckError:
+            return np.full(len(self.layout.columns), np.inf)
+        noise = rms(member.fault_free(excerpt, excerpt.folds, self.fit.operating_point, policy.WARM_UP))
+        return np.nan_to_num(np.hypot(noise, member.tracking), nan=np.inf, posinf=np.inf)

@@ -13,16 +13,11 @@ from fefgen.base.arrays import Array
 from fefgen.identification.causality import informative_past, input_regressors
 from fefgen.identification.factor import Factor
 from fefgen.identification.varx import Fit, fit_varx
-
-_HORIZON = 1000
-"""Samples for which a fault drives a plant that never comes to rest, such as an integrator."""
-
-_DOUBTING_PAST = 8
-_CHANCE_VARIANCES = 9.0
+from fefgen.tuning import policy
 
 
 @dataclass(frozen=True, eq=False)
-class Excursions:
+class Equilibria:
     """Fault-free equilibria of a long reference model, one column for each unit fault.
 
     Attributes
@@ -31,7 +26,7 @@ class Excursions:
         The covariance that the reference's own errors give to its residual there.
     law, drive
         The static law of the inputs, and what each fault asks of an equilibrium: ``law @ shift = drive``.
-    doubting
+    long_fit
         A fit that is long enough to show inputs that are narrow-band, or that only follow the outputs.
     """
 
@@ -39,7 +34,7 @@ class Excursions:
     scatter: Array
     law: Array
     drive: Array
-    doubting: Fit
+    long_fit: Fit
 
     def leverage(self, fit: Fit) -> Array:
         """Return, for each fault, the fit's least leverage at any shift that the controller allows.
@@ -55,10 +50,12 @@ class Excursions:
         The arguments are a filter's static gains, shapes (..., faults, channels) and (..., faults, outputs).
         """
         chance = ((from_residual @ self.scatter) * from_residual).sum(axis=-1)
-        return np.maximum(((from_signals @ self.shifts) ** 2).sum(axis=-1) - _CHANCE_VARIANCES * chance, 0.0)
+        return np.maximum(
+            ((from_signals @ self.shifts) ** 2).sum(axis=-1) - policy.CHANCE_VARIANCES * chance, 0.0
+        )
 
 
-def excursions(factor: Factor, inputs: int, injection: Array, feedthrough: bool) -> Excursions:
+def equilibria(factor: Factor, inputs: int, injection: Array, feedthrough: bool) -> Equilibria:
     """Fit the plant and the law of its inputs at the order of least AIC, and solve the loop at rest."""
     channels = factor.channels
     past = informative_past(factor, inputs, feedthrough)
@@ -72,12 +69,12 @@ def excursions(factor: Factor, inputs: int, injection: Array, feedthrough: bool)
         drive = -(loop @ injection) * (np.arange(channels) < inputs)[:, None]
         return np.linalg.lstsq(loop, drive, rcond=1e-12)[0]
 
-    shifts, reached = response(1.0), np.linalg.norm(response(1 - 1 / _HORIZON), axis=0)
+    shifts, reached = response(1.0), np.linalg.norm(response(1 - 1 / policy.DRIFT_SAMPLES), axis=0)
     shifts *= np.minimum(reached / (np.linalg.norm(shifts, axis=0) + 1e-300), 1.0)
     scatter = reference.markov.covariance * np.sum((reference.leverage_root @ shifts) ** 2)
     law = taps[:, :inputs].sum(axis=0)
-    doubting = fit_varx(factor, inputs, min(_DOUBTING_PAST, factor.past), feedthrough)
-    return Excursions(shifts, scatter, law, -law @ injection, doubting)
+    long_fit = fit_varx(factor, inputs, min(policy.EXCITATION_PAST, factor.past), feedthrough)
+    return Equilibria(shifts, scatter, law, -law @ injection, long_fit)
 
 
 def _input_law(factor: Factor, inputs: int, past: int, instant: bool) -> Array:

@@ -2,72 +2,68 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from itertools import chain
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import FefgenError
-from fefgen.base.progress import Progress
+from fefgen.base.progress import Progress, silent
 from fefgen.designs.design import Channel, Design, Options
 from fefgen.identification.causality import Coupling, informative_past, instant_coupling
 from fefgen.identification.excitation import require_excited, require_independent
 from fefgen.identification.factor import Factor
-from fefgen.identification.loop import Excursions, excursions
 from fefgen.identification.pooling import pooled_factor
 from fefgen.identification.varx import fit_varx, rows_needed
 from fefgen.logs.log import Log
 from fefgen.synthesis.faults import require_distinct
-from fefgen.tuning.assembly import assemble, float32_error
-from fefgen.tuning.assessment import Assessment, assess, static_bias
-from fefgen.tuning.candidate import Candidate, synthesize
-from fefgen.tuning.caveats import feedthrough_caveats, measurement_caveats
-from fefgen.tuning.diagnosis import Diagnosis
-from fefgen.tuning.excerpt import HELD_OUT, Excerpt, PartFactors, take_excerpt
-from fefgen.tuning.ordering import Family, choose_order, order_ladder
-from fefgen.tuning.problem import Layout, check_sizes, require_length, usable_rows, varying_statistics
-from fefgen.tuning.search import Curve, Model, ModelTrials, Search, first_near_best
-from fefgen.tuning.survey import survey
-from fefgen.tuning.thresholds import DEFAULT_RATE, measured_threshold
-
-_PASTS = (1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 32, 48, 64)
-_TRIAL_REGRESSORS = 400
-_TRIAL_STATES = 130
-_PAPER_MOST_ORDER = 40
-_PAPER_MOST_PAST = 32
-
-
-@dataclass(frozen=True, eq=False)
-class Tuned:
-    """A design with the evidence for it. All but ``design`` and ``log`` is in scaled channels."""
-
-    design: Design
-    log: Log
-    excerpt: Excerpt
-    family: Family
-    assessment: Assessment
-    curves: dict[str, Curve]
+from fefgen.tuning import policy
+from fefgen.tuning.choose.model import Search
+from fefgen.tuning.choose.order import choose_order, order_ladder
+from fefgen.tuning.evidence import Evidence
+from fefgen.tuning.judge.causes import Causes
+from fefgen.tuning.judge.error import ErrorBudget, measure_errors, static_bias
+from fefgen.tuning.judge.notes import feedthrough_notes, measurement_notes
+from fefgen.tuning.judge.thresholds import measured_threshold
+from fefgen.tuning.judge.verdict import assemble, float32_error
+from fefgen.tuning.judge.whole_log import run_whole_log
+from fefgen.tuning.request import (
+    Layout,
+    Request,
+    check_sizes,
+    require_length,
+    usable_rows,
+    varying_statistics,
+)
+from fefgen.tuning.trials.candidate import Candidate, Family, synthesize
+from fefgen.tuning.trials.equilibria import Equilibria, equilibria
+from fefgen.tuning.trials.folds import HELD_OUT, Excerpt, PartFactors, take_excerpt
+from fefgen.tuning.trials.injection import PROBE
+from fefgen.tuning.trials.scoring import Curve, Model, ModelTrials, first_near_best
 
 
-def tune(log: Log, layout: Layout, given: Options, progress: Progress) -> Tuned:
-    """Choose the options that ``given`` leaves open, fit the whole log, and judge the result."""
-    check_sizes(layout, given, log.dt)
-    require_length(log, layout, given.past)
-    tuner = _Tuner(log, layout, given, progress)
-    return tuner.finish(tuner.choose())
+def tune(log: Log, request: Request, progress: Progress = silent) -> Evidence:
+    """Choose the options that the request leaves open, fit the whole log, and judge the result."""
+    check_sizes(request.layout, request.options, log.dt)
+    require_length(log, request.layout, request.options.past)
+    # The matrices are small: threads only slow them, and would make the last bits depend on the cores.
+    with threadpool_limits(1):
+        tuner = _Tuner(log, request.layout, request.options, progress)
+        return tuner.finish(tuner.choose())
 
 
 def _pasts(log: Log, layout: Layout) -> list[int]:
     """Return the VARX orders that the log can support and that trials can afford."""
     return [
         past
-        for past in _PASTS
+        for past in policy.PASTS
         if past == 1
         or (
-            len(layout.names) * (past + 1) <= _TRIAL_REGRESSORS
-            and len(layout.columns) * (past + 1) <= _TRIAL_STATES
+            len(layout.names) * (past + 1) <= policy.TRIAL_REGRESSORS
+            and len(layout.columns) * (past + 1) <= policy.TRIAL_STATES
             and usable_rows(log, past) >= 2 * rows_needed(layout.inputs, layout.outputs, past)
             and usable_rows(log, past) >= 0.7 * usable_rows(log, 1)
         )
@@ -80,7 +76,7 @@ class _Tuner:
         self.scale = varying_statistics(log)
         self.curves: dict[str, Curve] = {}
         self.parts = cache(self._parts)
-        self.excursions = cache(self._excursions)
+        self.equilibria = cache(self._equilibria)
         self.whole = cache(lambda past: pooled_factor(log, self.scale, past, progress))
 
     def _parts(self, past: int) -> tuple[Excerpt, PartFactors]:
@@ -97,8 +93,8 @@ class _Tuner:
     def coupling(self) -> Coupling:
         return instant_coupling(self._longest, self.layout.inputs)
 
-    def _excursions(self, layout: Layout, feedthrough: bool) -> Excursions:
-        return excursions(self._longest, layout.inputs, layout.injection, feedthrough)
+    def _equilibria(self, layout: Layout, feedthrough: bool) -> Equilibria:
+        return equilibria(self._longest, layout.inputs, layout.injection, feedthrough)
 
     def _family(self, factor: Factor, options: Options, sample: Array) -> Family:
         past, floor = options.past or factor.past, options.noise_floor or 0.0
@@ -116,7 +112,7 @@ class _Tuner:
         if given.method == "hankel":
             options = replace(given, feedthrough=feedthroughs[0], noise_floor=given.noise_floor or 0.0)
             return self._choose_paper_past(options, pasts, excerpt, factors)
-        search = Search(layout, given, self.log.dt, excerpt, factors, partial(self.excursions, layout))
+        search = Search(layout, given, self.log.dt, excerpt, factors, partial(self.equilibria, layout))
         options = search.choose(
             pasts, informative_past(self._longest, layout.inputs, False), feedthroughs, self.progress
         )
@@ -159,7 +155,7 @@ class _Tuner:
             table = np.array([family.errors(order, excerpt) for order in self._orders(family, options)])
             return table[first_near_best(table, 1.0)]
 
-        pasts = [past for past in pasts if past <= _PAPER_MOST_PAST] or pasts
+        pasts = [past for past in pasts if past <= policy.PAPER_MOST_PAST] or pasts
         table = np.array([errors(past) for past in pasts]) if len(pasts) > 1 else np.ones((1, 1))
         # Where nothing works, a middling model gives the most telling refusal.
         chosen = first_near_best(table) if np.isfinite(table).any() else len(pasts) // 2
@@ -169,52 +165,63 @@ class _Tuner:
         rank = len(family.synthesis.singular_values)
         if options.order:
             return [min(options.order, max(rank, 1))]
-        return order_ladder(rank, _PAPER_MOST_ORDER) if options.method == "hankel" else order_ladder(rank)
+        return (
+            order_ladder(rank, policy.PAPER_MOST_ORDER) if options.method == "hankel" else order_ladder(rank)
+        )
 
-    def finish(self, options: Options) -> Tuned:
+    def finish(self, options: Options) -> Evidence:
         """Everything from here follows from the log and ``options`` alone, so they reproduce it."""
         past, feedthrough = options.past or 1, bool(options.feedthrough)
         excerpt, factors = self.parts(past)
-        twin = cache(lambda part: self._family(factors.without(part), options, excerpt.sample(part)))
+        refit = cache(lambda part: self._family(factors.without(part), options, excerpt.sample(part)))
         final = self._family(self.whole(past), options, excerpt.sample(HELD_OUT))
         orders = self._orders(final, options)
         families = [final]
         if len(orders) > 1:
             with suppress(FefgenError):
-                families.insert(0, twin(HELD_OUT))
+                families.insert(0, refit(HELD_OUT))
         order, self.curves["order"] = choose_order(families, orders, excerpt, self.progress)
         self.progress("Judging the filter", 0.0)
         member = final.member(order)
-        moves = self.excursions(self.layout, feedthrough)
-        assessment = assess(final, member, order, excerpt, twin, moves)
-        design, assessment = self._assemble(
-            final, member, assessment, replace(options, delay=member.delay, order=order)
+        moves = self.equilibria(self.layout, feedthrough)
+        budget = measure_errors(final, member, order, excerpt, refit, moves)
+        design, budget = self._assemble(
+            final, member, budget, replace(options, delay=member.delay, order=order)
         )
         model = Model(past, feedthrough, options.noise_floor or 0.0)
 
         @cache
         def trials(layout: Layout) -> ModelTrials:
-            return ModelTrials(model, layout, excerpt, factors, self.excursions(layout, feedthrough), None)
+            return ModelTrials(model, layout, excerpt, factors, self.equilibria(layout, feedthrough), None)
 
-        harm = static_bias(final, member, self.excursions(self.layout, not feedthrough)) / assessment.errors
-        caveats = chain(
-            measurement_caveats(design, assessment, self.log.samples),
-            feedthrough_caveats(design, self.coupling, harm),
+        harm = static_bias(final, member, self.equilibria(self.layout, not feedthrough)) / budget.errors
+        notes = chain(
+            measurement_notes(design, budget, self.log.samples),
+            feedthrough_notes(design, self.coupling, harm),
         )
         design = replace(
             design,
-            faults=Diagnosis(design, final, assessment, moves, excerpt, trials).explained_faults(),
+            faults=Causes(design, final, budget, moves, excerpt, trials).explained_faults(),
             timed=self.log.timed,
             time_channel=self.log.time_channel,
             alignment=self.log.alignment,
             sources=self.log.sources,
-            notes=(*self.log.notes, *caveats),
+            notes=(*self.log.notes, *notes),
         )
-        return Tuned(design, self.log, excerpt, final, assessment, self.curves)
+        return Evidence(
+            design,
+            self.log,
+            excerpt,
+            final.fit,
+            final.synthesis.singular_values,
+            budget.held_out,
+            PROBE,
+            self.curves,
+        )
 
     def _assemble(
-        self, final: Family, member: Candidate, assessment: Assessment, options: Options
-    ) -> tuple[Design, Assessment]:
+        self, final: Family, member: Candidate, budget: ErrorBudget, options: Options
+    ) -> tuple[Design, ErrorBudget]:
         """Set the thresholds, and add what rounding and the rest of a long log show to the errors."""
         scale, log = self.scale, self.log
         offsets = scale.mean + scale.spread * final.fit.operating_point
@@ -224,16 +231,16 @@ class _Tuner:
         ]
         build = partial(assemble, member, self.layout, channels, log.dt, options)
 
-        rate = options.false_alarm_rate or DEFAULT_RATE
-        thresholds = measured_threshold(assessment.unseen.values(), assessment.noise, rate)
-        draft = build(errors=assessment.errors, noise=assessment.noise, thresholds=thresholds)
+        rate = options.false_alarm_rate or policy.DEFAULT_RATE
+        thresholds = measured_threshold(budget.unseen.values(), budget.noise, rate)
+        draft = build(errors=budget.errors, noise=budget.noise, thresholds=thresholds)
         rounding = float32_error(draft)
         allowed = math.ceil(rate * log.samples) - 1 if options.false_alarm_rate else 0
-        whole = survey(draft, log, allowed, self.progress)
-        assessment = replace(assessment, rough_noise=np.maximum(assessment.rough_noise, whole.roughest))
+        whole = run_whole_log(draft, log, allowed, self.progress)
+        budget = replace(budget, rough_noise=np.maximum(budget.rough_noise, whole.roughest))
         design = build(
-            errors=np.hypot(assessment.errors, rounding),
-            noise=np.hypot(assessment.noise, rounding),
+            errors=np.hypot(budget.errors, rounding),
+            noise=np.hypot(budget.noise, rounding),
             thresholds=np.max([thresholds, 6 * rounding, 1.05 * whole.level], axis=0),
         )
-        return design, assessment
+        return design, budget

@@ -9,24 +9,19 @@ from fefgen.base.arrays import Array
 from fefgen.designs.design import AlarmTiming, Channel, Design, Fault, Options, Verdict
 from fefgen.kernel.accuracy import rounding_errors
 from fefgen.kernel.build import build_kernel
-from fefgen.tuning.candidate import Candidate
-from fefgen.tuning.problem import Layout
-from fefgen.tuning.thresholds import LEAST_THRESHOLD, RELEASE, settling_samples
-
-GOOD, FAIR = 0.15, 0.5
-"""Limits of the verdicts, as the expected error over the channel's spread."""
-
-_STEP_MARGIN = 1.5
-_STEP_SAMPLES = 2000
+from fefgen.tuning import policy
+from fefgen.tuning.judge.thresholds import settling_samples
+from fefgen.tuning.request import Layout
+from fefgen.tuning.trials.candidate import Candidate
 
 
 def verdict_of(error: float) -> Verdict:
-    return "good" if error <= GOOD else "fair" if error <= FAIR else "poor"
+    return "good" if error <= policy.GOOD else "fair" if error <= policy.FAIR else "poor"
 
 
 def step_responses(member: Candidate) -> Array:
     """Return estimate i at sample k after a unit step of fault j, at [k, i, j]."""
-    steps = (np.tile(direction, (_STEP_SAMPLES, 1)) for direction in member.injection.T)
+    steps = (np.tile(direction, (policy.STEP_SAMPLES, 1)) for direction in member.injection.T)
     return np.stack([member.rounded.run(step)[0] for step in steps], axis=2)
 
 
@@ -45,11 +40,11 @@ def assemble(
     spread = np.array([channel.spread for channel in channels])
     peaks = np.array([max(c.high - c.offset, c.offset - c.low) for c in channels]) / spread
     units = spread[list(layout.columns)]
-    thresholds = np.maximum(thresholds, LEAST_THRESHOLD)
+    thresholds = np.maximum(thresholds, policy.LEAST_THRESHOLD)
     steps = step_responses(member)
     leakage = np.abs(steps).max(axis=0) * (1 - np.eye(len(units))) * units[:, None] / units
     held = np.minimum(np.diag(steps[-1]), np.diag(member.system.static_gain() @ member.injection))
-    smallest = (thresholds + _STEP_MARGIN * noise) * units / np.maximum(held, 1e-3)
+    smallest = (thresholds + policy.STEP_MARGIN * noise) * units / np.maximum(held, 1e-3)
     faults = tuple(
         Fault(
             name=name,
@@ -57,7 +52,7 @@ def assemble(
             rmse=float(errors[index] * units[index]),
             noise=float(noise[index] * units[index]),
             threshold=float(thresholds[index] * units[index]),
-            release=float(RELEASE * thresholds[index] * units[index]),
+            release=float(policy.RELEASE * thresholds[index] * units[index]),
             smallest_step=float(smallest[index]) if held[index] > 0.1 else None,
             leakage=tuple(leakage[:, index].tolist()),
         )
@@ -91,7 +86,7 @@ def float32_error(design: Design) -> Array:
         design,
         inputs=inputs,
         outputs=outputs,
-        faults=tuple(replace(fault, threshold=1.0, release=RELEASE) for fault in design.faults),
+        faults=tuple(replace(fault, threshold=1.0, release=policy.RELEASE) for fault in design.faults),
         filter=design.filter.scaled(spread, 1 / units),
     )
     return rounding_errors(plain, build_kernel(plain, "float32"))

@@ -9,24 +9,17 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.base.limits import MAX_ORDER
 from fefgen.designs.design import Design, Fault
-from fefgen.identification.loop import Excursions
 from fefgen.synthesis.bandwidth import inversion_noise
 from fefgen.synthesis.faults import relative_degrees, whitened_fault_parameters
-from fefgen.tuning.assembly import FAIR
-from fefgen.tuning.assessment import Assessment
-from fefgen.tuning.candidate import angle_of
-from fefgen.tuning.excerpt import Excerpt
-from fefgen.tuning.ordering import Family
-from fefgen.tuning.probe import independent_values
-from fefgen.tuning.problem import Layout
-from fefgen.tuning.search import COARSE_ANGLES, ModelTrials
-
-_CLEARLY_LESS = 0.6
-_FEW_MOVES = 25
-_SHORTFALL = 10.0
-_EMPTY_BAND = 1e-4
-_NEAR_ZERO = 30.0
-_MOST_CAUSES = 3
+from fefgen.tuning import policy
+from fefgen.tuning.choose.model import COARSE_ANGLES
+from fefgen.tuning.judge.error import ErrorBudget
+from fefgen.tuning.request import Layout
+from fefgen.tuning.trials.candidate import Family, angle_of
+from fefgen.tuning.trials.equilibria import Equilibria
+from fefgen.tuning.trials.folds import Excerpt
+from fefgen.tuning.trials.injection import independent_values
+from fefgen.tuning.trials.scoring import ModelTrials
 
 
 def _percent(share: float) -> str:
@@ -34,13 +27,13 @@ def _percent(share: float) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Diagnosis:
+class Causes:
     """``trials(layout)`` tries the design's own model, at every delay, for the faults of a layout."""
 
     design: Design
     family: Family
-    assessment: Assessment
-    excursions: Excursions
+    budget: ErrorBudget
+    equilibria: Equilibria
     excerpt: Excerpt
     trials: Callable[[Layout], ModelTrials]
 
@@ -61,7 +54,7 @@ class Diagnosis:
             self._unsure_gains,
         )
         causes = [cause for test in tests if (cause := test(index))]
-        return " ".join(causes[:_MOST_CAUSES]) or (
+        return " ".join(causes[: policy.MOST_CAUSES]) or (
             "Its effect on the outputs is small beside their noise and the disturbances that no logged "
             "channel explains; log those as inputs, add an output that responds to this channel more "
             "directly, or, for a dead time of over 64 samples, give a --past that covers it."
@@ -85,20 +78,23 @@ class Diagnosis:
             )
         delays, errors = self._together[0], self._together[1][:, index]
         options, least = self.design.options, errors.min()
-        if not least < FAIR:
+        if not least < policy.FAIR:
             return ""
         reach = f"trials reach {_percent(least)} of its spread"
         reduced = self.family.errors(options.order or 1, self.excerpt)[index]
         if options.method == "hankel":
-            if not least < _CLEARLY_LESS * max(reduced, self.assessment.errors[index]):
+            if not least < policy.CLEARLY_LESS * max(reduced, self.budget.errors[index]):
                 return ""
             return f"The paper's method does not suit this log; use --method optimal, where {reach}."
-        if self.family.errors(MAX_ORDER, self.excerpt)[index] < _CLEARLY_LESS * reduced:
+        if self.family.errors(MAX_ORDER, self.excerpt)[index] < policy.CLEARLY_LESS * reduced:
             return f"The order is too low; raise --order or leave it out, and {reach}."
         angle = angle_of(options.bandwidth, self.design.dt)
-        if not least < _CLEARLY_LESS * self.trials(self.family.layout).at(angle, self.design.delay)[index]:
+        if (
+            not least
+            < policy.CLEARLY_LESS * self.trials(self.family.layout).at(angle, self.design.delay)[index]
+        ):
             return ""
-        if least < _CLEARLY_LESS * errors[np.array(delays) <= self.design.delay].min(initial=np.inf):
+        if least < policy.CLEARLY_LESS * errors[np.array(delays) <= self.design.delay].min(initial=np.inf):
             return (
                 "The delay is too short, as for a fault that acts late or through an unstable zero; leave "
                 f"out --delay and --bandwidth, and {reach} at a delay of "
@@ -114,7 +110,7 @@ class Diagnosis:
         own, together = layout.columns[index], self._together[1][:, index].min()
         others = [column for column in layout.columns if column != own]
         if not others or not (alone := self._least_errors((own,))[1].min()) < min(
-            FAIR, _CLEARLY_LESS * together
+            policy.FAIR, policy.CLEARLY_LESS * together
         ):
             return ""
         partner = max(others, key=lambda other: self._least_errors((own, other))[1][:, 0].min())
@@ -137,17 +133,19 @@ class Diagnosis:
         return independent_values(inputs - inputs.mean(axis=0))
 
     def _little_excitation(self, index: int) -> str:
-        layout, doubting = self.family.layout, self.excursions.doubting
+        layout, long_fit = self.family.layout, self.equilibria.long_fit
         column = layout.columns[index]
         # A white input would give a leverage of about the lags over the samples.
-        shortfall = self.excursions.leverage(doubting)[index] * len(self.excerpt.parts) / doubting.markov.past
-        unsure = shortfall > _SHORTFALL and self.assessment.doubt[index] > _CLEARLY_LESS * FAIR
-        weak = [channel for channel, moves in enumerate(self._moves) if moves < _FEW_MOVES]
+        shortfall = self.equilibria.leverage(long_fit)[index] * len(self.excerpt.parts) / long_fit.markov.past
+        unsure = (
+            shortfall > policy.SHORTFALL and self.budget.gain_error[index] > policy.CLEARLY_LESS * policy.FAIR
+        )
+        weak = [channel for channel, moves in enumerate(self._moves) if moves < policy.FEW_MOVES]
         remedy = "record a longer log in which each input takes many independent steps, some of them long"
         if column < layout.inputs:
             weak = [column] if column in weak or unsure else []
         elif unsure:
-            weak = weak or [int(np.abs(self.excursions.drive[:, index]).argmax())]
+            weak = weak or [int(np.abs(self.equilibria.drive[:, index]).argmax())]
             remedy = "add excitation that does not come from the controller, or leave out --inputs"
         if not weak:
             return ""
@@ -158,7 +156,7 @@ class Diagnosis:
         taps = whitened_fault_parameters(self.family.fit.markov, self.family.layout.columns)
         noise = inversion_noise(taps, np.array([0.0, *np.linspace(0.05, 1.0, 20)]))[:, index]
         # The slow noise matters only if even a long average of the estimate would be off.
-        if noise[0] < _NEAR_ZERO * np.median(noise[1:]) or noise[0] < 5 * FAIR**2:
+        if noise[0] < policy.NEAR_ZERO * np.median(noise[1:]) or noise[0] < 5 * policy.FAIR**2:
             return ""
         return (
             "Its effect has a zero near 1: a constant fault looks like the plant's own slow drift, as behind "
@@ -169,7 +167,7 @@ class Diagnosis:
         frequencies, spectra = self._spectra
         outputs = spectra[:, self.family.layout.inputs :]
         low, high = outputs[(frequencies > 0.03) & (frequencies < 0.1)], outputs[frequencies > 0.3]
-        if np.mean(high.mean(axis=0) < _EMPTY_BAND * low.mean(axis=0)) < 0.5:
+        if np.mean(high.mean(axis=0) < policy.EMPTY_BAND * low.mean(axis=0)) < 0.5:
             return ""
         return (
             "The log was low-pass filtered far below its sample rate, which leaves little to learn from; "
@@ -177,8 +175,12 @@ class Diagnosis:
         )
 
     def _changing_plant(self, index: int) -> str:
-        fitted, rough = self.assessment.fitted_noise[index], self.assessment.rough_noise[index]
-        if fitted > FAIR or rough < max(1.5 * fitted, _CLEARLY_LESS * FAIR) or self._little_excitation(index):
+        fitted, rough = self.budget.fitted_noise[index], self.budget.rough_noise[index]
+        if (
+            fitted > policy.FAIR
+            or rough < max(1.5 * fitted, policy.CLEARLY_LESS * policy.FAIR)
+            or self._little_excitation(index)
+        ):
             return ""
         return (
             f"What was learned does not hold for the whole log: the fault-free error is {_percent(fitted)} "
@@ -187,8 +189,8 @@ class Diagnosis:
         )
 
     def _unsure_gains(self, index: int) -> str:
-        if self.assessment.doubt[index] < max(
-            FAIR, self.assessment.rough_noise[index]
+        if self.budget.gain_error[index] < max(
+            policy.FAIR, self.budget.rough_noise[index]
         ) or self._little_excitation(index):
             return ""
         return (

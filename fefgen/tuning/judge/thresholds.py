@@ -9,21 +9,11 @@ from fefgen.base.arrays import Array
 from fefgen.designs.design import AlarmTiming
 from fefgen.designs.validation import MAX_SETTLING
 from fefgen.synthesis.system import System
-from fefgen.tuning.probe import rms
-
-DEFAULT_RATE = 1e-5
-RELEASE = 0.5
-"""The release level over the threshold."""
-
-LEAST_THRESHOLD = 1e-4
-"""Of the spread. A noise-free log must not give an alarm that rounding sets off."""
-
-_TAIL_SHARE = 0.02
-_TAIL_EVENTS = 50
-_START_RANGE = 4.0
-"""Settling covers a start this many times as far from the operating point as the log ever went."""
+from fefgen.tuning import policy
+from fefgen.tuning.trials.injection import rms
 
 _STRIDE = 64
+"""Lags summed between two checks of what is left. It changes no result."""
 
 
 def alarm_levels(estimates: Array) -> Array:
@@ -31,7 +21,7 @@ def alarm_levels(estimates: Array) -> Array:
     size, run = np.abs(estimates), AlarmTiming.raise_after
     levels = size[: max(len(size) - run + 1, 0)]
     for later in range(1, run):
-        levels = np.minimum(levels, size[later : later + len(levels)] / RELEASE)
+        levels = np.minimum(levels, size[later : later + len(levels)] / policy.RELEASE)
     return levels
 
 
@@ -48,7 +38,10 @@ def measured_threshold(samples: Iterable[Array], noise: Array, rate: float) -> A
     """
     runs = list(samples)
     ranked = -np.sort(-np.vstack([alarm_levels(run) for run in runs]), axis=0)
-    count = max(min(_TAIL_EVENTS, len(ranked) // 10), min(int(_TAIL_SHARE * len(ranked)), 10 * _TAIL_EVENTS))
+    count = max(
+        min(policy.TAIL_EVENTS, len(ranked) // 10),
+        min(int(policy.TAIL_SHARE * len(ranked)), 10 * policy.TAIL_EVENTS),
+    )
     if rate * len(ranked) >= count:
         tail = ranked[int(rate * len(ranked))]
     else:
@@ -63,8 +56,8 @@ def settling_samples(system: System, peaks: Array, thresholds: Array) -> int:
     That effect is at most the tail of the impulse response, summed in magnitude over signals that
     stay within ``peaks``. Slow tails are summed in ever longer strides.
     """
-    reach = system.b * (_START_RANGE * peaks)
-    rows, leap, stride = system.c / (RELEASE * thresholds[:, None]), system.a, 1
+    reach = system.b * (policy.START_RANGE * peaks)
+    rows, leap, stride = system.c / (policy.RELEASE * thresholds[:, None]), system.a, 1
     lags, shares = [0], []
     while lags[-1] < MAX_SETTLING and np.abs(rows).sum() * np.abs(reach).sum() * stride > 1e-6:
         for _ in range(_STRIDE):

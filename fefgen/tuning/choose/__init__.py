@@ -1,0 +1,1 @@
+"""Choice of the rate, the model and the order."""

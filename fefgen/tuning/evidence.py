@@ -1,0 +1,43 @@
+"""What a design from a log rests on. This is all of tuning that a report needs."""
+
+from dataclasses import dataclass
+
+from fefgen.base.arrays import Array
+from fefgen.designs.design import Design
+from fefgen.identification.varx import Fit
+from fefgen.logs.log import Log
+from fefgen.tuning.policy import FAIR, GOOD
+from fefgen.tuning.request import usable_rows
+from fefgen.tuning.trials.candidate import Candidate
+from fefgen.tuning.trials.folds import HELD_OUT, Excerpt
+from fefgen.tuning.trials.scoring import Curve, whitened_residual
+
+__all__ = ["FAIR", "GOOD", "HELD_OUT", "Curve", "Evidence", "Excerpt", "usable_rows", "whitened_residual"]
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """A design with the evidence for it. All but ``design`` and ``log`` is in channels of unit spread.
+
+    Attributes
+    ----------
+    excerpt
+        The rows on which trials ran.
+    singular_values
+        Hankel singular values of the filter before its reduction.
+    held_out
+        The filter refitted without the held-out part, with its operating point. None if it is unstable.
+    probe
+        The fault that trials injected.
+    curves
+        For each option that trials chose, the errors at the values tried.
+    """
+
+    design: Design
+    log: Log
+    excerpt: Excerpt
+    fit: Fit
+    singular_values: Array
+    held_out: tuple[Candidate, Array] | None
+    probe: Array
+    curves: dict[str, Curve]

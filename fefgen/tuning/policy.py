@@ -1,0 +1,152 @@
+"""Every tuning constant, with its reason.
+
+Errors and levels are shares of a channel's spread. Counts of samples bound the work, or say how much
+evidence a statistic needs.
+"""
+
+# Verdicts
+
+GOOD = 0.15
+"""An error under which the size of a fault as large as the spread reads to about one digit."""
+FAIR = 0.5
+"""An error under which such a fault still stands two standard deviations clear of zero."""
+STEP_MARGIN = 1.5
+"""Noise levels by which a step must pass the threshold, so that most of its samples do."""
+STEP_SAMPLES = 2000
+"""How long a step is followed to see whether the estimate holds it."""
+
+# Folds
+
+PARTS = 5
+"""Four parts take turns in choosing, and one is held out: the usual fifth."""
+MAX_ROWS = 50_000
+"""Trials on more rows choose no better, and would make the time grow with the log."""
+PIECE_ROWS = 5000
+"""A long log is sampled in pieces this long, which hold slow dynamics and still spread over the log."""
+AMPLE_ROWS = 40_000
+"""From this many rows on, a single validation part scores as steadily as four."""
+SAMPLE_ROWS = 1500
+"""Rows of each part that weigh the states in a reduction, several for each state."""
+LEAST_ROWS = 100
+"""Fewer rows leave each part under 20, from which no error can be measured."""
+WARM_UP = 100
+"""Samples after a start that no score counts."""
+STARTS = 16
+"""Starts on the moving plant over which the start-up transient is averaged."""
+RUN_SAMPLES = 2000
+"""The run over which what is left of that transient is spread."""
+
+# Real faults in a loop
+
+DRIFT_SAMPLES = 1000
+"""Samples for which a fault drives a plant that never comes to rest, such as an integrator."""
+EXCITATION_PAST = 8
+"""Lags enough to show an input that is a few sines, or that only follows the outputs."""
+CHANCE_VARIANCES = 9.0
+"""A bias counts beyond three standard errors of the reference model."""
+
+# The model
+
+PASTS = (1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 32, 48, 64)
+"""VARX orders to try. The error changes slowly with the order, so they grow by factors."""
+TRIAL_REGRESSORS = 400
+"""Columns of a trial's fit, whose time grows with their square."""
+TRIAL_STATES = 130
+"""States of a trial's Riccati equation, whose time grows with their cube."""
+MAX_STATES = 1500
+"""Of the filter before reduction, whose balancing takes time in the cube of this."""
+PATIENCE = 3
+"""Longer models that may fail to improve before the search stops; one or two can be chance."""
+LEAST_TRIED = 16
+"""The order up to which models are always tried, since those short of a dead time all fail alike."""
+NOISE_FLOORS = (0.0, 0.003, 0.03, 0.2)
+"""From none to a noisy sensor, about a decade apart."""
+PAPER_MOST_ORDER = 40
+"""The paper's filters of higher order only realize the noise of their Hankel matrix."""
+PAPER_MOST_PAST = 32
+"""Each of the paper's trials synthesizes every order, which is slow for longer models."""
+
+# Delay, bandwidth and order
+
+SMALL_ERROR = 0.04
+"""Exact inversion at the least delay is kept when it is this good, as it follows any waveform."""
+NEAR_BEST = 1.04
+"""Errors this close differ by the luck of the folds, so the quicker filter is taken."""
+EXTRA_DELAYS = (0, 1, 2, 3, 5, 8, 12, 16, 24, 32, 48, 64)
+"""Beyond the relative degree. The gain from waiting falls off geometrically."""
+DELAY_STATES = 200
+"""Delay times faults. Each is a state, and more would not fit a small processor."""
+ROWS_PER_DELAY = 30
+"""A longer delay would use up the validation parts of a short log."""
+DELAY_SLACK = 0.01
+"""An error that no longer delay, with its states, is worth removing."""
+FINE_CYCLES = (
+    0.5,
+    0.35,
+    0.25,
+    0.18,
+    0.12,
+    0.08,
+    0.055,
+    0.038,
+    0.026,
+    0.018,
+    0.012,
+    0.008,
+    0.005,
+    0.003,
+    0.001,
+)
+"""Bandwidths to try, as shares of the sample rate. A step of 1.5 changes the error by a few percent."""
+ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 18, 20, 24, 28, 32, 40, 48, 56, 64, 80, 96, 128, 160, 192, 256)
+"""Orders to try. Beyond the first few, a step adds at most a third to the cost of the C."""
+NEAR_BEST_ORDER = 1.03
+"""More states are not worth a smaller gain than this."""
+
+# The expected error
+
+STRETCHES = 100
+"""The roughest hundredth of the log sets the promise, since the next log may be all like it."""
+LEAST_STRETCH = 250
+"""The RMS of a shorter stretch is mostly chance."""
+CHANCE_ALLOWED = 1.5
+"""Steady noise is this much rougher in its worst stretch than on average."""
+LEAST_BLOCK = 2000
+"""Rows of a block of the whole log whose RMS is steady enough to raise the promise."""
+
+# Thresholds
+
+DEFAULT_RATE = 1e-5
+"""False alarms per fault and sample: about as rare as a long log can show."""
+RELEASE = 0.5
+"""The release level over the threshold. Noise that reached the one seldom spans the gap to the other."""
+LEAST_THRESHOLD = 1e-4
+"""A noise-free log must not give an alarm that rounding sets off."""
+TAIL_SHARE = 0.02
+"""The highest samples, to which an exponential tail is fitted."""
+TAIL_EVENTS = 50
+"""The fewest samples that fix that tail's slope, to about 15 %."""
+START_RANGE = 4.0
+"""Settling covers a start this many times as far from the operating point as the log ever went."""
+
+# Causes and notes
+
+CLEARLY_LESS = 0.6
+"""A remedy is named only if trials show that it cuts the error to this share."""
+FEW_MOVES = 25
+"""Independent values of an input under which its gains are known to no better than a fifth."""
+SHORTFALL = 10.0
+"""Times the variance that a white input would leave, from which excitation is blamed."""
+EMPTY_BAND = 1e-4
+"""Power at high frequencies over that at low ones, which only a low-pass filter gives."""
+NEAR_ZERO = 30.0
+"""Noise of the inverse at rest over that at other frequencies, which marks a zero near 1."""
+MOST_CAUSES = 3
+"""More would bury the remedy."""
+SLOW_SETTLING = 1000
+"""Samples of blindness after a start that a user would not expect."""
+
+# Designs from a model
+
+MODEL_RANGE = 4.0
+"""Spreads either side of the operating point, where a log would have given the range."""
