@@ -12,10 +12,10 @@ from fefgen.base.files import PathLike
 from fefgen.base.progress import Progress, silent
 from fefgen.designs.design import Design
 from fefgen.designs.file import load, loaded
+from fefgen.estimation.expectation import read_at_rate
 from fefgen.logs.log import Log
 from fefgen.logs.names import units_differ
-from fefgen.logs.reading import read_at_rate
-from fefgen.logs.segments import Borrowed
+from fefgen.logs.storage.segments import Borrowed
 
 _LONG_ARRAY = 64
 
@@ -53,13 +53,14 @@ def read_for(design: Design, source: Any, progress: Progress = silent, **reading
     # Copying a long array would take several times as long as filtering it.
     if in_order and reading.keys() <= {"names", "dt"} and _is_clean(source) and len(source) > _LONG_ARRAY:
         log = read_for(design, source[:_LONG_ARRAY], **reading)
-        return replace(log, segments=(Borrowed(source, log.dt),))
+        return replace(log, segments=(Borrowed(source, log.dt, log.origins[0]),))
     log = read_at_rate(
         source,
         names,
         design_dt=design.dt,
         timed=design.timed,
         time_channel=design.time_channel,
+        alignment_version=design.alignment_version,
         progress=progress,
         **reading,
     )

@@ -1,7 +1,6 @@
 """One opened source to a Log."""
 
 import math
-from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,22 +9,20 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress
-from fefgen.logs.align import Samples, align
-from fefgen.logs.clock import ASSUMED_SECONDS, find_time
-from fefgen.logs.collect import collect
-from fefgen.logs.log import Log, Segment
+from fefgen.logs.cells.numbers import holds_numbers
+from fefgen.logs.log import Log
 from fefgen.logs.names import Channel, Directory, Heading, split_unit
-from fefgen.logs.numbers import holds_numbers
-from fefgen.logs.options import Options
-from fefgen.logs.pace import Pace, same_rate, steps_of, survey
-from fefgen.logs.resample import check_upsampling, resample, upsampling_risk
-from fefgen.logs.rows import split_rows
-from fefgen.logs.segments import View
-from fefgen.logs.store import Store, ranges
+from fefgen.logs.options import UNTIMED, Options
+from fefgen.logs.spans import rows_within
+from fefgen.logs.storage.collect import collect
+from fefgen.logs.storage.segments import View
+from fefgen.logs.storage.store import Store, ranges
 from fefgen.logs.table import Recording, Table
-
-NO_CLOCK = "has no time column, so"
-_UNTIMED = f"{NO_CLOCK} the sample time is 1; --dt gives it in seconds."
+from fefgen.logs.timing.align import Samples, align
+from fefgen.logs.timing.clock import ASSUMED_SECONDS, find_time
+from fefgen.logs.timing.pace import Pace, steps_of, survey
+from fefgen.logs.timing.resample import check_upsampling, resample
+from fefgen.logs.timing.rows import split_rows
 
 
 def from_table(table: Table, channels: Sequence[Channel] | None, options: Options, progress: Progress) -> Log:
@@ -39,13 +36,13 @@ def from_table(table: Table, channels: Sequence[Channel] | None, options: Option
     log = Log(
         names,
         tuple(headings[index].unit for index in chosen),
-        dt=options.dt or options.design_dt or 1.0,
+        dt=options.asked_dt or 1.0,
         segments=(),
-        timed=time is not None or bool(options.dt or options.design_dt),
+        timed=time is not None or bool(options.asked_dt),
         time_channel=None if time is None else headings[time].name,
     )
     if time is None and options.dt is None:
-        table.notes.append(_untimed_note(label, options))
+        table.notes.append(options.expected.untimed_note(label))
     if found.sparse:
         rate = replace(options, dt=log.dt) if time is None else options
         aligned = align(label, _streams_of(found.store, names), rate)
@@ -58,7 +55,7 @@ def from_table(table: Table, channels: Sequence[Channel] | None, options: Option
         )
     store, pace = found.store, Pace(log.dt, True, math.inf, len(found.store), 0, 0)
     if time is not None:
-        store, pace = _checked_clock(table, store, options.dt or options.design_dt)
+        store, pace = _checked_clock(table, store, options.asked_dt)
         if found.unit_is_assumed and pace.step >= 1:
             table.notes.append(f"{table.label}: {ASSUMED_SECONDS}.")
     split = split_rows(store, pace, names, lambda row: table.at(row[-1]), time is not None)
@@ -111,16 +108,20 @@ def from_log(label: str, log: Log, channels: Sequence[Channel] | None, options: 
     if options.time not in (None, log.time_channel):
         raise InputError(f"{label} has its clock already; give time to the read that makes the Log.")
     chosen = directory.select(log.names if channels is None else channels)
-    given = None if log.timed else options.dt or options.design_dt
-    whole = [View(segment, range(len(segment)), list(chosen), given or 1.0) for segment in log.segments]
-    segments = [part for view in whole if len(part := replace(view, rows=_rows_within(view, options)))]
+    given = None if log.timed else options.asked_dt
+    whole = [
+        View(segment, range(len(segment)), list(chosen), given or 1.0, origin)
+        for segment, origin in zip(log.segments, log.origins, strict=True)
+        if len(segment)
+    ]
+    segments = [replace(view, rows=rows) for view in whole if (rows := rows_within(view, options.span))]
     if not segments:
         ends = [float(view.times(at)[0]) for view in whole for at in (0, -1) if len(view)]
         raise options.outside(label, min(ends, default=0), max(ends, default=0))
     notes = log.notes
     if given:
-        notes = tuple(note for note in notes if not note.endswith(_UNTIMED))
-        notes += () if options.dt else (_untimed_note(label, options),)
+        notes = tuple(note for note in notes if not note.endswith(UNTIMED))
+        notes += () if options.dt else (options.expected.untimed_note(label),)
     selected = replace(
         log,
         names=tuple(chosen.values()),
@@ -133,40 +134,16 @@ def from_log(label: str, log: Log, channels: Sequence[Channel] | None, options: 
     return _at_asked_rate(label, selected, options, even=True)
 
 
-def _untimed_note(label: str, options: Options) -> str:
-    if options.design_dt:
-        return f"{label} {NO_CLOCK} it is taken to run at the design's {options.design_dt:g} s."
-    return f"{label} {_UNTIMED}"
-
-
-def _rows_within(segment: Segment, options: Options) -> range:
-    def time_of(row: int) -> float:
-        return float(segment.times(row, row + 1)[0])
-
-    rows = range(len(segment))
-    start = 0 if options.start is None else bisect_left(rows, options.start, key=time_of)
-    return rows[start : None if options.stop is None else bisect_right(rows, options.stop, key=time_of)]
-
-
 def _at_asked_rate(label: str, log: Log, options: Options, even: bool) -> Log:
-    if options.design_dt and not options.dt and even and not same_rate(log.dt, options.design_dt):
-        way_out = f"give --dt {options.design_dt!r} to resample it, or design again from a log at this rate"
-        if log.dt > options.design_dt:
-            way_out = f"record it at the design's rate, or run fefgen design again with --dt {log.dt!r}"
-        for unit, per_second in ("ms", 1e3), ("us", 1e6), ("ns", 1e9):
-            if same_rate(log.dt / per_second, options.design_dt):
-                way_out = f"if its clock counts {unit}, give --time-unit {unit}"
-        raise InputError(
-            f"{label} has a sample time of {log.dt:g} s, but the design's is {options.design_dt:g} s; "
-            f"{way_out}."
-        )
-    dt = float(options.dt or options.design_dt or log.dt)
+    if even and not options.dt:
+        options.expected.check_rate(label, log.dt)
+    dt = float(options.asked_dt or log.dt)
     check_upsampling(label, log.dt, dt)
-    segments, rule = resample(log.segments, log.dt, dt, even)
+    segments, rule = resample(log, dt, even)
     notes = list(log.notes)
     if rule:
         was = f"steps of {log.dt:g} s" if even else "uneven steps"
-        risk = upsampling_risk(log.dt, options.design_dt)
+        risk = options.expected.holding_risk(log.dt)
         notes.append(f"{label} was resampled from {was} to {dt:g} s by holding the latest sample{risk}.")
     elif not math.isclose(dt, log.dt, rel_tol=1e-3):
         notes.append(f"{label} has a sample time of {log.dt:g} s; its rows were taken as {dt:g} s apart.")

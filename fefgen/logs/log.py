@@ -5,9 +5,32 @@ from typing import Protocol
 
 from fefgen.base.arrays import Array
 
+ALIGNMENT_VERSION = 1
+"""The rules by which clocks are read and streams are paired. Older rules stay, for stored designs."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a segment came from.
+
+    Attributes
+    ----------
+    name
+        The file's name without its folder, or a label such as "Array 2".
+    log
+        The place of its source among those that were read together, from 0.
+    run
+        Its run within that source, from 0. A run is one start of the plant's firmware: a whole file,
+        a flight, or a record whose clock starts afresh. A gap does not end one.
+    """
+
+    name: str = ""
+    log: int = 0
+    run: int = 0
+
 
 class Segment(Protocol):
-    """An unbroken run of finite samples. A long one lives on disk, so read it in blocks."""
+    """An unbroken stretch of finite samples. A long one lives on disk, so read it in blocks."""
 
     def __len__(self) -> int:
         """Return the number of samples."""
@@ -46,6 +69,8 @@ class Log:
         Empty when rows were taken as they are.
     notes
         Sentences on what was assumed, resampled, split or dropped.
+    alignment_version
+        The rules that it was read by, which a design keeps so that later logs are read alike.
     """
 
     names: tuple[str, ...]
@@ -57,8 +82,22 @@ class Log:
     alignment: str = ""
     sources: tuple[Source, ...] = ()
     notes: tuple[str, ...] = ()
+    alignment_version: int = 1
 
     @property
     def samples(self) -> int:
         """The number of samples in all segments."""
         return sum(len(segment) for segment in self.segments)
+
+    @property
+    def origins(self) -> tuple[Origin, ...]:
+        """The origin of each segment. Segments that a caller made count as one run."""
+        return tuple(getattr(segment, "origin", Origin()) for segment in self.segments)
+
+    @property
+    def runs(self) -> tuple[tuple[int, ...], ...]:
+        """The indices of the segments, grouped by run. Within a run, time only advances."""
+        grouped: dict[Origin, list[int]] = {}
+        for index, origin in enumerate(self.origins):
+            grouped.setdefault(origin, []).append(index)
+        return tuple(map(tuple, grouped.values()))

@@ -2,7 +2,8 @@
 
 import codecs
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 
 import numpy as np
@@ -10,12 +11,39 @@ from numpy.typing import NDArray
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
-from fefgen.logs.units import seconds_per
+from fefgen.logs.cells.units import seconds_per
+from fefgen.logs.log import ALIGNMENT_VERSION
+
+NO_CLOCK = "has no time column, so"
+UNTIMED = f"{NO_CLOCK} the sample time is 1; --dt gives it in seconds."
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """What a caller knows of a log beforehand, and what it says of one that differs. Here, nothing."""
+
+    dt: float | None = None
+    """The sample time of a source that leaves it open: one with no clock, or with several."""
+    time_channel: str | None = None
+    alignment_version: int = ALIGNMENT_VERSION
+
+    def check_columns(self, source: object, label: str, columns: Sequence[str]) -> None:
+        """Refuse a table by the names of its columns."""
+
+    def check_rate(self, label: str, dt: float) -> None:
+        """Refuse an even table by its sample time, unless the user asked to resample it."""
+
+    def untimed_note(self, label: str) -> str:
+        return f"{label} {UNTIMED}"
+
+    def holding_risk(self, step: float) -> str:
+        """Return a clause for the note on resampling from this step, or nothing."""
+        return ""
 
 
 @dataclass(frozen=True)
 class Options:
-    """The keyword arguments of ``read``, and what a design expects of a log that is replayed through it."""
+    """The keyword arguments of ``read``, and what else its caller knows."""
 
     names: tuple[str, ...] | None = None
     time: str | int | None = None
@@ -29,10 +57,7 @@ class Options:
     table: str | None = None
     wanted: tuple[str, ...] = ()
     """The names asked for, which tell a header from a title or a row of units that looks like one."""
-    replayed: bool = False
-    """Whether the channels are a design's, so that the user cannot ask for others."""
-    design_dt: float | None = None
-    design_time: str | None = None
+    expected: Expectation = field(default_factory=Expectation)
 
     def __post_init__(self) -> None:
         for flag, value in ("--dt", self.dt), ("--from", self.start), ("--to", self.stop):
@@ -58,6 +83,10 @@ class Options:
                 raise InputError(
                     f"--encoding {self.encoding} is unknown; give a name such as utf-8 or cp1251."
                 ) from error
+
+    @property
+    def asked_dt(self) -> float | None:
+        return self.dt or self.expected.dt
 
     @property
     def span(self) -> tuple[float, float]:

@@ -11,14 +11,14 @@ import numpy as np
 
 from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress, silent
-from fefgen.base.text import counted
-from fefgen.logs.assemble import NO_CLOCK, from_log, from_recording, from_table
+from fefgen.logs.assemble import from_log, from_recording, from_table
 from fefgen.logs.formats import fingerprint, label_of, open_source
 from fefgen.logs.log import Log
 from fefgen.logs.names import Channel, units_differ
-from fefgen.logs.options import Options
-from fefgen.logs.pace import same_rate
+from fefgen.logs.options import NO_CLOCK, Options
+from fefgen.logs.spans import joined, named
 from fefgen.logs.table import Table
+from fefgen.logs.timing.pace import same_rate
 
 _MOST_THREADS = 4  # Each holds a block of text, and Polars has threads of its own.
 
@@ -90,54 +90,20 @@ def read(
     >>> log.names, log.units, log.dt, log.samples
     (('Lift',), ('N',), 0.02, 3)
     """
-    options = Options(_names(names), time, dt, start, stop, time_unit, decimal, encoding, header_line, table)
-    return _read(source, channels, options, progress)
-
-
-def read_at_rate(
-    source: Any,
-    channels: Sequence[Channel],
-    *,
-    design_dt: float,
-    timed: bool,
-    time_channel: str | None,
-    names: Sequence[str] | None = None,
-    progress: Progress = silent,
-    **given: Any,
-) -> Log:
-    """Read a design's channels at the design's sample time. The other options are those of ``read``.
-
-    ``timed`` and ``time_channel`` are those of the Log that the design was made from. A table at
-    another rate is refused unless ``dt`` asks for it to be resampled.
-    """
     options = Options(
-        _names(names),
-        replayed=True,
-        design_dt=design_dt if timed else None,
-        design_time=time_channel,
-        **given,
+        names_tuple(names), time, dt, start, stop, time_unit, decimal, encoding, header_line, table
     )
-    if timed and options.dt is not None:
-        if abs(options.dt / design_dt - 1) > 1e-4:
-            raise InputError(
-                f"--dt is {options.dt:g} s, but the design runs at {design_dt:g} s; "
-                "leave --dt out, or design again at the new sample time."
-            )
-        options = replace(options, dt=design_dt)
-    log = _read(source, channels, options, progress)
-    if timed or not log.timed:
-        return log
-    note = f"The design has no sample time, so the log's samples, {log.dt:g} s apart, are taken as they are."
-    return replace(log, notes=(*log.notes, note))
+    return read_with(source, channels, options, progress)
 
 
-def _names(names: Iterable[str] | None) -> tuple[str, ...] | None:
+def names_tuple(names: Iterable[str] | None) -> tuple[str, ...] | None:
     if names is None:
         return None
     return (names,) if isinstance(names, str) else tuple(map(str, names))
 
 
-def _read(source: Any, channels: Sequence[Channel] | None, options: Options, progress: Progress) -> Log:
+def read_with(source: Any, channels: Sequence[Channel] | None, options: Options, progress: Progress) -> Log:
+    """Do the work of `read`."""
     if channels is not None:
         channels = [channels] if isinstance(channels, str | int | np.integer) else list(channels)
         if not channels or not all(isinstance(c, str | Integral) and c is not True for c in channels):
@@ -150,7 +116,7 @@ def _read(source: Any, channels: Sequence[Channel] | None, options: Options, pro
     if any(isinstance(one, list | tuple | Number) for one in source):
         raise InputError("A list holds separate logs; give rows of numbers as a NumPy array.")
     if len(source) == 1:
-        return _read(source[0], channels, options, progress)
+        return read_with(source[0], channels, options, progress)
     labels = [label_of(one, number) for number, one in enumerate(source, 1)]
     logs = []
     if channels is None:
@@ -193,32 +159,23 @@ def _read_one(
     source: Any, label: str, channels: Sequence[Channel] | None, options: Options, progress: Progress
 ) -> Log:
     if isinstance(source, Log):
-        _require_names(source, label, source.names, options)
+        options.expected.check_columns(source, label, source.names)
         return from_log(label, source, channels, options)
     with open_source(source, label, options, progress) as opened:
         if isinstance(opened, Table):
-            _require_names(source, label, [heading.name for heading in opened.directory.headings], options)
+            options.expected.check_columns(source, label, [h.name for h in opened.directory.headings])
             log = from_table(opened, channels, options, progress)
         else:
             log = from_recording(opened, channels, options)
         sources = fingerprint(source)
     # Notes may be kept with a design, which must not depend on the folder that its log lay in.
     notes = [note.replace(label, sources[0].name, 1) if sources else note for note in log.notes]
-    return replace(log, sources=sources, notes=tuple(dict.fromkeys(notes)))
-
-
-def _require_names(source: Any, label: str, columns: Sequence[str], options: Options) -> None:
-    """Refuse nameless columns for a design that has names, where giving a position is no way out."""
-    nameless = list(columns) == [str(index + 1) for index in range(len(columns))]
-    if not (options.replayed and nameless) or all(name.isdigit() for name in options.wanted):
-        return
-    wanted = ", ".join(map(repr, options.wanted))
-    way_out = f"give exactly the design's {len(options.wanted)}, in the order {wanted}, or pass names="
-    if isinstance(source, Log):
-        way_out = f"read it again with names= that include {wanted}"
-    elif isinstance(source, str | os.PathLike):
-        way_out = f"give a file with a header that names {wanted}"
-    raise InputError(f"{label} has {counted(len(columns), 'column')} without names; {way_out}.")
+    return replace(
+        named(log, sources[0].name if sources else label),
+        sources=sources,
+        notes=tuple(dict.fromkeys(notes)),
+        alignment_version=options.expected.alignment_version,
+    )
 
 
 def _pooled_notes(logs: Sequence[Log]) -> tuple[str, ...]:
@@ -256,7 +213,7 @@ def _pool(logs: Sequence[Log], labels: Sequence[str]) -> Log:
         first,
         units=tuple(units),
         dt=sorted(log.dt for log in logs)[(len(logs) - 1) // 2],
-        segments=tuple(segment for log in logs for segment in log.segments),
+        segments=joined(logs),
         alignment=" ".join(dict.fromkeys(log.alignment for log in logs if log.alignment)),
         sources=tuple(source for log in logs for source in log.sources),
         notes=_pooled_notes(logs),

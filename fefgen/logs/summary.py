@@ -11,16 +11,16 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress, silent
-from fefgen.logs.align import in_order
-from fefgen.logs.clock import ASSUMED_SECONDS, find_time
-from fefgen.logs.collect import TimedBlocks, convert
+from fefgen.logs.cells.numbers import NumberColumn, holds_numbers
 from fefgen.logs.formats import label_of, open_source
 from fefgen.logs.names import Heading, loose
-from fefgen.logs.numbers import NumberColumn, holds_numbers
 from fefgen.logs.options import Options
-from fefgen.logs.pace import steps_of, survey
-from fefgen.logs.store import Store, stored
+from fefgen.logs.storage.collect import TimedBlocks, convert
+from fefgen.logs.storage.store import Store, stored
 from fefgen.logs.table import Recording, Table
+from fefgen.logs.timing.align import in_order
+from fefgen.logs.timing.clock import ASSUMED_SECONDS, find_time
+from fefgen.logs.timing.pace import steps_of, survey
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 import pytest
 
-from fefgen.logs import store
 from fefgen.logs.formats import text
+from fefgen.logs.storage import store
 
 
 @pytest.fixture

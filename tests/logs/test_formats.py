@@ -11,7 +11,8 @@ import pytest
 import scipy.io
 
 from fefgen.base.errors import InputError
-from fefgen.logs.reading import read, read_at_rate
+from fefgen.estimation.expectation import read_at_rate
+from fefgen.logs.reading import read
 from tests.logs.helpers import (
     COLUMNS,
     NAMES,

@@ -10,9 +10,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fefgen.logs import reading, store
+from fefgen.logs import reading
 from fefgen.logs.formats import text
 from fefgen.logs.reading import read
+from fefgen.logs.storage import store
 from tests.logs.helpers import (
     COLUMNS,
     NAMES,

@@ -4,9 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fefgen.base.errors import InputError
-from fefgen.logs.align import Samples, align
+from fefgen.estimation.expectation import read_at_rate
 from fefgen.logs.options import Options
-from fefgen.logs.reading import read, read_at_rate
+from fefgen.logs.reading import read
+from fefgen.logs.timing.align import Samples, align
 from tests.logs.helpers import COLUMNS, NAMES, lengths_of, notes_of, refusal, times_of, values_of
 
 
@@ -136,8 +137,8 @@ def test_blocks_do_not_change_the_result(seed, dt):
     source = {"time": np.cumsum(steps), "k": values}
     whole = read(source, dt=dt)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fefgen.logs.store.BLOCK_CELLS", 50)
-        patch.setattr("fefgen.logs.store.MEMORY_BYTES", 100)
+        patch.setattr("fefgen.logs.storage.store.BLOCK_CELLS", 50)
+        patch.setattr("fefgen.logs.storage.store.MEMORY_BYTES", 100)
         parts = read(source, dt=dt)
     assert (parts.dt, lengths_of(parts), parts.notes) == (whole.dt, lengths_of(whole), whole.notes)
     np.testing.assert_array_equal(values_of(parts), values_of(whole))

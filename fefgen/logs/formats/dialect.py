@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator, Sequence
 
 from fefgen.base.errors import InputError
+from fefgen.logs.cells.numbers import is_missing
 from fefgen.logs.formats.layout import SAMPLE_ROWS, Row, is_value
-from fefgen.logs.numbers import is_missing
 
 SPACES = " "
 COMMENT = r"^\s*(?:#+|%+|//+)"

@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 
 from fefgen.base.errors import InputError
 from fefgen.base.text import counted
-from fefgen.logs.clock import is_time_name
-from fefgen.logs.dates import is_stamp
+from fefgen.logs.cells.dates import is_stamp
+from fefgen.logs.cells.numbers import decimal_mark, is_missing, is_number
+from fefgen.logs.cells.units import bare_unit, is_unit, seconds_per
 from fefgen.logs.formats.memory import given_names
 from fefgen.logs.limits import MAX_PREAMBLE
 from fefgen.logs.names import Directory, headings_of, loose, split_unit
-from fefgen.logs.numbers import decimal_mark, is_missing, is_number
 from fefgen.logs.options import Options
 from fefgen.logs.table import check_width
-from fefgen.logs.units import bare_unit, is_unit, seconds_per
+from fefgen.logs.timing.clock import is_time_name
 
 SAMPLE_ROWS = 60
 

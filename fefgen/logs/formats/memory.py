@@ -9,7 +9,7 @@ import polars as pl
 from fefgen.base.errors import InputError
 from fefgen.logs.names import Directory, headings_of
 from fefgen.logs.options import Options
-from fefgen.logs.store import ranges
+from fefgen.logs.storage.store import ranges
 from fefgen.logs.table import HEAD_ROWS, Block, Table, check_width
 
 

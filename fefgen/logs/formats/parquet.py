@@ -8,7 +8,7 @@ import polars as pl
 
 from fefgen.logs.formats.library import guarded, panics_hushed
 from fefgen.logs.names import Directory, headings_of
-from fefgen.logs.store import ranges
+from fefgen.logs.storage.store import ranges
 from fefgen.logs.table import HEAD_ROWS, Block, Table
 
 _FETCHED_CELLS = 4 << 20  # A fetch decodes whole row groups, so it is larger than a block.

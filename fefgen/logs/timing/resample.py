@@ -1,17 +1,17 @@
 """Changing the sample time by holding the latest sample, which never looks ahead."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.logs.limits import MAX_UPSAMPLING
-from fefgen.logs.log import Segment
-from fefgen.logs.pace import same_rate
-from fefgen.logs.segments import SegmentWriter, ticks
-from fefgen.logs.store import ranges
+from fefgen.logs.log import Log, Segment
+from fefgen.logs.spans import part
+from fefgen.logs.storage.segments import SegmentWriter, ticks
+from fefgen.logs.storage.store import ranges
+from fefgen.logs.timing.pace import same_rate
 
 
 def stride_for(step: float, dt: float) -> int | None:
@@ -30,13 +30,6 @@ def check_upsampling(label: str, step: float, dt: float) -> None:
         )
 
 
-def upsampling_risk(step: float, design_dt: float | None) -> str:
-    """Return a clause for the note on a log that is replayed through a faster design, or else nothing."""
-    if design_dt is None or step < design_dt or same_rate(step, design_dt):
-        return ""
-    return "; held samples look like faults to the filter, so expect false alarms"
-
-
 def latest(times: Array, instants: Array, dt: float) -> np.ndarray:
     """Return the last sample at or before each instant, or -1. Rounding must not make a sample late."""
     slack = 1e-9 * dt + 2 * np.spacing(np.abs(instants))
@@ -48,8 +41,9 @@ def grid(first: float, last: float, dt: float) -> range:
     return range(math.floor((last - first + 2 * math.ulp(last)) / dt + 1e-9) + 1)
 
 
-def resample(segments: Sequence[Segment], step: float, dt: float, even: bool) -> tuple[list[Segment], str]:
+def resample(log: Log, dt: float, even: bool) -> tuple[list[Segment], str]:
     """Return the segments at ``dt``, and the rule that firmware must follow to do the same."""
+    segments, step = log.segments, log.dt
     stride = stride_for(step, dt) if even else None
     if stride == 1 or not segments:
         return list(segments), ""
@@ -71,9 +65,8 @@ def resample(segments: Sequence[Segment], step: float, dt: float, even: bool) ->
                 writer.write(np.column_stack([instants, values[latest(times, instants, dt).clip(0)]]))
             done += len(counts)
         writer.split()
+    pairs = zip(writer.segments(), log.origins, strict=True)
+    resampled = [part(segment, range(len(segment)), origin) for segment, origin in pairs]
     if stride:
-        return writer.segments(), f"One sample in every {stride} is taken, with no filtering."
-    return (
-        writer.segments(),
-        f"Every {dt:g} s, the latest sample of each channel is taken, with no filtering.",
-    )
+        return resampled, f"One sample in every {stride} is taken, with no filtering."
+    return resampled, f"Every {dt:g} s, the latest sample of each channel is taken, with no filtering."

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fefgen.base.arrays import Array
-from fefgen.logs.store import Store
+from fefgen.logs.storage.store import Store
 
 LONGEST_DROPOUT = 2
 """Samples that may be held over. More than that is a gap."""

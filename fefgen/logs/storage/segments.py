@@ -1,16 +1,16 @@
-"""The segments of a Log: runs of stored rows, and views of other segments."""
+"""The segments of a Log: stored rows, and views of other segments."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fefgen.base.arrays import Array
-from fefgen.logs.log import Segment
-from fefgen.logs.store import Store
+from fefgen.logs.log import Origin, Segment
+from fefgen.logs.storage.store import Store
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Stored:
     """Consecutive rows of a store whose first column is time."""
 
     store: Store
@@ -34,19 +34,22 @@ class View:
 
     segment: Segment
     rows: range
-    columns: list[int]
+    columns: list[int] | None = None
     dt: float = 1.0
+    origin: Origin = field(default_factory=Origin)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def values(self, start: int = 0, stop: int | None = None) -> Array:
         rows = self.rows[start:stop]
-        return self.segment.values(rows.start, rows.stop).take(self.columns, axis=1)
+        values = self.segment.values(rows.start, rows.stop)
+        return values if self.columns is None else values.take(self.columns, axis=1)
 
     def times(self, start: int = 0, stop: int | None = None) -> Array:
         rows = self.rows[start:stop]
-        return ticks(self.segment.times(rows.start, rows.stop), self.dt)
+        times = self.segment.times(rows.start, rows.stop)
+        return times if self.dt == 1 else ticks(times, self.dt)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,7 @@ class Borrowed:
 
     array: Array
     dt: float
+    origin: Origin = field(default_factory=Origin)
 
     def __len__(self) -> int:
         return len(self.array)
@@ -94,4 +98,4 @@ class SegmentWriter:
 
     def segments(self) -> list[Segment]:
         stops = [*self._starts[1:], len(self._store)]
-        return [Run(self._store, range(*ends)) for ends in zip(self._starts, stops, strict=False)]
+        return [Stored(self._store, range(*ends)) for ends in zip(self._starts, stops, strict=False)]

@@ -10,12 +10,12 @@ import polars as pl
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
-from fefgen.logs.dates import StampColumn, is_stamp
+from fefgen.logs.cells.dates import StampColumn, is_stamp
+from fefgen.logs.cells.numbers import CellError, NumberColumn, is_missing
+from fefgen.logs.cells.units import seconds_per
 from fefgen.logs.names import Heading, loose, split_unit
-from fefgen.logs.numbers import CellError, NumberColumn, is_missing
 from fefgen.logs.options import Options
 from fefgen.logs.table import Table
-from fefgen.logs.units import seconds_per
 
 ASSUMED_SECONDS = "time has no unit and was read as seconds; --time-unit sets another"
 
@@ -81,7 +81,8 @@ def find_time(table: Table, options: Options, taken: Collection[int] = ()) -> in
     if options.time is not None:
         unwanted = options.time == "none" and not directory.matches("none")
         return None if unwanted else directory.find(options.time)
-    known = directory.matches(options.design_time) if options.design_time else []
+    expected = options.expected.time_channel
+    known = directory.matches(expected) if expected else []
     if len(known) == 1 and known[0] not in taken:
         return known[0]
     names = [_name_and_unit(heading)[0] for heading in directory.headings]

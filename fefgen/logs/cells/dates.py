@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from fefgen.base.arrays import Array
-from fefgen.logs.numbers import MISSING, CellError, first_true
+from fefgen.logs.cells.numbers import MISSING, CellError, first_true
 
 _DATE = (
     r"(?:[A-Za-z]{3,9},? )?(?:[0-9]{1,4}[-/. ](?:[0-9]{1,2}|[A-Za-z]{3,9}\.?)[-/. ]"

@@ -11,13 +11,13 @@ from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress
 from fefgen.base.text import counted
-from fefgen.logs.clock import TimeColumn
+from fefgen.logs.cells.numbers import CellError, NumberColumn
 from fefgen.logs.limits import MAX_TIME
-from fefgen.logs.numbers import CellError, NumberColumn
 from fefgen.logs.options import Options
-from fefgen.logs.segments import ticks
-from fefgen.logs.store import Store
+from fefgen.logs.storage.segments import ticks
+from fefgen.logs.storage.store import Store
 from fefgen.logs.table import Block, Table
+from fefgen.logs.timing.clock import TimeColumn
 
 
 def convert(table: Table, index: int, column: Callable[[pl.Series], Array], block: Block, at: int) -> Array:
@@ -46,7 +46,7 @@ class TimedBlocks:
         for block in table.blocks([*indices, *([] if self._time is None else [self._time])]):
             if self.clock is None or self._time is None:
                 count = 0 if block.restarts else count
-                times = ticks(count + np.arange(len(block.places)), options.dt or options.design_dt or 1.0)
+                times = ticks(count + np.arange(len(block.places)), options.asked_dt or 1.0)
                 count += len(times)
             else:
                 times = convert(table, self._time, self.clock, block, -1)

@@ -8,9 +8,9 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.base.text import counted
 from fefgen.logs.log import Segment
-from fefgen.logs.pace import LONGEST_DROPOUT, Pace
-from fefgen.logs.segments import SegmentWriter
-from fefgen.logs.store import Store, ranges
+from fefgen.logs.storage.segments import SegmentWriter
+from fefgen.logs.storage.store import Store, ranges
+from fefgen.logs.timing.pace import LONGEST_DROPOUT, Pace
 
 # A held value is a small fault in a fault-free log, so rare dropouts split the log instead. Holding
 # pays only where splitting would leave runs shorter than this.

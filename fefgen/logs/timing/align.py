@@ -11,11 +11,11 @@ from fefgen.base.text import counted
 from fefgen.logs.limits import MAX_TIME
 from fefgen.logs.log import Segment
 from fefgen.logs.options import Options
-from fefgen.logs.pace import Pace, same_rate, survey
-from fefgen.logs.resample import check_upsampling, grid, latest, stride_for, upsampling_risk
-from fefgen.logs.rows import split_rows
-from fefgen.logs.segments import SegmentWriter, ticks
-from fefgen.logs.store import ranges, stored
+from fefgen.logs.storage.segments import SegmentWriter, ticks
+from fefgen.logs.storage.store import ranges, stored
+from fefgen.logs.timing.pace import Pace, same_rate, survey
+from fefgen.logs.timing.resample import check_upsampling, grid, latest, stride_for
+from fefgen.logs.timing.rows import split_rows
 
 _WAITS = np.arange(20) / 20  # Fractions of a sample for which a row may wait for the other streams.
 
@@ -93,7 +93,7 @@ def align(label: str, streams: Sequence[Samples], options: Options) -> Aligned:
         )
     steady = [track for track in running if track.pace.even and track.pace.forwards > 8]
     slowest = max(track.pace.step for track in steady) if steady else min(t.pace.step for t in running)
-    dt = options.dt or options.design_dt or slowest
+    dt = options.asked_dt or slowest
     fastest = min(track.pace.step for track in running)
     check_upsampling(label, fastest, dt)
     # Rows follow a stream's own samples where they can, so that jitter cannot beat against the grid.
@@ -131,7 +131,7 @@ def align(label: str, streams: Sequence[Samples], options: Options) -> Aligned:
     if len(segments) > 1:
         notes.append(f"{label} falls into {len(segments):,} segments, split at gaps.")
     rates = ", ".join(f"{track.name} at {1 / track.pace.step:.4g} Hz" for track in running)
-    risk = upsampling_risk(fastest, options.design_dt)
+    risk = options.expected.holding_risk(fastest)
     notes.insert(0, f"{label} was resampled to {1 / dt:.6g} Hz by holding the latest sample ({rates}){risk}.")
     return Aligned(segments, dt, _rule(leader, stride, wait, dt), notes)
 

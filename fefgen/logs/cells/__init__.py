@@ -1,0 +1,1 @@
+"""What a cell of a table may hold: numbers, dates and units."""

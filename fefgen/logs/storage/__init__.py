@@ -1,0 +1,1 @@
+"""Where the numbers of a log are kept, in memory or on disk."""

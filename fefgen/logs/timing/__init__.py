@@ -1,0 +1,1 @@
+"""Clocks: finding them, measuring their pace, and bringing samples onto one grid."""
