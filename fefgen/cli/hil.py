@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @click.argument("folder", metavar="DIR")
 @click.option("--port", metavar="PORT", help="The serial port of a board that runs the harness.")
 @click.option("--board", type=click.Choice(list(BOARDS)), help="An emulated board to build for and start.")
-@click.option("--plant", metavar="NAME", help="Simulate vtol, tank, tank-nmp or the model in a JSON file.")
+@click.option("--plant", metavar="NAME", help="Simulate quadcopter, vtol, tank, tank-nmp or a JSON file.")
 @click.option("--steps", type=int, metavar="N", help="Default: the whole log, or 1000 of a plant.")
 @click.option("--inject", metavar="FAULT", multiple=True, help="A fault, spelled as above. May be repeated.")
 @click.option("--feedback", is_flag=True, help="Correct the simulated loop with the board's estimates.")
@@ -57,6 +57,7 @@ def command(
       CHANNEL:bias=0.5@30              CHANNEL:ramp=0.01@30  (per second)
       CHANNEL:sine=0.5,period=10@30    CHANNEL:loss=0.4@30   (40 % is lost)
       CHANNEL:stuck@30                 CHANNEL:stuck=1.2@30
+      CHANNEL:loss=0.4,zero=1000@30    (40 % of what lies above 1000)
 
     A real board needs the harness that fefgen emit --with hil writes.
     """

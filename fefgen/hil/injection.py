@@ -17,7 +17,8 @@ from fefgen.logs.names import Directory, Heading
 Kind = Literal["bias", "ramp", "sine", "stuck", "loss"]
 
 _SPELLING = re.compile(
-    r"(?P<channel>.+):\s*(?P<kind>\w+)\s*(=(?P<size>[^,@:]+))?(,\s*period\s*=(?P<period>[^,@:]+))?@(?P<start>[^@:]+)",
+    r"(?P<channel>.+):\s*(?P<kind>\w+)\s*(=(?P<size>[^,@:]+))?"
+    r"(,\s*period\s*=(?P<period>[^,@:]+))?(,\s*zero\s*=(?P<zero>[^,@:]+))?@(?P<start>[^@:]+)",
     re.DOTALL,
 )
 
@@ -35,14 +36,16 @@ class Injection:
         The name of one of the design's inputs or outputs. Letter case and spacing may differ.
     kind
         With ``t`` the seconds since ``start``, the value ``v`` becomes: "bias" ``v + size``;
-        "ramp" ``v + size t``; "sine" ``v + size sin(2 pi t / period)``; "loss" ``(1 - size) v``;
-        "stuck" ``size``, or without one the value of the sample before.
+        "ramp" ``v + size t``; "sine" ``v + size sin(2 pi t / period)``; "loss"
+        ``zero + (1 - size) (v - zero)``; "stuck" ``size``, or without one the value of the sample before.
     size
         In the channel's unit; per second for a ramp; a share from 0 to 1 for a loss.
     start
         Seconds, on the log's own clock, or from 0 for a plant.
     period
         Seconds. Only for a sine.
+    zero
+        The value at which the channel does nothing, such as 1000 for a PWM motor. Only for a loss.
 
     Examples
     --------
@@ -55,12 +58,13 @@ class Injection:
     size: float | None = None
     start: float = 0.0
     period: float | None = None
+    zero: float | None = None
 
     def __post_init__(self) -> None:
         fault = f"The {self.kind} fault on {self.channel}"
         if self.kind not in get_args(Kind):
             raise InputError(f"There is no fault {self.kind!r}; choose from {', '.join(get_args(Kind))}.")
-        for name in "size", "start", "period":
+        for name in "size", "start", "period", "zero":
             value = getattr(self, name)
             if value is None and name != "start":
                 continue
@@ -75,23 +79,26 @@ class Injection:
             raise InputError(f"{fault} needs a period above 0 seconds; give one, as in sine=0.5,period=10.")
         if self.kind != "sine" and self.period is not None:
             raise InputError(f"{fault} has a period, which only a sine takes; leave it out.")
+        if self.kind != "loss" and self.zero is not None:
+            raise InputError(f"{fault} has a zero, which only a loss takes; leave it out.")
 
     def __str__(self) -> str:
         size = "" if self.size is None else f"={self.size:.15g}"
         period = "" if self.period is None else f",period={self.period:.15g}"
-        return f"{self.channel}:{self.kind}{size}{period}@{self.start:.15g}"
+        zero = "" if self.zero is None else f",zero={self.zero:.15g}"
+        return f"{self.channel}:{self.kind}{size}{period}{zero}@{self.start:.15g}"
 
 
 def parse_injection(text: str) -> Injection:
-    """Read ``CHANNEL:KIND[=SIZE][,period=SECONDS]@START``. The channel's name may hold any character."""
+    """Read ``CHANNEL:KIND[=SIZE][,period=SECONDS][,zero=VALUE]@START``. A name may hold any character."""
     unreadable = InputError(
         f"Cannot read the fault {text!r}; write CHANNEL:KIND=SIZE@SECONDS, as in pitch:bias=0.5@30, "
-        "pitch:sine=0.5,period=10@30 or pitch:stuck@30."
+        "pitch:sine=0.5,period=10@30, motor:loss=0.2,zero=1000@30 or pitch:stuck@30."
     )
     if not (match := _SPELLING.fullmatch(text)):
         raise unreadable
     try:
-        numbers = {name: float(match[name]) for name in ("size", "start", "period") if match[name]}
+        numbers = {name: float(match[name]) for name in ("size", "start", "period", "zero") if match[name]}
     except ValueError as error:
         raise unreadable from error
     return Injection(match["channel"], match["kind"], **numbers)  # type: ignore[arg-type]
@@ -129,7 +136,7 @@ class Schedule:
                 gain[column], bias[column] = 0.0, self._held[index]
             elif fault.kind == "loss":
                 gain[column] *= 1 - size
-                bias[column] *= 1 - size
+                bias[column] = (1 - size) * bias[column] + size * (fault.zero or 0.0)
             elif fault.period:
                 bias[column] += size * math.sin(math.tau * elapsed / fault.period)
             else:

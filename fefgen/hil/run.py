@@ -63,7 +63,7 @@ def run_hil(
     log
         Anything that `read` takes, holding the design's channels.
     plant
-        "vtol", "tank" or "tank-nmp", the path of a plant file, or any object that is a `Plant`.
+        "quadcopter", "vtol", "tank" or "tank-nmp", the path of a plant file, or any `Plant`.
     steps
         How many samples to run. By default the whole log, or 1,000 of a plant.
     inject

@@ -18,7 +18,9 @@ from fefgen.hil.plant import LinearSimulation, Plant
 from fefgen.hil.plant_file import load_plant
 from fefgen.plants.benchmarks import PLANTS
 from fefgen.plants.linear import LinearPlant
+from fefgen.plants.multirotor import Multirotor
 
+_QUADCOPTER = "quadcopter"
 _PLANT_STEPS = 1000
 _DIVERGED = 1e6
 """A model has run away once a signal is this many times the largest value in the design's logs."""
@@ -107,11 +109,10 @@ class Simulation:
         self._bounds = _DIVERGED * np.abs(sizes).max(axis=1)
         self._new_model: Callable[[], Plant] | None = None
         if isinstance(plant, str | os.PathLike):
-            model, rest = _find_model(plant)
+            model, rest, self._new_model = _find_model(plant, seed)
             self._columns, self.notes = _match(design, model)
             self.dt = design.dt if design.timed else model.dt
             self._nu, self._rest = len(model.inputs), rest
-            self._new_model = lambda: LinearSimulation(model, rest, seed)
             plant = self._new_model()
         elif isinstance(plant, Plant):
             self._nu, self._rest = len(design.inputs), design.offsets
@@ -172,16 +173,23 @@ def _signals(values: ArrayLike, size: int, method: str) -> Array:
     return signals
 
 
-def _find_model(name: PathLike) -> tuple[LinearPlant, Array]:
+def _find_model(name: PathLike, seed: int) -> tuple[LinearPlant | Multirotor, Array, Callable[[], Plant]]:
+    """Return a model, its signals at rest, and a function that starts a run of it."""
+    if name == _QUADCOPTER:
+        vehicle = Multirotor(seed)
+        return vehicle, vehicle.hover, lambda: Multirotor(seed)
     if isinstance(name, str) and name in PLANTS:
         model = PLANTS[name]()
-        return model, np.zeros(len(model.names))
-    if not os.path.lexists(Path(name)):
-        raise InputError(f"There is no plant {name}; name a plant file, or one of {', '.join(PLANTS)}.")
-    return load_plant(name)
+        rest = np.zeros(len(model.names))
+    elif os.path.lexists(Path(name)):
+        model, rest = load_plant(name)
+    else:
+        known = ", ".join([*PLANTS, _QUADCOPTER])
+        raise InputError(f"There is no plant {name}; name a plant file, or one of {known}.")
+    return model, rest, lambda: LinearSimulation(model, rest, seed)
 
 
-def _match(design: Design, model: LinearPlant) -> tuple[np.ndarray, tuple[str, ...]]:
+def _match(design: Design, model: LinearPlant | Multirotor) -> tuple[np.ndarray, tuple[str, ...]]:
     """Return the model's column for each of the design's channels, and notes on what was assumed."""
     notes = []
     if not design.timed:

@@ -1,1 +1,1 @@
-"""Simulated plants: the benchmarks, and linear plants under feedback."""
+"""Simulated plants: linear plants under feedback, the benchmarks among them, and a multirotor."""

@@ -8,11 +8,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import fefgen
 from fefgen.base.errors import InputError
 from fefgen.hil.injection import Injection, parse_injection
 from fefgen.hil.plant_file import load_plant
 from fefgen.hil.sources import Replay, Simulation
 from fefgen.plants.benchmarks import fault_run, vtol
+from fefgen.plants.multirotor import Multirotor, fly
 from tests.random_designs import random_design, random_signals
 
 DESIGN = random_design(nu=1, ny=2, nf=1)
@@ -88,6 +90,7 @@ def test_an_exact_correction_cancels_the_faults(plant_file):
         (["ramp=-3"], lambda v, t: v - 3 * t),
         (["sine=2,period=0.1"], lambda v, t: v + 2 * np.sin(20 * np.pi * t)),
         (["loss=0.25"], lambda v, t: 0.75 * v),
+        (["loss=0.25,zero=1000"], lambda v, t: 0.75 * v + 250),
         (["stuck=7"], lambda v, t: 7),
         (["stuck"], lambda v, t: v[6]),
         (["bias=2", "loss=0.5"], lambda v, t: (v + 2) / 2),
@@ -136,6 +139,7 @@ def test_a_replay_starts_afresh_after_a_gap_and_stops_at_the_logs_end():
         ("u1:bias@0", "has no size"),
         ("u1:bias=nan@0", "finite"),
         ("u1:loss=40@0", "from 0 to 1"),
+        ("u1:bias=1,zero=2@0", "only a loss"),
         ("u1:sine=1@0", "needs a period"),
         ("u1:sine=1,period=0.02@0", "too fast"),
         ("u1:bias=1,period=2@0", "only a sine"),
@@ -246,3 +250,13 @@ def test_no_value_crashes_the_reader(tmp_path_factory, key, value):
 def test_a_fault_finds_its_channel_in_any_case_and_spacing():
     schedule = replay(random_signals(DESIGN, 30), "Y_2:bias=1@0.1").schedule
     assert (schedule.columns, str(schedule.injections[0])) == ([2], "y2:bias=1@0.1")
+
+
+def test_the_quadcopter_flies_in_the_loop_as_it_does_alone():
+    log = fly(Multirotor(), 20).log
+    design = fefgen.design(log, inputs=list(log)[1:5], outputs=list(log)[5:], faults=["m2"])
+    faults = [parse_injection("m2:loss=0.2@1"), parse_injection("gx:bias=0.1@1")]
+    logged, fault, _ = drain(Simulation(design, "quadcopter", 200, faults, seed=5))
+    alone = fly(Multirotor(5), 2, loss={"m2": 0.2}, bias={"gx": 0.1}, at=1)
+    np.testing.assert_allclose(logged.T, list(alone.log.values())[1:], atol=1e-9)
+    np.testing.assert_allclose(fault.T, list(alone.faults.values()), atol=1e-9)
