@@ -35,6 +35,8 @@ STARTS = 16
 """Starts on the moving plant over which the start-up transient is averaged."""
 RUN_SAMPLES = 2000
 """The run over which what is left of that transient is spread."""
+LEAST_COPY = 50
+"""Moving samples in a row that repeat earlier ones exactly. Measured noise never does that by chance."""
 
 # Real faults in a loop
 
@@ -128,6 +130,42 @@ TAIL_EVENTS = 50
 """The fewest samples that fix that tail's slope, to about 15 %."""
 START_RANGE = 4.0
 """Settling covers a start this many times as far from the operating point as the log ever went."""
+
+# The guard
+
+REACH_SPREADS = 3000.0
+"""A tumbling vehicle takes a gyro some hundred spreads from its calm log. Further out lies garbage."""
+REACH_PEAKS = 10.0
+"""A channel with rare peaks has a small spread, and must be allowed well beyond those peaks too."""
+LONGEST_GAP = 10
+"""Beats of missing samples that are ridden through: about the time in which the plant forgets."""
+
+# Schedules
+
+SMOOTHINGS = (1.0, 0.5, 0.25, 0.12, 0.06, 0.03, 0.015)
+"""Gains to try for the scheduling channel's level. Halving one changes its error by a few percent."""
+RARE_SHARE = 0.02
+"""Of the log. A level beyond which less lies gives a fit nothing to stand on."""
+LEAST_TRAVEL = 0.01
+"""Of the channel's size. Gains follow a low power of it, so less travel changes them by a few percent."""
+LEAST_USUAL_RANGE = 0.05
+"""Of the channel's whole range. With less, it rests but for a glitch or a moment."""
+LEAST_PERSISTENCE = 0.5
+"""Share of a channel's variance that must last, or its level is mostly noise."""
+SLOW_LAG = 10
+"""Steps for which a level must last to be suggested. A faster one is a state, not an operating point."""
+CLEAR_DEPENDENCE = 0.2
+"""Share of an output's unexplained variance that a schedule must remove, on unseen data, to be suggested."""
+SUGGESTION_PAST = 3
+"""Lags enough to show a changing gain or pole, and cheap to fit once for each channel."""
+SUGGESTION_ROWS = 5000
+"""Rows that fix that share to a few percent."""
+SUGGESTION_REGRESSORS = 100
+"""A wider log would spend longer on the suggestion than on its design."""
+SUGGESTION_BLOCKS = 20
+"""Alternate blocks fit and validate, so that both see the whole range of a slow channel."""
+ROWS_PER_REGRESSOR = 6
+"""With fewer, a fit's own error is over a sixth of the noise, and hides what it could show."""
 
 # Causes and notes
 

@@ -51,8 +51,8 @@ class Excerpt:
         return np.vstack([rows[: policy.SAMPLE_ROWS] for rows in parts])
 
 
-def take_excerpt(log: Log, scale: Statistics, shortest: int) -> Excerpt:
-    """Take the segments of at least ``shortest`` rows, or evenly spread pieces of a long log."""
+def sample_runs(log: Log, shortest: int = 1) -> list[Array]:
+    """Return the segments of at least ``shortest`` rows, or evenly spread pieces of a long log."""
     pieces = [(segment, 0, len(segment)) for segment in log.segments if len(segment) >= shortest]
     if (rows := sum(stop for _, _, stop in pieces)) > policy.MAX_ROWS:
         pieces = [
@@ -63,7 +63,11 @@ def take_excerpt(log: Log, scale: Statistics, shortest: int) -> Excerpt:
         ]
         chosen = np.linspace(0, len(pieces) - 1, max(1, round(len(pieces) * policy.MAX_ROWS / rows)))
         pieces = [pieces[index] for index in chosen.round().astype(int)]
-    runs = tuple(scale.normalized(segment.values(start, stop)) for segment, start, stop in pieces)
+    return [segment.values(start, stop) for segment, start, stop in pieces]
+
+
+def take_excerpt(log: Log, scale: Statistics, shortest: int) -> Excerpt:
+    runs = tuple(map(scale.normalized, sample_runs(log, shortest)))
     total = sum(map(len, runs))
     return Excerpt(runs, np.arange(total) * policy.PARTS // total)
 
