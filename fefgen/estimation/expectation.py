@@ -9,14 +9,21 @@ from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress, silent
 from fefgen.base.text import counted
 from fefgen.logs.log import ALIGNMENT_VERSION, Log
-from fefgen.logs.options import NO_CLOCK, Expectation, Options
-from fefgen.logs.reading import names_tuple, read_with
+from fefgen.logs.options import NO_CLOCK, Expectation, options_of
+from fefgen.logs.reading import read_with
+from fefgen.logs.spans import Span
+from fefgen.logs.table import Recording
 from fefgen.logs.timing.pace import same_rate
+from fefgen.vehicles.airborne import cut_to_the_air
 
 
 @dataclass(frozen=True)
 class _OfDesign(Expectation):
     channels: tuple[str, ...] = ()
+    in_flight: bool = False
+
+    def cut(self, recording: Recording, log: Log, span: Span) -> Log:
+        return cut_to_the_air(recording, log, span) if self.in_flight else log
 
     def check_columns(self, source: object, label: str, columns: Sequence[str]) -> None:
         """Refuse nameless columns for a design that has names, where giving a position is no way out."""
@@ -63,7 +70,7 @@ def read_at_rate(
     timed: bool,
     time_channel: str | None,
     alignment_version: int = ALIGNMENT_VERSION,
-    names: Sequence[str] | None = None,
+    in_flight: bool = False,
     progress: Progress = silent,
     **given: Any,
 ) -> Log:
@@ -72,8 +79,15 @@ def read_at_rate(
     ``timed``, ``time_channel`` and ``alignment_version`` are those of the Log that the design was made
     from. A table at another rate is refused unless ``dt`` asks for it to be resampled.
     """
-    expected = _OfDesign(design_dt if timed else None, time_channel, alignment_version, tuple(channels))
-    options = Options(names_tuple(names), expected=expected, **given)
+    expected = _OfDesign(
+        design_dt if timed else None,
+        time_channel,
+        alignment_version,
+        holds_dropouts=in_flight,
+        channels=tuple(channels),
+        in_flight=in_flight,
+    )
+    options = options_of(given, expected)
     if timed and options.dt is not None:
         if abs(options.dt / design_dt - 1) > 1e-4:
             raise InputError(

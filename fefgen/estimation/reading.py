@@ -61,6 +61,7 @@ def read_for(design: Design, source: Any, progress: Progress = silent, **reading
         timed=design.timed,
         time_channel=design.time_channel,
         alignment_version=design.alignment_version,
+        in_flight=design.in_flight,
         progress=progress,
         **reading,
     )

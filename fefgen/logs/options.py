@@ -2,9 +2,10 @@
 
 import codecs
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,9 @@ from numpy.typing import NDArray
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.logs.cells.units import seconds_per
-from fefgen.logs.log import ALIGNMENT_VERSION
+from fefgen.logs.log import ALIGNMENT_VERSION, Log
+from fefgen.logs.names import Channel
+from fefgen.logs.table import Recording
 
 NO_CLOCK = "has no time column, so"
 UNTIMED = f"{NO_CLOCK} the sample time is 1; --dt gives it in seconds."
@@ -26,6 +29,16 @@ class Expectation:
     """The sample time of a source that leaves it open: one with no clock, or with several."""
     time_channel: str | None = None
     alignment_version: int = ALIGNMENT_VERSION
+    holds_dropouts: bool = False
+    """Whether even rare dropouts of a stream are held over, where otherwise they split the log."""
+
+    def channels_of(self, recording: Recording) -> Sequence[Channel] | None:
+        """Choose the channels of a recording for which none were named. None stands for all."""
+        return None
+
+    def cut(self, recording: Recording, log: Log, span: tuple[float, float]) -> Log:
+        """Return the part that is wanted of a Log, just read from this recording within this span."""
+        return log
 
     def check_columns(self, source: object, label: str, columns: Sequence[str]) -> None:
         """Refuse a table by the names of its columns."""
@@ -101,3 +114,17 @@ class Options:
             f"{label} has too few samples in the span asked for; "
             f"set --from and --to between {first:.12g} and {last:.12g} s."
         )
+
+
+KEYWORDS = tuple(option.name for option in fields(Options) if option.name not in ("wanted", "expected"))
+"""The options that a user may give."""
+
+
+def options_of(given: Mapping[str, Any], expected: Expectation | None = None) -> Options:
+    """Check the keywords that a function took on behalf of ``read``."""
+    if unknown := [key for key in given if key not in KEYWORDS]:
+        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+    names = given.get("names")
+    if names is not None:
+        names = (names,) if isinstance(names, str) else tuple(map(str, names))
+    return Options(**{**given, "names": names}, expected=expected or Expectation())

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from numbers import Integral, Number
 from typing import Any
@@ -15,7 +15,7 @@ from fefgen.logs.assemble import from_log, from_recording, from_table
 from fefgen.logs.formats import fingerprint, label_of, open_source
 from fefgen.logs.log import Log
 from fefgen.logs.names import Channel, units_differ
-from fefgen.logs.options import NO_CLOCK, Options
+from fefgen.logs.options import KEYWORDS, NO_CLOCK, Options, options_of
 from fefgen.logs.spans import joined, named
 from fefgen.logs.table import Table
 from fefgen.logs.timing.pace import same_rate
@@ -90,16 +90,9 @@ def read(
     >>> log.names, log.units, log.dt, log.samples
     (('Lift',), ('N',), 0.02, 3)
     """
-    options = Options(
-        names_tuple(names), time, dt, start, stop, time_unit, decimal, encoding, header_line, table
-    )
+    given = names, time, dt, start, stop, time_unit, decimal, encoding, header_line, table
+    options = options_of(dict(zip(KEYWORDS, given, strict=True)))
     return read_with(source, channels, options, progress)
-
-
-def names_tuple(names: Iterable[str] | None) -> tuple[str, ...] | None:
-    if names is None:
-        return None
-    return (names,) if isinstance(names, str) else tuple(map(str, names))
 
 
 def read_with(source: Any, channels: Sequence[Channel] | None, options: Options, progress: Progress) -> Log:
@@ -161,21 +154,19 @@ def _read_one(
     if isinstance(source, Log):
         options.expected.check_columns(source, label, source.names)
         return from_log(label, source, channels, options)
+    expected = options.expected
     with open_source(source, label, options, progress) as opened:
-        if isinstance(opened, Table):
-            options.expected.check_columns(source, label, [h.name for h in opened.directory.headings])
-            log = from_table(opened, channels, options, progress)
-        else:
-            log = from_recording(opened, channels, options)
         sources = fingerprint(source)
+        name = sources[0].name if sources else label
+        if isinstance(opened, Table):
+            expected.check_columns(source, label, [heading.name for heading in opened.directory.headings])
+            log = named(from_table(opened, channels, options, progress), name)
+        else:
+            log = from_recording(opened, channels or expected.channels_of(opened), options)
+            log = expected.cut(opened, named(log, name), options.span)
     # Notes may be kept with a design, which must not depend on the folder that its log lay in.
-    notes = [note.replace(label, sources[0].name, 1) if sources else note for note in log.notes]
-    return replace(
-        named(log, sources[0].name if sources else label),
-        sources=sources,
-        notes=tuple(dict.fromkeys(notes)),
-        alignment_version=options.expected.alignment_version,
-    )
+    notes = tuple(dict.fromkeys(note.replace(label, name, 1) for note in log.notes))
+    return replace(log, sources=sources, notes=notes, alignment_version=expected.alignment_version)
 
 
 def _pooled_notes(logs: Sequence[Log]) -> tuple[str, ...]:

@@ -1,7 +1,8 @@
 """What the reader of a format hands on: one table of rows, or streams that each have their own clock."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -65,11 +66,18 @@ class Stream:
 
 @dataclass
 class Recording:
-    """The streams of an autopilot or a vehicle bus."""
+    """The streams of an autopilot or a vehicle bus, and what else the file says of them."""
 
     label: str
     streams: list[Stream]
     notes: list[str] = field(default_factory=list)
+    format: str = ""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Parameters or header lines, by name."""
+    texts: Sequence[str] = ()
+    """What the firmware said in words, such as its name."""
+    sessions: Sequence[tuple[float, float]] = ()
+    """The span of each recording, where the file holds several one after another."""
 
     def __post_init__(self) -> None:
         self.streams = [stream for stream in self.streams if stream.headings]

@@ -10,7 +10,7 @@ from typing import Any
 
 from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress
-from fefgen.logs.formats import dataflash, mdf, memory, parquet, text, ulog, variables, workbook
+from fefgen.logs.formats import blackbox, dataflash, mdf, memory, parquet, text, ulog, variables, workbook
 from fefgen.logs.formats.library import guarded
 from fefgen.logs.log import Log, Source
 from fefgen.logs.options import Options
@@ -52,26 +52,54 @@ def open_source(source: Any, label: str, options: Options, progress: Progress) -
     try:
         with ExitStack() as cleanup:
             progress(f"Reading {label}", 0.0)
-            yield _open_file(Path(source), label, options, cleanup)
+            yield _open_file(Path(source), label, options, cleanup, progress)
     except OSError as error:
         raise InputError(f"Cannot read {label} ({error.strerror or error}); check the path.") from error
 
 
-def _open_file(path: Path, label: str, options: Options, cleanup: ExitStack) -> Table | Recording:
+def is_autopilot_log(source: Any) -> bool:
+    """Tell by its first bytes whether a source is a file that PX4, ArduPilot or Betaflight wrote."""
+    try:
+        is_file = isinstance(source, str | os.PathLike) and Path(source).is_file()
+        return is_file and _autopilot_format(_start_of(Path(source))) is not None
+    except OSError:
+        return False
+
+
+def _start_of(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(4096)
+
+
+def _autopilot_format(start: bytes) -> str | None:
+    if start.startswith(b"ULog\x01\x12\x35"):
+        return ulog.FORMAT
+    if start.startswith(b"\xa3\x95") or b"\xa3\x95\x80\x80\x59FMT" in start[:128]:
+        return dataflash.FORMAT
+    # A serial logger may catch other output before the first session.
+    return blackbox.FORMAT if blackbox.MARK in start else None
+
+
+def _open_file(
+    path: Path, label: str, options: Options, cleanup: ExitStack, progress: Progress
+) -> Table | Recording:
     if path.exists() and not path.is_file():
         what = "a folder; name the logs in it" if path.is_dir() else "a pipe or device; save it to a file"
         raise InputError(f"{label} is {what}.")
-    with path.open("rb") as stream:
-        magic = stream.read(128)
+    start = _start_of(path)
+    magic = start[:128]
     if not magic:
         raise InputError(f"{label} is empty; give a log with samples.")
     for marks, problem in _UNREAD.items():
         if magic.startswith(marks):
             raise InputError(f"{label} is {problem}.")
-    if magic.startswith(b"ULog\x01\x12\x35"):
+    autopilot = _autopilot_format(start)
+    if autopilot == ulog.FORMAT:
         return ulog.open_ulog(path, label)
-    if magic.startswith(b"\xa3\x95") or b"\xa3\x95\x80\x80\x59FMT" in magic:
+    if autopilot == dataflash.FORMAT:
         return dataflash.open_dataflash(path, label, cleanup)
+    if autopilot == blackbox.FORMAT:
+        return blackbox.open_blackbox(path, label, progress)
     if magic.startswith((b"MDF     ", b"UnFinMF ")) and magic[8:9].isdigit():
         return mdf.open_mdf(path, label, cleanup)
     if magic.startswith((b"PAR1\x15", b"PAR1\x19")):

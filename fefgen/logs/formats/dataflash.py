@@ -14,6 +14,7 @@ from fefgen.logs.formats.library import guarded, hushed
 from fefgen.logs.names import Heading
 from fefgen.logs.table import Recording, Stream
 
+FORMAT = "DataFlash"
 _HEADER_BYTES = 3
 _PAGE_PADDING = 528  # Flash memory pads a log with up to this many bytes.
 _DEFINITIONS = ("FMT", "FMTU", "UNIT", "MULT", "PARM", "FILE")
@@ -45,19 +46,30 @@ def open_dataflash(path: Path, label: str, cleanup: ExitStack) -> Recording:
         data = np.fromfile(path, dtype=np.uint8)
         streams: list[Stream] = []
         end = 0
+        settings: dict[str, float] = {}
+        texts: list[str] = []
         for number, form in index.formats.items():
             offsets = np.array(index.offsets[number], dtype=np.int64)
             offsets = offsets[offsets + form.len <= len(data)]
             if len(offsets):
                 end = max(end, int(offsets[-1]) + form.len)
-                streams += _streams(_Messages(data, form, _intact(data, offsets, form.len), module))
+                messages = _Messages(data, form, _intact(data, offsets, form.len), module)
+                streams += _streams(messages)
+                if form.name == "PARM":
+                    settings = dict(zip(messages.column("Name"), messages.column("Value"), strict=False))
+                elif form.name == "MSG":
+                    texts = messages.column("Message")
     notes = []
     if "bad header" in said.getvalue():
         notes.append(f"{label} is damaged in places; what could not be read was left out.")
     if unread := len(data) - end:
         cause = "is cut off or padded" if unread < _PAGE_PADDING else "is damaged"
         notes.append(f"{label} {cause} at byte {end:,}; the last {unread:,} bytes were left out.")
-    return Recording(label, sorted(streams, key=lambda stream: stream.name), notes)
+    return Recording(label, sorted(streams, key=lambda stream: stream.name), notes, FORMAT, settings, texts)
+
+
+def _text(value: Any) -> Any:
+    return value.partition(b"\0")[0].decode(errors="replace") if isinstance(value, bytes) else value
 
 
 def _intact(data: np.ndarray, offsets: np.ndarray, length: int) -> np.ndarray:
@@ -78,6 +90,13 @@ class _Messages:
         code = self.codes[at]
         kind = np.dtype(f"S{code[:-1]}" if code.endswith("s") else f"<{code}")
         return self.data[(rows + start)[:, None] + np.arange(kind.itemsize)].view(kind)[:, 0]
+
+    def column(self, name: str) -> list[Any]:
+        """Return a field of every message, with text decoded. It is empty if there is no such field."""
+        if name not in list(self.form.columns)[: len(self.codes)]:
+            return []
+        values = self.field(list(self.form.columns).index(name), self.offsets).tolist()
+        return [_text(value) for value in values]
 
     def numbers(self, at: int, rows: np.ndarray) -> Array:
         """Return a field as ground stations show it: hundredths and coordinates are scaled."""
@@ -116,8 +135,5 @@ def _streams(messages: _Messages) -> Iterator[Stream]:
         return
     instances = messages.field(columns.index(form.instance_field), offsets)
     for instance in np.unique(instances).tolist():
-        tag = (
-            instance.partition(b"\0")[0].decode(errors="replace") if isinstance(instance, bytes) else instance
-        )
-        name = f"{form.name}[{tag}]"
+        name = f"{form.name}[{_text(instance)}]"
         yield stream(name, form.name if instance == 0 else name, offsets[instances == instance])

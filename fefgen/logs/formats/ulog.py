@@ -13,6 +13,7 @@ from fefgen.logs.formats.library import guarded, hushed
 from fefgen.logs.names import Heading
 from fefgen.logs.table import Recording, Stream
 
+FORMAT = "ULog"
 _FILE_HEADER = 16
 _MESSAGE_HEADER = 3  # Two bytes of length and one of type.
 
@@ -31,7 +32,8 @@ def open_ulog(path: Path, label: str) -> Recording:
         notes.append(
             f"{label}: the logger reports {counted(len(log.dropouts), 'dropout')}, {lost} ms in all."
         )
-    return Recording(label, [_stream(topic) for topic in log.data_list if "timestamp" in topic.data], notes)
+    streams = [_stream(topic) for topic in log.data_list if "timestamp" in topic.data]
+    return Recording(label, streams, notes, FORMAT, log.initial_parameters)
 
 
 def _is_cut_off(path: Path) -> bool:

@@ -106,7 +106,7 @@ def align(label: str, streams: Sequence[Samples], options: Options) -> Aligned:
         if leader is None:
             runs += [(epoch, times) for times in _even_instants(tracks, epoch, dt)]
         else:
-            runs += [(epoch, times[::stride]) for times in _instants_of(label, leader, epoch, notes)]
+            runs += [(epoch, times[::stride]) for times in _instants_of(label, leader, epoch, options, notes)]
     peers = [track for track in running if track.pace.even and same_rate(track.pace.step, dt)]
     wait = dt * _best_wait(peers, runs, dt) if leader and len(peers) > 1 else 0.0
     stale = dict.fromkeys((track.name for track in tracks), 0)
@@ -144,12 +144,16 @@ def _rule(leader: _Track | None, stride: int, wait: float, dt: float) -> str:
     return f"{when}, the latest sample of each channel is taken, with no filtering or interpolation."
 
 
-def _instants_of(label: str, leader: _Track, epoch: int, notes: list[str]) -> list[Array]:
+def _instants_of(label: str, leader: _Track, epoch: int, options: Options, notes: list[str]) -> list[Array]:
     """Return the runs of a stream's sample times, with those of held samples put in."""
     times = np.unique(leader.epochs[epoch][:, 0])
     store = stored(np.column_stack([times, np.zeros((len(times), 2))]))
     split = split_rows(
-        store, leader.pace, [leader.name], lambda row: f"{label}, {leader.name} near {row[0]:.6g} s"
+        store,
+        leader.pace,
+        [leader.name],
+        lambda row: f"{label}, {leader.name} near {row[0]:.6g} s",
+        always_hold=options.expected.holds_dropouts,
     )
     notes += split.notes
     return [segment.times() for segment in split.segments]

@@ -98,11 +98,16 @@ class Split:
 
 
 def split_rows(
-    store: Store, pace: Pace, names: Sequence[str], where: Callable[[Array], str], timed: bool = True
+    store: Store,
+    pace: Pace,
+    names: Sequence[str],
+    where: Callable[[Array], str],
+    timed: bool = True,
+    always_hold: bool = False,
 ) -> Split:
     """Segment stored rows of time, channels and place. ``where`` names a row's place for the notes."""
     done = _Pass(store, pace, LONGEST_DROPOUT)
-    if done.dropouts and len(store) / (done.dropouts + 1) >= SHORTEST_USEFUL_RUN:
+    if not always_hold and done.dropouts and len(store) / (done.dropouts + 1) >= SHORTEST_USEFUL_RUN:
         del done  # Its temporary file goes before the next is written.
         done = _Pass(store, pace, 0)
     notes = []

@@ -1,0 +1,1 @@
+"""What an autopilot's log says of its motors, sensors and flights."""

@@ -1,0 +1,195 @@
+"""Reading only the time in the air: all of it for a replay, and its sound part for a design."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from fefgen.base.errors import InputError
+from fefgen.base.progress import Progress, silent
+from fefgen.base.text import counted
+from fefgen.logs.formats import is_autopilot_log, label_of
+from fefgen.logs.log import Log
+from fefgen.logs.names import Channel
+from fefgen.logs.options import Expectation, options_of
+from fefgen.logs.reading import read_with
+from fefgen.logs.spans import Span, span_of, within
+from fefgen.logs.table import Recording
+from fefgen.vehicles.finding import AUTOPILOTS, find_multirotor, not_an_autopilot
+from fefgen.vehicles.flights import Flight
+from fefgen.vehicles.multirotor import Multirotor
+from fefgen.vehicles.signals import Signals
+
+_WHOLE = -math.inf, math.inf
+_MOST_LISTED = 8
+
+
+class Unused(NamedTuple):
+    """A stretch of a log that is not to be learned from."""
+
+    log: str
+    start: float
+    stop: float
+    reason: str
+
+
+@dataclass(frozen=True)
+class Flown:
+    """Flight logs, ready for a design. The Log has the inputs, then the outputs, and a run a flight."""
+
+    log: Log
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    vehicle: Multirotor
+    left_out: tuple[Unused, ...]
+
+
+def are_autopilot_logs(source: Any) -> bool:
+    """Tell by their first bytes whether a source, or each of a list, is an autopilot's log."""
+    sources = source if isinstance(source, list | tuple) else [source]
+    return bool(sources) and all(map(is_autopilot_log, sources))
+
+
+class NoMultirotorError(InputError):
+    """The log does not show a multirotor's motors and gyros, so nothing can be found in it unasked."""
+
+
+def read_flights(
+    source: Any,
+    inputs: Sequence[Channel] | None = None,
+    outputs: Sequence[Channel] | None = None,
+    *,
+    keep_all: bool = False,
+    progress: Progress = silent,
+    **reading: Any,
+) -> Flown:
+    """Read a multirotor's logs for a design: by default its motors and inertial sensors, in sound flight.
+
+    Logs without a flight are left out as long as one has a flight. With ``keep_all`` nothing is cut.
+    """
+    for one in source if isinstance(source, list | tuple) else [source]:
+        if not is_autopilot_log(one):
+            read_with(one, None, options_of(reading), progress)  # A file that cannot be read says why.
+            raise not_an_autopilot(label_of(one))
+    finder = _ForDesign(inputs=tuple(inputs or ()), outputs=tuple(outputs or ()), keep_all=keep_all)
+    log = read_with(source, None, options_of(reading, finder), progress)
+    if not log.segments:
+        raise finder.refusals[min(finder.refusals)]
+    vehicle = finder.first[0]
+    count = len(inputs or vehicle.motors)
+    return Flown(log, log.names[:count], log.names[count:], vehicle, tuple(sorted(finder.unused)))
+
+
+@dataclass(frozen=True)
+class _ForDesign(Expectation):
+    """Chooses the channels by the first log, cuts each, and gathers what it left out."""
+
+    holds_dropouts: bool = True
+    inputs: tuple[Channel, ...] = ()
+    outputs: tuple[Channel, ...] = ()
+    keep_all: bool = False
+    first: list[Multirotor] = field(default_factory=list)
+    unused: list[Unused] = field(default_factory=list)
+    refusals: dict[str, InputError] = field(default_factory=dict)
+
+    def channels_of(self, recording: Recording) -> Sequence[Channel]:
+        vehicle, flights = _found(recording)
+        if not flights and not all(map(len, map(Signals(recording).values, vehicle.motors))):
+            raise no_flight(recording.label)
+        self.first.append(vehicle)
+        return (self.inputs or vehicle.motors) + (self.outputs or vehicle.sensors)
+
+    def cut(self, recording: Recording, log: Log, span: Span) -> Log:
+        vehicle, flights = _found(recording)
+        first = self.first[0]
+        if not self.inputs and (vehicle.motors, vehicle.zero) != (first.motors, first.zero):
+            raise InputError(
+                f"{recording.label} has {_motors(vehicle)}, but the first log has {_motors(first)}; "
+                "give logs of one vehicle."
+            )
+        airborne = _airborne(log, flights)
+        if self.keep_all or (not airborne.segments and span != _WHOLE):
+            return log
+        sound = within(airborne, {0: [part for flight in flights for part in flight.sound]})
+        start, stop = span_of(log.segments[0])[0], span_of(log.segments[-1])[1]
+        self.unused.extend(
+            Unused(log.origins[0].name, round(max(begins, start), 3), round(min(ends, stop), 3), reason)
+            for begins, ends, reason in _unsound(flights)
+            if max(begins, start) < min(ends, stop)
+        )
+        if not sound.segments:
+            self.refusals[recording.label] = no_flight(
+                recording.label, "steady flight" if flights else "flight"
+            )
+        return sound
+
+
+def _found(recording: Recording) -> tuple[Multirotor, list[Flight]]:
+    try:
+        return find_multirotor(recording)
+    except InputError as error:
+        raise NoMultirotorError(str(error)) from None
+
+
+def _motors(vehicle: Multirotor) -> str:
+    return f"the motors {', '.join(vehicle.motors)} with their zero at {vehicle.zero:g}"
+
+
+def _unsound(flights: Sequence[Flight]) -> Iterator[tuple[float, float, str]]:
+    """Yield all that lies outside the sound parts of these flights, with the reason."""
+    done, reason = -math.inf, "on the ground"
+    for flight in flights:
+        for number, (start, stop) in enumerate(flight.sound):
+            yield done, start, "a blow in flight" if number else f"{reason}, and taking off"
+            done = stop
+        if not flight.sound:
+            yield done, flight.airborne[0], reason
+            done = flight.airborne[0]
+        if flight.ending == "crash":
+            reason = "a crash, what led to it, and the ground"
+        elif flight.upset:
+            reason = "out of control" + ", then on the ground" * (flight.ending == "landing")
+        else:
+            reason = (
+                "landing, on the ground" if flight.ending == "landing" else "the log breaks off in the air"
+            )
+    yield done, math.inf, reason
+
+
+def _airborne(log: Log, flights: Sequence[Flight]) -> Log:
+    return within(log, {0: [flight.airborne for flight in flights]}, as_runs=True)
+
+
+def no_flight(label: str, what: str = "flight") -> InputError:
+    return InputError(
+        f"{label} has no {what}; give a log with some seconds in the air, or name the span to use with "
+        "--from and --to."
+    )
+
+
+def cut_to_the_air(recording: Recording, log: Log, span: Span) -> Log:
+    """Keep the whole of each flight, as a run of its own. A log of anything else stays whole."""
+    label = recording.label
+    if recording.format not in AUTOPILOTS:
+        return log
+    try:
+        _, flights = find_multirotor(recording)
+    except InputError:
+        return replace(
+            log, notes=(*log.notes, f"{label} shows no multirotor's flights and was watched whole.")
+        )
+    airborne = _airborne(log, flights)
+    if airborne.segments:
+        spans = [
+            (span_of(airborne.segments[run[0]])[0], span_of(airborne.segments[run[-1]])[1])
+            for run in airborne.runs
+        ]
+        listed = ", ".join(f"{start:.2f} to {stop:.2f} s" for start, stop in spans[:_MOST_LISTED])
+        listed += " and more" * (len(spans) > _MOST_LISTED)
+        note = f"{label}: watched only the time in the air, {counted(len(spans), 'flight')} from {listed}."
+        return replace(airborne, notes=(*log.notes, note))
+    if span == _WHOLE:
+        raise no_flight(label)
+    return replace(
+        log, notes=(*log.notes, f"{label} has no flight in the span asked for, which was watched whole.")
+    )

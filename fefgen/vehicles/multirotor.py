@@ -1,0 +1,71 @@
+"""A multirotor as its autopilot's log describes it."""
+
+from dataclasses import dataclass
+
+from fefgen.logs.spans import Span
+
+GRAVITY = 9.80665
+FEWEST_MOTORS = 4
+"""With fewer, a craft needs servos to steer."""
+
+SLOW_RATE = 45.0
+"""Hz. A motor answers within some 50 ms, which a log that is slower than this hardly shows."""
+
+
+@dataclass(frozen=True)
+class Multirotor:
+    """The channels of a multirotor, and what their numbers mean.
+
+    Attributes
+    ----------
+    zero, full
+        The commands at which a motor gives no thrust, and all of it.
+    gyros, accelerometers
+        Three axes each, the last along the thrust. A racer may log no accelerometers.
+    radian, lift
+        What a gyro reads at 1 rad/s, and what the last accelerometer reads in a hover.
+    rate
+        Of the motors' commands in the log, in Hz.
+    faster
+        How to have the autopilot log them faster.
+    flagged
+        The spans outside which the autopilot was sure to be on the ground; None if it does not say.
+    """
+
+    autopilot: str
+    motors: tuple[str, ...]
+    zero: float
+    full: float
+    gyros: tuple[str, ...]
+    accelerometers: tuple[str, ...]
+    rate: float
+    faster: str
+    flagged: tuple[Span, ...] | None
+    radian: float = 1.0
+    lift: float = -GRAVITY
+
+    @property
+    def sensors(self) -> tuple[str, ...]:
+        return self.gyros + self.accelerometers
+
+    @property
+    def advice(self) -> str:
+        """A sentence on a log that is slow, or nothing."""
+        if self.rate >= SLOW_RATE:
+            return ""
+        return (
+            f"The motors are logged at only {self.rate:.3g} Hz, and a faster log would find smaller losses "
+            f"sooner; {self.faster}."
+        )
+
+
+def spans_while(times: list[float], flying: list[bool]) -> tuple[Span, ...]:
+    """Return the spans of a flag that holds until it changes. The first value also holds before its time."""
+    spans, start = [], None
+    for at, (time, flag) in enumerate(zip(times, flying, strict=True)):
+        if flag and start is None:
+            start = time if at else float("-inf")
+        elif not flag and start is not None:
+            spans.append((start, time))
+            start = None
+    return (*spans, *([] if start is None else [(start, float("inf"))]))
