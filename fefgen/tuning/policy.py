@@ -154,11 +154,17 @@ LEAST_PERSISTENCE = 0.5
 """Share of a channel's variance that must last, or its level is mostly noise."""
 SLOW_LAG = 10
 """Steps for which a level must last to be suggested. A faster one is a state, not an operating point."""
+SLOW_SHARE = 0.01
+"""Of the log: the time for which an operating point is held, where manoeuvres come and go."""
+SOME_DEPENDENCE = 0.05
+"""Share of an output's unexplained variance, on unseen data, that chance does not remove."""
+CLEAR_SLOPE = 0.1
+"""Change of the inputs' gain per spread of a channel. Over its range, that alone spoils a good verdict."""
 CLEAR_DEPENDENCE = 0.2
-"""Share of an output's unexplained variance that a schedule must remove, on unseen data, to be suggested."""
+"""Share of an output's unexplained variance that makes a schedule worth trying though the gains hold."""
 SUGGESTION_PAST = 3
 """Lags enough to show a changing gain or pole, and cheap to fit once for each channel."""
-SUGGESTION_ROWS = 5000
+SUGGESTION_ROWS = 8000
 """Rows that fix that share to a few percent."""
 SUGGESTION_REGRESSORS = 100
 """A wider log would spend longer on the suggestion than on its design."""

@@ -1,5 +1,6 @@
 """The channel that a schedule follows: its checks, its smoothed level, and when to suggest one."""
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -104,31 +105,46 @@ def suggested_schedule(log: Log, inputs: int, scale: Statistics) -> str:
     ]
     targets = lags[0][:, inputs:]
     plain = np.hstack([np.ones((len(targets), 1)), lags[0][:, :inputs], *lags[1:]])
-    base, shares = _unseen_variance(plain, targets), {}
+    base, found = _unseen_variance(plain, targets), []
     for column, name in enumerate(log.names):
         own = [run[:, column] for run in raw]
-        if not _too_still(own) and _persistence(own, policy.SLOW_LAG) >= policy.LEAST_PERSISTENCE:
-            level = np.mean(lags[1:], axis=0)[:, [column]]
-            left = _unseen_variance(np.hstack([plain, level * plain[:, 1:]]), targets)
-            shares[name] = 1 - left / base
-    if (
-        not shares
-        or shares[best := max(shares, key=lambda n: shares[n].sum())].max() < policy.CLEAR_DEPENDENCE
-    ):
+        if _too_still(own) or _persistence(own, policy.SLOW_LAG) < policy.LEAST_PERSISTENCE:
+            continue
+        both = np.hstack([plain, np.mean(lags[1:], axis=0)[:, [column]] * plain[:, 1:]])
+        if (share := (1 - _unseen_variance(both, targets) / base).max()) >= policy.SOME_DEPENDENCE:
+            weights = _weights(both, targets / np.sqrt(base))[1:].reshape(2, width - 1, -1)
+            lagged = weights[:, inputs:].reshape(2, past, channels, -1)[:, :, :inputs].sum(axis=1)
+            slope = _relative_slope(*(weights[:, :inputs] + lagged))
+            # Of channels that move together, the slowest is the likeliest operating point.
+            slowness = _persistence(own, max(round(policy.SLOW_SHARE * count), policy.SLOW_LAG))
+            if slope >= policy.CLEAR_SLOPE:
+                evidence = f"the inputs' effect changes by {100 * slope:.0f} % over its spread"
+                found.append((True, slope * slowness, name, evidence))
+            elif share >= policy.CLEAR_DEPENDENCE:
+                evidence = f"it explains {100 * share:.0f} % of what the model misses of an output"
+                found.append((False, share, name, evidence))
+    if not found:
         return ""
-    return (
-        f"The plant's behaviour depends on '{best}', which explains {100 * shares[best].max():.0f} % of what "
-        f"the model misses of '{log.names[inputs + int(shares[best].argmax())]}'; try --schedule {best}."
-    )
+    name, evidence = max(found)[2:]
+    return f"The plant's behaviour depends on '{name}': {evidence}. Try --schedule {shlex.quote(name)}."
+
+
+def _relative_slope(gains: Array, slopes: Array) -> float:
+    """Return the slope of each input's gain along itself, over that gain. Strong inputs weigh most."""
+    sizes = np.linalg.norm(gains, axis=1) + np.finfo(float).eps
+    return float(np.linalg.norm((gains * slopes).sum(axis=1) / sizes) / np.linalg.norm([*sizes, 1e-9]))
+
+
+def _weights(regressors: Array, targets: Array) -> Array:
+    gram = regressors.T @ regressors
+    return np.linalg.solve(gram + 1e-9 * len(regressors) * np.eye(len(gram)), regressors.T @ targets)
 
 
 def _unseen_variance(regressors: Array, targets: Array) -> Array:
     """Fit on alternate blocks, and return each target's mean squared error on the others."""
     even = np.arange(len(targets)) * policy.SUGGESTION_BLOCKS // len(targets) % 2 == 0
-    errors = []
-    for seen in (even, ~even):
-        gram = regressors[seen].T @ regressors[seen]
-        ridge = 1e-9 * seen.sum() * np.eye(len(gram))
-        weights = np.linalg.solve(gram + ridge, regressors[seen].T @ targets[seen])
-        errors.append(targets[~seen] - regressors[~seen] @ weights)
+    errors = [
+        targets[~seen] - regressors[~seen] @ _weights(regressors[seen], targets[seen])
+        for seen in (even, ~even)
+    ]
     return np.mean(np.vstack(errors) ** 2, axis=0) + policy.LEAST_THRESHOLD**2
