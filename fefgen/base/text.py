@@ -22,6 +22,11 @@ def printable(text: str) -> str:
     )
 
 
+def markup_safe(text: str) -> str:
+    """Also spell out the characters that XML cannot hold, even escaped."""
+    return printable(text).translate({0xFFFE: r"\ufffe", 0xFFFF: r"\uffff"})
+
+
 def csv_header(names: Iterable[str]) -> str:
     """Return a CSV line of names that a spreadsheet shows as text and never runs as formulas."""
     cells = [

@@ -6,6 +6,7 @@ EXTRAS: dict[str, str | None] = {
     "zephyr": "zephyr/",
     "example": "examples/",
     "hil": "",
+    "fmu": None,
 }
 """Each extra renders every ``.j2`` file below ``templates/<extra>/`` into this part of the folder.
 

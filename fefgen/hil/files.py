@@ -4,11 +4,10 @@ import json
 from xml.etree import ElementTree
 
 from fefgen.base.files import PathLike, replacing
-from fefgen.base.text import csv_header, printable
+from fefgen.base.text import csv_header, markup_safe
 from fefgen.hil.result import HilResult, summary
 
 _BLOCK = 4096
-_NOT_XML = {0xFFFE: r"\ufffe", 0xFFFF: r"\uffff"}
 
 
 def write_trace(result: HilResult, path: PathLike) -> None:
@@ -28,7 +27,7 @@ def write_junit(result: HilResult, path: PathLike) -> None:
     suite = ElementTree.SubElement(
         root,
         "testsuite",
-        name=_text(f"fefgen hil: {result.name} on {result.board}"),
+        name=markup_safe(f"fefgen hil: {result.name} on {result.board}"),
         tests=str(len(ran)),
         failures=str(len(result.failures)),
         errors="0",
@@ -38,13 +37,13 @@ def write_junit(result: HilResult, path: PathLike) -> None:
         properties = ElementTree.SubElement(suite, "properties")
         for fault in result.faults:
             for figure in "rmse", "time_to_alarm":
-                name, value = _text(f"{fault.injection} {figure}"), json.dumps(getattr(fault, figure))
+                name, value = markup_safe(f"{fault.injection} {figure}"), json.dumps(getattr(fault, figure))
                 ElementTree.SubElement(properties, "property", name=name, value=value)
     for check in ran:
         # Some servers show the class name and drop the suite's.
-        classname = _text(f"fefgen.hil.{result.name}.{result.board}")
+        classname = markup_safe(f"fefgen.hil.{result.name}.{result.board}")
         case = ElementTree.SubElement(suite, "testcase", classname=classname, name=check)
-        if sentence := _text(result.failures.get(check, "")):
+        if sentence := markup_safe(result.failures.get(check, "")):
             ElementTree.SubElement(case, "failure", message=sentence).text = sentence
         elif not ran[check]:
             ElementTree.SubElement(case, "skipped")
@@ -52,8 +51,3 @@ def write_junit(result: HilResult, path: PathLike) -> None:
     ElementTree.indent(root)
     with replacing(path) as stream:
         stream.write(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True) + b"\n")
-
-
-def _text(text: str) -> str:
-    """Spell out the characters that XML cannot hold, even escaped."""
-    return printable(text).translate(_NOT_XML)

@@ -13,6 +13,13 @@ _HEAD, _CHECK = struct.Struct("<BH"), struct.Struct("<I")
 _LONGEST = 4096
 """Bytes kept while no delimiter comes: several times the longest frame."""
 
+_TRANSLATIONS = {
+    "LF into CR LF": (b"\n", b"\r\n"),
+    "LF into LF CR": (b"\n", b"\n\r"),
+    "CR into CR LF": (b"\r", b"\r\n"),
+}
+"""What consoles do to line ends."""
+
 
 class Frame(NamedTuple):
     kind: int
@@ -28,11 +35,15 @@ def encode(frame: Frame) -> bytes:
 
 
 class Decoder:
-    """Finds the intact frames in a stream, and keeps the end of what else came."""
+    """Finds the intact frames in a stream, and keeps the end of what else came.
+
+    ``translation`` names a change of line ends, once a broken frame's CRC has proved it.
+    """
 
     def __init__(self) -> None:
         self._pending = b""
         self._rejected = b""
+        self.translation = ""
 
     def feed(self, data: bytes) -> list[Frame]:
         *pieces, pending = (self._pending + data).split(_END)
@@ -43,6 +54,9 @@ class Decoder:
                 frames.append(frame)
             else:
                 self._rejected = (self._rejected + piece)[-_LONGEST:]
+                for name, (sent, received) in _TRANSLATIONS.items():
+                    if received in piece and _decode(piece.replace(received, sent)):
+                        self.translation = name
         return frames
 
     @property

@@ -13,6 +13,8 @@ REPLY = 0x80
 _SEQUENCES = 2**16
 _SHORTEST_WAIT = 0.03
 _FIRST_ROUND_TRIP = 0.06
+_CONSOLE_BYTES = {0x0A: "LF", 0x0D: "CR", 0x11: "XON", 0x13: "XOFF"}
+"""A line in text mode changes or swallows these, and the board then ignores the request."""
 
 
 class Link:
@@ -29,6 +31,7 @@ class Link:
         self._sequence = secrets.randbelow(_SEQUENCES)
         self._usual_round_trip = _FIRST_ROUND_TRIP
         self._answered = self._echoes = False
+        self._unproven = set(_CONSOLE_BYTES)
         self.retries, self.round_trip = 0, 0.0
 
     def request(self, kind: int, payload: bytes = b"") -> Frame:
@@ -44,7 +47,7 @@ class Link:
             if reply := self._reply_by(min(perf_counter() + wait, deadline)):
                 break
             if perf_counter() >= deadline and self.retries:
-                raise BoardError(self._silence())
+                raise BoardError(self._silence(request))
             # If this computer was suspended, the board has not had its second chance yet.
             deadline = max(deadline, perf_counter() + wait) if not self.retries else deadline
             self.retries, wait = self.retries + 1, 2 * wait
@@ -52,6 +55,7 @@ class Link:
         if self._answered:  # the first reply also waited for the board to boot
             self._usual_round_trip += (self.round_trip - self._usual_round_trip) / 8
         self._answered = True
+        self._unproven.difference_update(request)
         return reply
 
     def _reply_by(self, deadline: float) -> Frame | None:
@@ -63,10 +67,15 @@ class Link:
                     self._echoes = True
                 elif frame.sequence == self._sequence:
                     return frame
+            if self._decoder.translation:
+                raise BoardError(
+                    f"The board or its port turns {self._decoder.translation}, which breaks the replies; "
+                    "turn off newline translation, or write to the UART without stdio."
+                )
             if late:
                 return None
 
-    def _silence(self) -> str:
+    def _silence(self, request: bytes) -> str:
         noise = self._decoder.noise
         texts = re.findall(rb"[ -~]{8,}", noise)
         if texts:
@@ -75,6 +84,12 @@ class Link:
             heard = "it sent only bytes that form no frame"
         else:
             heard = "the line only echoes the requests" if self._echoes else "it is silent"
+        if self._answered and not noise and (new := sorted(self._unproven.intersection(request))):
+            return (
+                f"The board stopped answering for {self._timeout:g} s at the first request that holds "
+                f"the byte {' or '.join(_CONSOLE_BYTES[byte] for byte in new)}; turn off newline "
+                "translation and software flow control, and if they are off check its cable, power and stack."
+            )
         if self._answered:
             return (
                 f"The board stopped answering for {self._timeout:g} s ({heard}); "

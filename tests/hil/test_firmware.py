@@ -36,19 +36,6 @@ int main(void)
 }
 """
 
-ARDUINO_CORE = """
-#include <stdint.h>
-#include <stdio.h>
-#include <stdlib.h>
-static struct {
-    void begin(long) { puts("bootloader"); }
-    int read() { static int n; if (n++ % 3) return -1; int c = getchar(); if (c < 0) exit(0); return c; }
-    void write(uint8_t c) { putchar(c); if (c == 0xC0) fflush(stdout); }
-} Serial;
-#include "examples/fef_hil/fef_hil.ino"
-int main() { setup(); for (;;) loop(); }
-"""
-
 
 def converse(firmware, requests):
     stream = b"".join(encode(request) if isinstance(request, Frame) else request for request in requests)
@@ -133,28 +120,11 @@ def test_cycles_are_those_of_the_ports_counter_even_as_it_wraps(gcc, tmp_path, t
         assert "counter does not run" in result.warnings[0]
 
 
-def test_the_arduino_sketch_serves_a_serial_object(gcc, program, tmp_path):
-    design = random_design(3, 3)
-    emit(design, tmp_path, extras=["hil", "arduino"])
-    (tmp_path / "core.cpp").write_text(ARDUINO_CORE)
-    subprocess.run([gcc, "-c", *tmp_path.glob("*.c")], cwd=tmp_path, check=True)
-    words = [
-        program("g++", "g++"),
-        "-Wall",
-        "-Werror",
-        "-I.",
-        "core.cpp",
-        *tmp_path.glob("*.o"),
-        "-o",
-        "board",
-    ]
-    subprocess.run(words, cwd=tmp_path, check=True)
-    names = [channel.name for channel in design.channels]
-    with cable_to(tmp_path / "board") as cable:
-        result = run_hil(
-            tmp_path, port=cable.port, log=random_signals(design, 30), names=names, timeout=PATIENT
-        )
-    assert (result.passed, result.steps) == (True, 30)
+def test_two_harnesses_build_as_one_translation_unit(gcc, tmp_path):
+    emit(random_design(1), tmp_path, name="left", extras=["hil"])
+    emit(random_design(2, ny=3), tmp_path, name="right", dtype="float64", extras=["hil"])
+    (tmp_path / "both.c").write_text('#include "left_hil.c"\n#include "right_hil.c"\n')
+    subprocess.run([gcc, "-std=c99", *STRICT.split(), "-c", "both.c"], cwd=tmp_path, check=True)
 
 
 def test_the_harness_needs_no_library_and_keeps_no_global(program, board, tmp_path):

@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 import termios
 from dataclasses import replace
 
@@ -106,6 +107,19 @@ def test_a_board_that_hangs_in_mid_run_is_given_up(board, cable):
     assert result.steps == 10
     assert "stopped answering for 4 s" in result.failures["run"]
     assert "assert failed: uart.c" in result.failures["run"]
+
+
+@pytest.mark.parametrize(("ending", "name"), [(b"\r\n", "LF into CR LF"), (b"\n\r", "LF into LF CR")])
+def test_a_board_that_translates_its_line_ends_is_told_so(board, cable, ending, name):
+    cable.to_host = lambda frame: frame.replace(b"\n", ending)
+    assert f"turns {name}" in replay(board, cable.port, 300).failures["run"]
+
+
+def test_a_board_that_translates_what_it_receives_is_told_so(board, cable, monkeypatch):
+    monkeypatch.setattr("secrets.randbelow", lambda _: 0)
+    cable.to_board = lambda frame: frame.replace(b"\r", b"\n")
+    cause = replay(board, cable.port, 300, timeout=2).failures["run"]
+    assert re.search("first request that holds the byte .*CR.*; turn off newline translation", cause)
 
 
 @pytest.mark.parametrize(
