@@ -1,0 +1,1 @@
+"""Alarms on vehicles: how soon the right fault is named, and how often one is named in vain."""

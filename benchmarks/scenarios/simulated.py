@@ -1,0 +1,134 @@
+"""Vehicles in simulators, where a fault really moves the plant.
+
+The scripts in ../shared/flights fly rotorpy's multirotor and JSBSim's Cessna 172.
+"""
+
+import math
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.scenarios import scoring
+from benchmarks.scenarios.scoring import Case, Figure, Run, Scenario, Truth
+from fefgen.plants.multirotor import IMU, Multirotor, fly
+
+SCRIPTS = Path(__file__).parents[3] / "shared" / "flights"
+CACHE = Path(os.environ.get("FEFGEN_FLIGHTS") or Path(tempfile.gettempdir()) / "fefgen-flights")
+
+SURFACES = ["elevator", "aileron", "rudder"]
+AEROPLANE = {
+    "inputs": [*SURFACES, "throttle"],
+    "outputs": ["p", "q", "r", "roll", "pitch", "airspeed", "ax", "ay", "az", "climb"],
+    "detect": [f"{','.join(SURFACES)}:bias=0.15", "airspeed:bias=10"],
+    "schedule": "airspeed",
+}
+AEROPLANE_FAULTS = dict.fromkeys(SURFACES, 0.15) | {"airspeed": 10}
+
+
+def flown(script, **options):
+    """Return the path of a script's log, flying it if the cache lacks it."""
+    words = [f"{key}={value}" for key, value in sorted(options.items())]
+    path = CACHE / f"{','.join([script, *words]).replace(':', '-')}.csv"
+    if not path.exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        unfinished = path.with_suffix(f".{os.getpid()}")
+        command = [sys.executable, SCRIPTS / f"{script}.py", unfinished, *(f"--{word}" for word in words)]
+        if (done := subprocess.run(command, capture_output=True, text=True)).returncode:
+            raise OSError(done.stderr.strip().splitlines()[-1])
+        unfinished.replace(path)
+    return path
+
+
+def flown_here(seed, seconds=120, fault="", at=0.0, **vehicle):
+    """Fly our own multirotor, on the options of the script."""
+    channel, _, spelled = fault.partition(":")
+    kind, _, size = spelled.partition("=")
+    faults = {kind: {channel: float(size)}} if fault else {}
+    return fly(Multirotor(seed, **vehicle), seconds, at=at, **faults).log
+
+
+def multirotor_cases(flight, rotors, seed):
+    motors, others, at = [f"m{number + 1}" for number in range(rotors)], 1000 * (seed - 1), 8
+
+    def runs(_):
+        for number, (wind, gust) in enumerate([(3, 1), (6, 2)], others + 2):
+            yield Run(f"wind {wind}", flight(seed=number, seconds=80, wind=wind, gust=gust))
+        faults = [("weak", 11 + i, f"{motor}:loss=0.2", 3) for i, motor in enumerate(motors)]
+        faults += [("stopped", 21 + i, f"{motor}:loss=1", 0.4) for i, motor in enumerate(motors)]
+        faults += [("gyro", 30 + i, f"{gyro}:bias=0.1", 4) for i, gyro in enumerate(IMU[:3]) if rotors == 4]
+        for group, number, fault, lasting in faults:
+            log = flight(seed=others + number, seconds=at + lasting, fault=fault, at=at)
+            yield Run(fault, log, (Truth(group, fault.partition(":")[0], at),), leads_in=True)
+
+    yield Case("", flight(seed=seed), {"inputs": motors, "outputs": IMU, "detect": ["loss=0.2"]}, runs)
+
+
+def multirotor_figures(score, designs):
+    weak, stopped = score.of("weak"), score.of("stopped")
+    yield Figure("loss of 0.2: longest time to alarm, s", max(scoring.delays(weak)), most=0.15)
+    yield Figure("loss of 0.2: median time to alarm, s", scoring.median(scoring.delays(weak)))
+    yield Figure("loss of 0.2 read as", scoring.median([outcome.loss_read for outcome in weak]))
+    yield Figure("total loss: longest time to alarm, s", max(scoring.delays(stopped)), most=0.08)
+    yield Figure(f"wrong, of {len(weak + stopped)}", scoring.wrong(weak + stopped), most=0)
+    yield scoring.false_alarms(score, 0)
+    if score.of("gyro"):
+        yield Figure("gyro steps that blame a motor, of 3", scoring.wrong(score.of("gyro")), most=0)
+    yield Figure("stated time to alarm over real", scoring.stated_over_real(designs, weak), 0.5, 2)
+
+
+def aeroplane_runs(seed, channels):
+    for place, channel in enumerate(channels):
+        for knots in 70, 88, 105:
+            fault, number = f"{channel}:bias={AEROPLANE_FAULTS[channel]}", 1000 * (seed - 1) + 10 + place
+            log = flown("aeroplane", seed=number + knots, seconds=45, start=knots, fault=fault)
+            yield Run(f"{fault} from {knots} kt", log, (Truth("bias", channel, 30),), leads_in=True)
+
+
+def aeroplane_cases(seed):
+    def runs(_):
+        for number in range(1000 * (seed - 1) + 2, 1000 * (seed - 1) + 5):
+            yield Run(f"seed {number}", flown("aeroplane", seed=number, seconds=600))
+        yield from aeroplane_runs(seed, AEROPLANE_FAULTS)
+
+    yield Case("", flown("aeroplane", seed=seed, seconds=900), AEROPLANE, runs)
+
+
+def aeroplane_figures(score, designs):
+    yield from scoring.headline(score, score.outcomes, share=11 / 12, seconds=0.4, most_wrong=1, most_false=1)
+    yield Figure("stated time to alarm over real", scoring.stated_over_real(designs, score.outcomes))
+
+
+def stall_cases(slowest, seed):
+    log = flown("aeroplane", seed=seed, seconds=900, slowest=slowest)
+    yield Case("", log, AEROPLANE, lambda _: aeroplane_runs(seed, ["elevator"]))
+
+
+def stall_figures(score, designs):
+    (design,) = designs
+    log = np.genfromtxt(CACHE / design.sources[0].name, delimiter=",", names=True)
+    stalled = log["time"][np.abs(log["elevator"]) >= 1]
+    named = [any(span.start <= time <= span.stop for span in design.left_out) for time in stalled]
+    title = f"share left out of the {len(stalled) * design.dt:.0f} s with the elevator at its stop"
+    yield Figure(title, np.mean(named) if named else math.nan, least=0.5 if named else -math.inf)
+    yield Figure("left out, s", sum(span.stop - span.start for span in design.left_out), most=900 / 4)
+    yield Figure("elevator: longest time to alarm, s", max(scoring.delays(score.outcomes)), most=2)
+
+
+def multirotor(flight, rotors=4, **limits):
+    return Scenario(partial(multirotor_cases, flight, rotors), multirotor_figures, **limits)
+
+
+SCENARIOS = {
+    "quadcopter": multirotor(partial(flown, "multirotor"), seconds=20, instructions=3000),
+    "octocopter": multirotor(partial(flown, "multirotor", rotors=8, scale=3), 8),
+    "own-quadcopter": multirotor(flown_here, seconds=20, instructions=3000),
+    "own-hexacopter": multirotor(partial(flown_here, rotors=6), 6),
+    "aeroplane": Scenario(aeroplane_cases, aeroplane_figures, instructions=12_000),
+    "stall": Scenario(partial(stall_cases, 45), stall_figures),
+    "spin": Scenario(partial(stall_cases, 40), stall_figures),
+}
