@@ -7,6 +7,7 @@ EXTRAS: dict[str, str | None] = {
     "example": "examples/",
     "hil": "",
     "fmu": None,
+    "px4": None,
 }
 """Each extra renders every ``.j2`` file below ``templates/<extra>/`` into this part of the folder.
 

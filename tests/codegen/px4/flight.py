@@ -1,0 +1,71 @@
+"""A small quadcopter that takes off, is thrown about and lands, with a land detector as late as PX4's."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+DT, GRAVITY = 0.004, 9.81
+MOTORS = [f"actuator_motors.control[{index}]" for index in range(4)]
+SENSORS = [
+    f"vehicle_{topic}.xyz[{axis}]" for topic in ("angular_velocity", "acceleration") for axis in range(3)
+]
+_MIXER = np.array([[-1, 1, 1], [1, -1, 1], [1, 1, -1], [-1, -1, -1]])
+_TORQUES = _MIXER.T * np.array([[35.0], [35.0], [4.0]])
+_LAG, _DRAG = 0.04, 0.3
+
+
+def fly(seed, seconds=20.0, *, hover=0.5, sink=0.7, fault=None, gust=None):
+    """Arm at 1 s, and descend from ``seconds``. ``fault`` is (time, motor, loss), and ``gust`` a time."""
+    rng = np.random.default_rng(seed)
+    thrust, rates, wanted, wound = np.zeros(4), np.zeros(3), np.zeros(3), np.zeros(3)
+    height, climb, throttle, rows, lifted, touched = 0.0, 0.0, 0.0, [], None, None
+    while touched is None or len(rows) * DT < touched + 4:
+        time = len(rows) * DT
+        if fault and time > fault[0] + 1:
+            break
+        manoeuvring = 4 < time < seconds
+        if len(rows) % 100 == 0:
+            wanted = rng.uniform(-1.5, 1.5, 3) * [1, 1, 0.4] * manoeuvring
+            wanted_climb = 0.5 * (2 - height) + rng.uniform(-1, 1) * manoeuvring
+        if lifted is None:
+            throttle = max(time - 1, 0) * 0.6 * hover
+        elif touched is None:
+            throttle = hover * (1 + 0.25 * ((wanted_climb if time < seconds else -sink) - climb))
+        else:
+            throttle = max(throttle - 0.45 * hover * DT, 0.1)
+        gyro = rates + 0.02 * rng.standard_normal(3)
+        # On the ground the controller winds up against a slope, as a weak motor would make it.
+        wound = wound + DT * np.array([0.1, 0.1, 0.0]) if touched else wound
+        demand = (wanted - gyro) * [0.08, 0.08, 0.15] + wound
+        command = np.clip(throttle + _MIXER @ demand + 0.01 * rng.standard_normal(4), 0, 1) * (time > 1)
+        given = thrust * np.where(
+            fault and time >= fault[0] and np.arange(4) == fault[1], 1 - (fault or [0] * 3)[2], 1
+        )
+        lift = GRAVITY * given.mean() / hover - _DRAG * climb + 12 * bool(gust and gust <= time < gust + 0.04)
+        rates = rates + DT * (_TORQUES @ given - _DRAG * rates)
+        if height <= 0 and (lift < GRAVITY or climb < 0):
+            # The legs stop the vehicle within a few samples.
+            lift, rates = GRAVITY - climb / (4 * DT), np.zeros(3)
+            touched = touched or (time if lifted else None)
+        elif lifted is None:
+            lifted = time
+        climb += DT * (lift - GRAVITY)
+        height += DT * climb
+        thrust = thrust + DT / _LAG * (command - thrust)
+        rows.append([*command, *gyro, *(0.3 * rng.standard_normal(3) - [0, 0, lift])])
+    values, times = np.array(rows), np.arange(len(rows)) * DT
+    stamps, since = np.rint(1e6 * (times + 0.1)), times - (touched or np.inf)
+    flags = {"landed": 3.0, "maybe_landed": 2.0, "ground_contact": 1.0}
+    topics = {
+        ("actuator_motors", 0): (
+            stamps,
+            {"control": np.pad(values[:, :4], [(0, 0), (0, 8)], constant_values=np.nan)},
+        ),
+        ("vehicle_angular_velocity", 0): (stamps, {"xyz": values[:, 4:7]}),
+        ("vehicle_acceleration", 0): (stamps, {"xyz": values[:, 7:]}),
+        ("vehicle_land_detected", 0): (
+            stamps[::25],
+            {flag: ((times < lifted - 1) | (since > late))[::25] for flag, late in flags.items()},
+        ),
+    }
+    return SimpleNamespace(topics=topics, lifted=lifted + 0.1, touched=touched and touched + 0.1)
