@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from fefgen.base.arrays import Array
+from fefgen.designs.detector import Detector
 from fefgen.designs.schema import since
 from fefgen.designs.stages import Guard, Schedule
 from fefgen.logs.log import Source
@@ -48,6 +49,14 @@ class Fault:
         For each fault of the design, its estimate's peak after a unit step of this fault; 0 for itself.
     cause
         Why the verdict is poor, and the remedy. Empty otherwise.
+    kind, zero
+        A loss takes a share of the channel's distance from ``zero``.
+    time_to_alarm
+        With a detector: the median seconds until a fault of the stated size is blamed.
+
+    With a detector, ``rmse`` is for a fault of the stated size. ``threshold``, ``release`` and
+    ``smallest_step`` are sizes too, and shares for a loss; ``leakage`` is the share of this fault's
+    trials in which each other fault was blamed.
     """
 
     name: str
@@ -61,6 +70,7 @@ class Fault:
     cause: str = ""
     kind: Kind = since(2, "bias")
     zero: float = since(2, 0.0)
+    time_to_alarm: float | None = since(2, None)
 
 
 @dataclass(frozen=True)
@@ -149,6 +159,7 @@ class Design:
     With a ``decimation`` of N, the filter steps once on the mean of every N samples. ``dt`` and
     ``delay`` stay in the log's samples, while ``timing`` counts the filter's steps.
     A design that is ``in_flight`` replays only an autopilot log's time in the air.
+    With a ``detector``, ``filter`` gives the residual from which that estimates the faults.
     """
 
     inputs: tuple[Channel, ...]
@@ -172,6 +183,7 @@ class Design:
     left_out: tuple[LeftOut, ...] = since(2, ())
     alignment_version: int = since(2, 1)
     in_flight: bool = since(2, False)
+    detector: Detector | None = since(2, None)
 
     @property
     def channels(self) -> tuple[Channel, ...]:

@@ -194,3 +194,91 @@ SLOW_SETTLING = 1000
 
 MODEL_RANGE = 4.0
 """Spreads either side of the operating point, where a log would have given the range."""
+
+# The detector of --detect. Scores are log-likelihoods; docs/detection.md derives them.
+
+DETECTOR_RIDGE = 1e-3
+"""Variance added to each regressor of unit spread. With less, a flight log's fit learns the controller."""
+DETECTOR_PASTS = (2, 4, 6)
+"""The model orders tried. Slower dynamics are reached by decimation, which costs no instruction."""
+DETECTOR_DECIMATIONS = (1, 2, 3, 5, 10, 20, 30, 50, 100, 200, 500, 1000)
+"""The decimations tried, about a factor of 2 apart."""
+DETECTOR_LEAST_STEPS = 200
+"""The fewest filter steps from which a model, a threshold and a verdict can all be had."""
+DETECTOR_AMPLE_STEPS = 2000
+"""Decimation is not chosen to leave fewer steps, because rare scores would then go unseen."""
+DETECTOR_VALUES = 1 << 24
+"""Values of a log that are held in memory. A longer log is represented by excerpts."""
+DETECTOR_EXCERPTS = 16
+"""Stretches of such an excerpt: few enough that each holds slow drifts."""
+CHOICE_STEPS = 16_000
+"""Steps on which settings are compared, which bounds the time of a search."""
+CHOICE_GAIN = 0.9
+"""A costlier setting must cut the time to alarm to this share."""
+DETECTOR_FOLDS = 5
+"""Parts of a single log, each of which is predicted by a model of the others."""
+DETECTOR_DEALS = (1, 4, 16, 64)
+"""Stretches in each fold. More are dealt only while one fold would hold an input's whole excitation."""
+FOLD_EXCITATION = 0.8
+"""The share of an input's variance above which a fold may not be held out."""
+VERDICT_BLOCKS = 12
+VERDICT_EVERY = 4
+"""Of that many stretches, every fourth makes no choice and gives the verdict."""
+DEADLINE_SHARE = 0.04
+"""A fault must be found in this share of the log, or the log holds too few separate trials."""
+DEADLINE_STEPS = (20, 1000)
+"""Bounds on that: enough for any evidence to count, and few enough for quick trials."""
+EVIDENCE_DEADLINES = 1.0
+"""Evidence fades over this many deadlines. What takes longer to add up is drift."""
+MOTOR_DEADLINE = 2.0
+"""Seconds. A multirotor that has lost a motor is on the ground soon after."""
+CHOICE_TRIALS = 12
+VERDICT_TRIALS = 40
+"""Injections of each fault: enough to rank settings, and to tell 95 % from 80 %."""
+LARGEST_INJECTED_LOSS = 0.9
+"""A loss is injected by dividing the command by what is left, which must be something."""
+SIZE_FACTORS = (0.5, 0.7, 1.0, 1.5, 2.0, 4.0)
+"""Times the stated size, at which the time to alarm is measured. Less than half never alarms."""
+SIZE_OCTAVES = 4
+"""Halvings or doublings of the stated size that are tried, to find the smallest that the log supports."""
+GOOD_FOUND = 0.95
+FAIR_FOUND = 0.8
+"""Shares of the injected faults that must be found and rightly blamed."""
+LEAST_SCORE = 25.0
+"""No threshold is lower. White noise passes it about once in e^25 steps, so only drift and outliers do."""
+SCORE_MARGIN = 1.5
+"""A threshold is this many times the highest fault-free score, for days that are rougher than the log's."""
+POOLED_PEAKS = 3.0
+"""Faults whose highest scores are within this factor differ by chance, and share the higher threshold."""
+PEAK_BLOCKS = 16
+"""Stretches whose highest scores fix the tail from which the rate of false alarms is extrapolated."""
+ONSET_ENERGY = 0.1
+"""A fault shows once its signature has this share of its largest energy."""
+NOISE_SECONDS = 1.0
+"""The noise level, slow drifts and the scheduling level are averaged over about a gust's length."""
+NOISE_STEPS = 10
+"""Or over this many steps if that is longer, which fixes a variance to within about a half."""
+MOST_NOISE_SLOPE = 0.8
+"""Evidence at one end of the envelope counts at most nine times that at the other."""
+OUTLIER_ENERGY = 7.0
+"""Times the usual energy. Gaussian noise on three outputs passes it once in 10,000 steps."""
+CALM_NOISE = 0.5
+"""Of the usual variance. A lull makes the detector keener only so far, since a gust may end it."""
+LEAST_NOISE = 0.25
+"""A calm calibration does not promise a calm flight, so it counts for at most half the log's noise."""
+LEAST_BLAME_STEPS = 3
+"""One wild value and its echo cannot change the blame."""
+RIVAL_SHARE = 0.5
+"""Look-alike faults delay a blame by at most a factor of 2."""
+GROSS_SIZE = 2.0
+"""Times the stated size. A day's trim may look like a fault of the stated size until it is learned."""
+RELEASE_SIZE = 0.8
+"""Hysteresis: a blame starts above half the stated size, and ends below half of this share of it."""
+ENDING_SHARE = 0.5
+"""Of the threshold. A blame that ends too soon returns, which costs less than a false alarm."""
+SIZE_MEMORY = 10.0
+"""Thresholds of evidence behind a size, which fix it to about 6 %."""
+CHALLENGER_MISFIT = 0.1
+"""A large fault's size is known to a few tens of per cent, so its end is explained no better."""
+UNPINNED_SHARE = 0.25
+"""The share of a fault's direction that the log never moves in, from which its effect is assumed."""

@@ -1,0 +1,1 @@
+"""Designs the detector of ``--detect`` from fault-free logs, by trial."""

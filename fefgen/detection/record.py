@@ -1,0 +1,101 @@
+"""A log in memory as the detector would see it: averaged, centred, and marked for the trials."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from fefgen.base.arrays import Array
+from fefgen.logs.log import Log
+from fefgen.tuning import policy
+
+Indices = np.ndarray
+Runs = Sequence[Sequence[Array]]
+"""For each run, the samples of each of its segments."""
+
+
+def runs_of(log: Log) -> Runs:
+    """Read a log, or even excerpts of a long one, in an order that the files' order does not change."""
+    share = min(policy.DETECTOR_VALUES / (log.samples * len(log.names)), 1.0)
+    stride = log.samples // policy.DETECTOR_EXCERPTS
+
+    def excerpts(index: int) -> list[Array]:
+        segment = log.segments[index]
+        if share == 1:
+            return [np.array(segment.values())]
+        spans = [(start, min(stride, len(segment) - start)) for start in range(0, len(segment), stride)]
+        return [np.array(segment.values(start, start + int(share * length))) for start, length in spans]
+
+    runs = [[values for index in run for values in excerpts(index) if len(values)] for run in log.runs]
+    return sorted(filter(None, runs), key=lambda run: hashlib.sha256(run[0].tobytes()).digest())
+
+
+def steps_in(runs: Runs, decimation: int, past: int) -> int:
+    return sum(max(len(values) // decimation - past, 0) for run in runs for values in run)
+
+
+def with_late(runs: Runs, columns: Sequence[int], seed: int) -> Runs:
+    """Return the runs as firmware may deliver them: these columns a sample late, half of the time."""
+    rng = np.random.default_rng(seed)
+
+    def delayed(values: Array) -> Array:
+        late, result = 1 + np.flatnonzero(rng.random(len(values) - 1) < 0.5), values.copy()
+        result[np.ix_(late, columns)] = values[np.ix_(late - 1, columns)]
+        return result
+
+    return [[delayed(values) for values in run] for run in runs]
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """All steps of all runs, end to end.
+
+    Attributes
+    ----------
+    z
+        Shape (steps, channels), less the operating point.
+    run
+        The run of each step.
+    rows
+        The steps that have ``past`` steps of their own segment before them.
+    """
+
+    z: Array
+    run: Indices
+    rows: Indices
+    past: int
+    decimation: int
+    dt: float
+
+    @property
+    def smoothing(self) -> float:
+        """The share by which slow averages follow a step."""
+        return min(self.dt / policy.NOISE_SECONDS, 1 / policy.NOISE_STEPS)
+
+    def windows(self, rows: Indices, past: int) -> Array:
+        """Return shape (rows, past + 1, channels), newest lag first."""
+        return self.z[rows[:, None] - np.arange(past + 1)]
+
+    def smoothed(self, values: Array) -> Array:
+        gain = self.smoothing
+        return lfilter([gain], [1, gain - 1], values - values[0], axis=0) + values[0]
+
+    def levels(self, column: int) -> Array:
+        """Return a channel smoothed as the detector does, from the start of each run."""
+        runs = np.split(self.z[:, column], np.flatnonzero(np.diff(self.run)) + 1)
+        return np.concatenate([self.smoothed(values) for values in runs])
+
+
+def record_of(runs: Runs, offsets: Array, dt: float, decimation: int, past: int) -> Record:
+    averaged = [
+        (number, values[: steps * decimation].reshape(steps, decimation, -1).mean(axis=1) - offsets)
+        for number, run in enumerate(runs)
+        for values in run
+        if (steps := len(values) // decimation) > past
+    ]
+    ages = np.concatenate([np.arange(len(values)) for _, values in averaged])
+    run = np.concatenate([np.full(len(values), number) for number, values in averaged])
+    z = np.concatenate([values for _, values in averaged])
+    return Record(z, run, np.flatnonzero(ages >= past), past, decimation, dt * decimation)

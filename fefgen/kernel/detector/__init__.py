@@ -1,0 +1,1 @@
+"""The detector of ``--detect`` in Python: the one logic that trials, replay and the C all follow."""
