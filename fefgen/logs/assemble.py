@@ -10,19 +10,21 @@ from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress
 from fefgen.logs.cells.numbers import holds_numbers
-from fefgen.logs.log import Log
+from fefgen.logs.log import WARNING, Log
 from fefgen.logs.names import Channel, Directory, Heading, split_unit
 from fefgen.logs.options import UNTIMED, Options
 from fefgen.logs.spans import rows_within
 from fefgen.logs.storage.collect import collect
 from fefgen.logs.storage.segments import View
-from fefgen.logs.storage.store import Store, ranges
+from fefgen.logs.storage.store import Store, ranges, stored
 from fefgen.logs.table import Recording, Table
-from fefgen.logs.timing.align import Samples, align
+from fefgen.logs.timing.align import align
 from fefgen.logs.timing.clock import ASSUMED_SECONDS, find_time
+from fefgen.logs.timing.coarse import measured
 from fefgen.logs.timing.pace import Pace, steps_of, survey
 from fefgen.logs.timing.resample import check_upsampling, resample
 from fefgen.logs.timing.rows import split_rows
+from fefgen.logs.timing.sampled import Samples, by_truer_clocks, samples_of
 
 
 def from_table(table: Table, channels: Sequence[Channel] | None, options: Options, progress: Progress) -> Log:
@@ -45,7 +47,7 @@ def from_table(table: Table, channels: Sequence[Channel] | None, options: Option
         table.notes.append(options.expected.untimed_note(label))
     if found.sparse:
         rate = replace(options, dt=log.dt) if time is None else options
-        aligned = align(label, _streams_of(found.store, names), rate)
+        aligned = align(label, _streams_of(table, found.store, names, rate), rate)
         return replace(
             log,
             dt=aligned.dt,
@@ -55,9 +57,9 @@ def from_table(table: Table, channels: Sequence[Channel] | None, options: Option
         )
     store, pace = found.store, Pace(log.dt, True, math.inf, len(found.store), 0, 0)
     if time is not None:
-        store, pace = _checked_clock(table, store, options.asked_dt)
+        store, pace = _checked_clock(table, store, options)
         if found.unit_is_assumed and pace.step >= 1:
-            table.notes.append(f"{table.label}: {ASSUMED_SECONDS}.")
+            table.notes.append(f"{WARNING}{table.label}: {ASSUMED_SECONDS}.")
     split = split_rows(store, pace, names, lambda row: table.at(row[-1]), time is not None)
     if not split.segments:
         raise InputError(f"{label} has no row in which all the chosen channels have values; choose others.")
@@ -74,8 +76,6 @@ def from_table(table: Table, channels: Sequence[Channel] | None, options: Option
 def from_recording(recording: Recording, channels: Sequence[Channel] | None, options: Options) -> Log:
     owners = [(stream, at) for stream in recording.streams for at in range(len(stream.headings))]
     directory = Directory(recording.label, [stream.headings[at] for stream, at in owners])
-    if options.time is not None or options.time_unit is not None:
-        recording.notes.append(f"{recording.label} has its own clock, so the time options were not used.")
     if channels is None and len(owners) > 200:
         raise InputError(
             f"{recording.label} has {len(owners):,} channels at many rates; "
@@ -86,7 +86,8 @@ def from_recording(recording: Recording, channels: Sequence[Channel] | None, opt
     streams = []
     for stream in recording.streams:
         if columns := [column for column, (owner, _) in enumerate(wanted) if owner is stream]:
-            streams.append(Samples(stream.name, stream.load([wanted[c][1] for c in columns]), columns))
+            streams.append(samples_of(stream, [wanted[c][1] for c in columns], columns, options))
+    streams = by_truer_clocks(streams)
     aligned = align(recording.label, streams, options)
     return Log(
         tuple(chosen.values()),
@@ -144,7 +145,10 @@ def _at_asked_rate(label: str, log: Log, options: Options, even: bool) -> Log:
     if rule:
         was = f"steps of {log.dt:g} s" if even else "uneven steps"
         risk = options.expected.holding_risk(log.dt)
-        notes.append(f"{label} was resampled from {was} to {dt:g} s by holding the latest sample{risk}.")
+        note = f"{label} was resampled from {was} to {dt:g} s by holding the latest sample{risk}"
+        if not even and not options.asked_dt:
+            note = f"{WARNING}{note}; --dt sets another step, and with --time none takes the rows as they are"
+        notes.append(f"{note}.")
     elif not math.isclose(dt, log.dt, rel_tol=1e-3):
         notes.append(f"{label} has a sample time of {log.dt:g} s; its rows were taken as {dt:g} s apart.")
     alignment = f"{log.alignment} {rule}".strip()
@@ -170,20 +174,36 @@ def _numeric_columns(table: Table, time: int | None) -> dict[int, str]:
     return chosen
 
 
-def _streams_of(store: Store, names: Sequence[str]) -> list[Samples]:
+def _streams_of(table: Table, store: Store, names: Sequence[str], options: Options) -> list[Samples]:
     """Take a table that merges several rates apart again."""
     parts: list[list[Array]] = [[] for _ in names]
     for block in store.blocks():
         for column, found in enumerate(parts):
             found.append(block[~np.isnan(block[:, 1 + column])][:, [0, 1 + column]])
-    return [Samples(name, np.concatenate(parts[at]), [at]) for at, name in enumerate(names)]
+    streams = []
+    for at, name in enumerate(names):
+        rows = np.concatenate(parts[at])
+        if not options.first_rules:
+            evened, _, notes = measured(stored(rows), table.label, None)
+            rows = evened.read()
+            table.notes += notes
+        streams.append(Samples(name, rows, [at]))
+    return streams
 
 
-def _checked_clock(table: Table, store: Store, expected: float | None) -> tuple[Store, Pace]:
+def _checked_clock(table: Table, store: Store, options: Options) -> tuple[Store, Pace]:
     """Measure the clock, after turning over a table that lists its newest row first."""
     if len(store) < 2:
         raise InputError(f"{table.label} has only one row; give a longer log.")
-    pace = survey(store, expected)
+
+    def measure(store: Store, expected: float | None) -> tuple[Store, Pace]:
+        if options.first_rules:
+            return store, survey(store, expected)
+        store, pace, notes = measured(store, table.label, expected)
+        table.notes += notes
+        return store, pace
+
+    store, pace = measure(store, options.asked_dt)
     if pace.backwards > 20 * pace.forwards:
         turned = Store(store.width)
         for start, stop in reversed(list(ranges(len(store), store.width))):
@@ -191,7 +211,7 @@ def _checked_clock(table: Table, store: Store, expected: float | None) -> tuple[
         table.notes.append(
             f"{table.label}: time runs backwards throughout, so it was read from the last row."
         )
-        store, pace = turned, survey(turned)
+        store, pace = measure(turned, None)
     if pace.backwards > 2 + len(store) / 10:
         raise InputError(
             f"{_first_step(table, store, -1)}: time runs backwards, as it does in {pace.backwards:,} rows; "
@@ -204,8 +224,8 @@ def _checked_clock(table: Table, store: Store, expected: float | None) -> tuple[
         )
     if pace.even and pace.off_rate_at is not None:
         table.notes.append(
-            f"{table.label} runs at another rate for a while near {pace.off_rate_at:.12g} s; "
-            "those rows were taken as they are."
+            f"{WARNING}{table.label} runs at another rate for a while near {pace.off_rate_at:.12g} s; "
+            "those rows were taken as they are, and --from and --to can leave them out."
         )
     return store, pace
 

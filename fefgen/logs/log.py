@@ -5,8 +5,15 @@ from typing import Protocol
 
 from fefgen.base.arrays import Array
 
-ALIGNMENT_VERSION = 1
-"""The rules by which clocks are read and streams are paired. Older rules stay, for stored designs."""
+WARNING = "Warning: "
+"""Begins a note on something that stays in doubt, or on an option that had no effect."""
+
+ALIGNMENT_VERSION = 2
+"""The rules by which clocks are read and streams are paired. Older rules stay, for stored designs.
+
+Version 1 knows no coarse clocks, counts every row of a table as a sample of every channel, gives all
+of a MATLAB file one clock, and goes only by the time at which a message was published.
+"""
 
 
 @dataclass(frozen=True)
@@ -68,9 +75,9 @@ class Log:
         What was done to bring the channels onto the grid, which firmware must do as well.
         Empty when rows were taken as they are.
     notes
-        Sentences on what was assumed, resampled, split or dropped.
+        Sentences on what was assumed, resampled, split or dropped. Some begin with "Warning: ".
     alignment_version
-        The rules that it was read by, which a design keeps so that later logs are read alike.
+        The rules behind ``alignment``, which a design keeps so that later logs are read alike.
     """
 
     names: tuple[str, ...]

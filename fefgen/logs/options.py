@@ -102,6 +102,11 @@ class Options:
         return self.dt or self.expected.dt
 
     @property
+    def first_rules(self) -> bool:
+        """Whether the log is to be read by version 1 of the alignment."""
+        return self.expected.alignment_version == 1
+
+    @property
     def span(self) -> tuple[float, float]:
         return -math.inf if self.start is None else self.start, math.inf if self.stop is None else self.stop
 

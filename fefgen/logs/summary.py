@@ -16,11 +16,14 @@ from fefgen.logs.formats import label_of, open_source
 from fefgen.logs.names import Heading, loose
 from fefgen.logs.options import Options
 from fefgen.logs.storage.collect import TimedBlocks, convert
-from fefgen.logs.storage.store import Store, stored
+from fefgen.logs.storage.store import Store, ranges, stored
 from fefgen.logs.table import Recording, Table
 from fefgen.logs.timing.align import in_order
 from fefgen.logs.timing.clock import ASSUMED_SECONDS, find_time
-from fefgen.logs.timing.pace import steps_of, survey
+from fefgen.logs.timing.coarse import measured
+from fefgen.logs.timing.pace import Pace, steps_of, survey
+from fefgen.logs.timing.sampled import by_truer_clocks, samples_of
+from fefgen.logs.timing.topics import foreign_rows
 
 
 @dataclass(frozen=True)
@@ -93,12 +96,45 @@ def _widened(low: float | None, high: float | None, values: Array) -> tuple[floa
     )
 
 
-def _timing(times: Store) -> dict[str, Any]:
-    pace = survey(times)
+class _Flags:
+    """A flag for each row, kept as bits."""
+
+    def __init__(self) -> None:
+        self._bytes, self._rest = bytearray(), np.empty(0, dtype=bool)
+
+    def extend(self, flags: np.ndarray) -> None:
+        flags = np.concatenate([self._rest, flags])
+        whole = len(flags) // 8 * 8
+        self._bytes += np.packbits(flags[:whole]).tobytes()
+        self._rest = flags[whole:].copy()
+
+    def packed(self) -> bytes:
+        return bytes(self._bytes) + np.packbits(self._rest).tobytes()
+
+
+def _timing(times: Store, pace: Pace) -> dict[str, Any]:
     if not pace.forwards:
         return {}
     gaps = sum(int(np.count_nonzero(pace.lost(steps))) for _, steps in steps_of(times))
     return {"rate": 1 / pace.step, "gaps": gaps + pace.backwards}
+
+
+def _own_timing(table: Table, clock: Store, filled: bytes | None, dt: float | None) -> dict[str, Any]:
+    """Return the timing of a channel. ``filled`` has a bit for each row, or is None for all of them."""
+    found = {}
+    if filled is not None:
+        flags = np.unpackbits(np.frombuffer(filled, dtype=np.uint8))
+        marks, own = Store(2), Store(1)
+        for start, stop in ranges(len(clock), 2):
+            times, present = clock.read(start, stop), flags[start:stop].astype(bool)
+            marks.append(np.column_stack([times, np.where(present, 0, np.nan)]))
+            own.append(times[present])
+        if len(own) < 2:
+            return {}
+        clock, found = own, {"missing": 0} if foreign_rows(marks, 1)[0] else {}
+    clock, pace, notes = measured(clock, table.label, dt)
+    table.notes += notes
+    return found | _timing(clock, pace)
 
 
 def _of_table(
@@ -110,23 +146,29 @@ def _of_table(
     found = [ChannelSummary(headings[index].name, headings[index].unit) for index in indices]
     columns = [NumberColumn(options.decimal, table.decimal) for _ in indices]
     clock = Store(1)
+    filled = [_Flags() for _ in indices]
     blocks = TimedBlocks(table, time, options)
     for times, block in blocks.read(indices, progress):
         clock.append(times[:, None])
         for at, index in enumerate(indices):
             try:
                 if not found[at].text:
-                    found[at] = found[at].including(times, convert(table, index, columns[at], block, at))
+                    values = convert(table, index, columns[at], block, at)
+                    found[at] = found[at].including(times, values)
+                    filled[at].extend(~np.isnan(values))
             except InputError as error:
                 if found[at].samples or holds_numbers(block.columns[at]):
                     table.notes.append(str(error))
                 found[at] = ChannelSummary(found[at].name, found[at].unit, text=True)
     timed = time is not None or options.dt is not None
-    timing = _timing(clock) if timed else {}
+    if timed:
+        patterns = [flags.packed() if one.missing else None for one, flags in zip(found, filled, strict=True)]
+        timings = {key: _own_timing(table, clock, key, options.dt) for key in dict.fromkeys(patterns)}
+        found = [replace(channel, **timings[key]) for channel, key in zip(found, patterns, strict=True)]
     if blocks.clock and blocks.clock.unit_is_assumed:
         table.notes.append(f"{table.label}: {ASSUMED_SECONDS}.")
     return Summary(
-        [replace(channel, **timing) for channel in found],
+        found,
         len(headings) - (time is not None),
         None if time is None else headings[time].name,
         timed,
@@ -143,12 +185,14 @@ def _of_recording(
         if not (indices := [at for at, heading in enumerate(stream.headings) if wanted(heading)]):
             continue
         try:
-            rows = in_order(stream.load(indices))
+            samples = samples_of(stream, indices, [], options)
         except InputError as error:
             recording.notes.append(str(error))
             continue
+        rows = in_order(by_truer_clocks([samples])[0].rows)
         rows = rows[options.within(rows[:, 0])]
-        timing = _timing(stored(rows[:, :1]))
+        times = stored(rows[:, :1])
+        timing = _timing(times, survey(times))
         for column, at in enumerate(indices, 1):
             channel = ChannelSummary(stream.headings[at].name, stream.headings[at].unit)
             found.append(replace(channel.including(rows[:, 0], rows[:, column]), **timing))

@@ -57,11 +57,17 @@ class Table:
 
 @dataclass(frozen=True)
 class Stream:
-    """One kind of message. ``load`` returns its time in seconds, then the fields asked for, as columns."""
+    """One kind of message. ``load`` returns its time in seconds, then the fields asked for, as columns.
+
+    That time is when a message was published. Once it is loaded, ``taken`` returns when each was sampled.
+    """
 
     name: str
     headings: list[Heading]
     load: Callable[[Sequence[int]], Array]
+    taken: Callable[[], Array] | None = None
+    command: bool = False
+    """Whether it is known to be a controller's answer to the other streams."""
 
 
 @dataclass

@@ -205,6 +205,7 @@ class _Tuner:
             timed=self.log.timed,
             time_channel=self.log.time_channel,
             alignment=self.log.alignment,
+            alignment_version=self.log.alignment_version,
             sources=self.log.sources,
             notes=(*self.log.notes, *notes),
         )

@@ -246,6 +246,6 @@ def test_matrices_and_structures(path):
     write_mat_hdf5(path, {"data": VALUES})
     assert_is_the_known_log(read(path, dt=0.02))
     scipy.io.savemat(path, {"cold": COLUMNS, "warm": {"time": np.arange(900), "u": np.ones(900)}})
-    assert "--table" in refusal(path, ["cold.u"])
+    assert_is_the_known_log(read(path, [f"cold.{name}" for name in NAMES]))
     assert_is_the_known_log(read(path, NAMES, table="cold"))
-    assert read(path, ["warm.u"]).time_channel == "warm.time"
+    assert lengths_of(read(path, ["warm.u"])) == [900]

@@ -7,7 +7,8 @@ from fefgen.base.errors import InputError
 from fefgen.estimation.expectation import read_at_rate
 from fefgen.logs.options import Options
 from fefgen.logs.reading import read
-from fefgen.logs.timing.align import Samples, align
+from fefgen.logs.timing.align import align
+from fefgen.logs.timing.sampled import Samples
 from tests.logs.helpers import COLUMNS, NAMES, lengths_of, notes_of, refusal, times_of, values_of
 
 

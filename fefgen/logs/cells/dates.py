@@ -1,4 +1,4 @@
-"""Clock times and date-times in text, to seconds since the first row."""
+"""Durations, clock times and date-times in text, to seconds since the first row."""
 
 import re
 from datetime import date
@@ -14,12 +14,18 @@ _DATE = (
     r"|[A-Za-z]{3,9}\.? [0-9]{1,2},? )[0-9]{1,4}|[0-9]{4}年[0-9]{1,2}月[0-9]{1,2}日"
 )
 _STAMP = (
-    rf"^(?:(?P<date>{_DATE}|[0-9]{{8}}[T ])|(?P<days>[0-9]+) days?)??[T_ ,]*"
-    r"(?:(?P<first>[0-9]{1,4}):(?P<second>[0-9]{1,2})(?::(?P<third>[0-9]{1,2}))?(?:[.,:](?P<fraction>[0-9]+))?"
+    # Days come before dates, or "0 days 00" would pass for one. .NET writes them as in 1.02:30:00.
+    rf"^(?:(?P<days>-?[0-9]{{1,5}})(?: days?|\.)|(?P<date>{_DATE}|[0-9]{{8}}[T ]))??[T_ ,+]*(?P<minus>-)?"
+    r"(?:(?P<first>[0-9]{1,6}):(?P<second>[0-9]{1,2})(?::(?P<third>[0-9]{1,2}))?(?:[.,:](?P<fraction>[0-9]+))?"
     r"\s*(?P<half>[AaPp]\.?[Mm]\.?)?\s*(?:Z|[A-Z]{3,4})?"
     r"(?:(?P<sign>[-+])(?P<zone_hours>[0-9]{2}):?(?P<zone_minutes>[0-9]{2})?)?)?$"
 )
-_IS_STAMP = re.compile(_STAMP)
+_ISO_DURATION = (
+    r"^P(?:(?P<days>[0-9]{1,5})D)?T(?:(?P<first>[0-9]{1,6})H)?(?:(?P<second>[0-9]{1,8})M)?"
+    r"(?:(?P<third>[0-9]{1,9})(?:[.,](?P<fraction>[0-9]+))?S)?$"
+)
+_IS_STAMP, _IS_ISO_DURATION = re.compile(_STAMP), re.compile(_ISO_DURATION)
+_SHEET_EPOCH = r"^(?:1899|190[0-9])-[0-9]{2}-[0-9]{2}$"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ORDERS = {"ymd": "year first", "dmy": "day first", "mdy": "month first"}
 _DAY = 86_400
@@ -29,7 +35,7 @@ _NANO = 10**9
 def is_stamp(cell: str) -> bool:
     match = _IS_STAMP.match(cell)
     if not match or not (match["date"] or match["first"]):
-        return False
+        return bool(match and "day" in cell) or (len(cell) > 3 and bool(_IS_ISO_DURATION.match(cell)))
     return bool(match["first"]) or (" " not in cell or not cell.replace(" ", "").isdigit())
 
 
@@ -46,6 +52,25 @@ def _day_number(text: str, order: str) -> int | None:
         return None
 
 
+def _without_sheet_dates(parts: pl.DataFrame) -> pl.DataFrame:
+    """Count as days the dates that a spreadsheet gives to a clock time once it has passed midnight."""
+    early = parts["date"].str.contains(_SHEET_EPOCH).fill_null(False)
+    if not early.any():
+        return parts
+
+    def days(text: str) -> str:
+        day = _day_number(text, "ymd") or 0
+        # Excel counts a 29 February 1900, and on the Mac it counts from 1904.
+        epoch = date(1904, 1, 1) if text >= "1904" else date(1899, 12, 30 if text >= "1900-03" else 31)
+        return str(max(0, day - epoch.toordinal()))
+
+    counts = {text: days(text) for text in parts["date"].filter(early).unique()}
+    return parts.with_columns(
+        days=pl.col("date").replace_strict(counts, default=pl.col("days")),
+        date=pl.when(~early).then(pl.col("date")),
+    )
+
+
 class StampColumn:
     """Converts the blocks of one column. Of the date orders that fit, the one with the least span holds."""
 
@@ -60,7 +85,12 @@ class StampColumn:
     def __call__(self, cells: pl.Series) -> Array:
         cells = cells.str.strip_chars()
         parts = cells.str.extract_groups(_STAMP).struct.unnest()
-        known = parts["date"].is_not_null() | parts["first"].is_not_null()
+        if cells.str.starts_with("P").any():
+            spelled = cells.str.extract_groups(_ISO_DURATION).struct.unnest()
+            found = cells.str.contains(_ISO_DURATION)
+            spelled = spelled.with_columns(days=pl.when(found).then(pl.col("days").fill_null("0")))
+            parts = parts.with_columns(parts[name].fill_null(spelled[name]) for name in spelled.columns)
+        known = parts["date"].is_not_null() | parts["first"].is_not_null() | parts["days"].is_not_null()
         if (bad := first_true(~known & ~cells.str.contains(f"^(?:{MISSING})$"))) is not None:
             raise CellError(bad, "which is not a time; correct it, or name the time column with --time")
         seconds = np.full(len(cells), np.nan)
@@ -73,10 +103,11 @@ class StampColumn:
         return seconds
 
     def _seconds(self, parts: pl.DataFrame) -> Array:
+        parts = _without_sheet_dates(parts)
         dates = parts["date"]
         if self._minutes_first is None:
             # 12:34.5 is minutes and seconds, as spreadsheets write it; 12:34 is hours and minutes.
-            short = dates.is_null().all() and parts["third"].is_null().all()
+            short = all(parts[name].is_null().all() for name in ("date", "days", "third"))
             self._minutes_first = bool(short and parts["fraction"].is_not_null().any())
             if short and not self._minutes_first:
                 self.assumption = "its times were read as hours and minutes"
@@ -92,7 +123,10 @@ class StampColumn:
         else:
             # A clock without a date starts again at midnight.
             period = 3600 if self._minutes_first else _DAY
-            wraps = np.diff(clock, prepend=self._last) < -0.75 * period * _NANO
+            steps = np.diff(clock, prepend=self._last)
+            # A duration runs on past a day, so where it falls back, a new record starts.
+            counts_days = parts["days"].is_not_null().to_numpy() | (clock - steps > period * _NANO)
+            wraps = (steps < -0.75 * period * _NANO) & ~counts_days
             turns = self._turns + np.cumsum(wraps)
             self._last, self._turns, whole = int(clock[-1]), int(turns[-1]), turns * period
         return (whole * float(_NANO) + (clock - first_clock)) / _NANO
@@ -111,7 +145,8 @@ class StampColumn:
             whole = pl.when(pl.col("third").is_null()).then(short).otherwise(whole)
         whole += pl.when(pl.col("sign") == "-").then(zone).otherwise(-zone)
         fraction = pl.col("fraction").str.head(9).str.pad_end(9, "0").cast(pl.Int64).fill_null(0)
-        return parts.select(whole * _NANO + fraction).to_series().to_numpy()
+        sign = pl.when(pl.col("minus").is_null()).then(1).otherwise(-1)
+        return parts.select(sign * (whole * _NANO + fraction)).to_series().to_numpy()
 
     def _day_numbers(self, dates: pl.Series) -> dict[str, int]:
         for text in dates.unique(maintain_order=True):

@@ -1,10 +1,14 @@
 """Text tables, read in chunks of whole lines."""
 
+import gzip
 import io
 import re
+import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -20,13 +24,32 @@ from fefgen.logs.table import Table
 
 FIRST_CHUNK = 1 << 16
 CHUNK = 1 << 22
+_GZIP = b"\x1f\x8b"
 _SNIFFED_BYTES = 1 << 18
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
-def open_text(path: Path, label: str, options: Options) -> Table:
-    with path.open("rb") as stream:
-        encoding, guessed = dialect.find_encoding(stream.read(_SNIFFED_BYTES), options.encoding)
+@contextmanager
+def _opened(path: Path, label: str) -> Iterator[tuple[Any, Any]]:
+    """Yield the file, and its bytes as a stream that unpacks gzip as it goes."""
+    with path.open("rb") as raw:
+        try:
+            yield raw, gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(_GZIP) else raw
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise InputError(f"{label} is compressed, and damaged or cut off; pack it again.") from error
+
+
+def encoding_of(path: Path, label: str, options: Options) -> tuple[str, bool]:
+    with _opened(path, label) as (_, stream):
+        return dialect.find_encoding(stream.read(_SNIFFED_BYTES), options.encoding)
+
+
+def begins_with(path: Path, label: str, encoding: str, mark: str) -> bool:
+    with _opened(path, label) as (_, stream):
+        return stream.read(8 * len(mark)).decode(encoding, errors="replace").startswith(mark)
+
+
+def open_text(path: Path, label: str, encoding: str, guessed: bool, options: Options) -> Table:
     lines = _first_lines(path, label, encoding)
     separator = dialect.find_separator(label, lines, options.decimal)
     rows = dialect.first_rows(lines, separator)
@@ -40,10 +63,13 @@ def open_text(path: Path, label: str, options: Options) -> Table:
     return table_below(layout, lambda: _chunks(path, encoding, separator, layout), "line")
 
 
-def _texts(path: Path, label: str, encoding: str) -> Iterator[tuple[int, list[str], float, bool]]:
+def texts(path: Path, label: str, encoding: str) -> Iterator[tuple[int, list[str], float, bool]]:
     """Yield runs of lines: the number of the first, the lines, the fraction read, and whether they end it."""
     size = max(1, path.stat().st_size)
-    with path.open("rb") as raw, io.TextIOWrapper(raw, encoding, errors="replace") as stream:
+    with (
+        _opened(path, label) as (raw, unpacked),
+        io.TextIOWrapper(unpacked, encoding, errors="replace") as stream,
+    ):
 
         def more(characters: int) -> str:
             try:
@@ -81,16 +107,18 @@ def _texts(path: Path, label: str, encoding: str) -> Iterator[tuple[int, list[st
 
 def _first_lines(path: Path, label: str, encoding: str) -> list[str]:
     """Return the lines above the data and enough of the data to tell its shape."""
-    with path.open("rb") as stream:
+    with _opened(path, label) as (raw, stream):
         start = stream.read(4096).decode(encoding, errors="replace")
     if not start.strip("\0") or len(_CONTROL.findall(start.rstrip("\0"))) > 1 + len(start) / 100:
+        if stream is not raw:
+            raise InputError(f"{label} is compressed and holds no text table; unpack it first.")
         raise InputError(
             f"{label} is binary and in no format that fefgen reads; "
-            "give text, xlsx, Parquet, npy, npz, mat, ULog, DataFlash or MDF."
+            "give text, xlsx, Parquet, npy, npz, mat, lvm, ULog, DataFlash, blackbox, MDF or a ROS bag."
         )
     found: list[str] = []
     characters = 0
-    for _, lines, _, last in _texts(path, label, encoding):
+    for _, lines, _, last in texts(path, label, encoding):
         for line in lines if last else lines[:-1]:
             found.append(line)
             characters += len(line)
@@ -103,7 +131,7 @@ def _first_lines(path: Path, label: str, encoding: str) -> list[str]:
 def _chunks(path: Path, encoding: str, separator: str, layout: Layout) -> Iterator[Chunk]:
     label = layout.directory.label
     comments, first_comment = 0, 0
-    for number, lines, done, last in _texts(path, label, encoding):
+    for number, lines, done, last in texts(path, label, encoding):
         if last and lines[-1].strip():
             lines = _without_cut_number(lines, number, separator, layout)
         skip = max(0, layout.first_line - number)

@@ -59,4 +59,9 @@ def _stream(topic: Any) -> Stream:
         with np.errstate(invalid="ignore"):
             return np.column_stack([topic.data["timestamp"] / 1e6, *(topic.data[fields[i]] for i in indices)])
 
-    return Stream(name, [Heading(f"{first}.{field}", f"{name}.{field}") for field in fields], load)
+    def taken() -> Array:
+        return topic.data["timestamp_sample"] / 1e6
+
+    headings = [Heading(f"{first}.{field}", f"{name}.{field}") for field in fields]
+    stamped = "timestamp_sample" in topic.data
+    return Stream(name, headings, load, taken if stamped else None, topic.name.startswith("actuator_"))

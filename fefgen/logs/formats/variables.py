@@ -1,21 +1,24 @@
-"""Files of arrays: NumPy's .npy and .npz, and MATLAB's .mat."""
+"""Files of arrays: NumPy's .npy and .npz, and the variables of a MATLAB file."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from fefgen.base.errors import InputError
-from fefgen.base.extras import require
-from fefgen.logs.formats.library import guarded, hushed
+from fefgen.logs.formats.library import guarded
 from fefgen.logs.formats.memory import array_table, table_of
+from fefgen.logs.names import Heading
 from fefgen.logs.options import Options
-from fefgen.logs.table import Block, Table, check_width
+from fefgen.logs.table import Block, Recording, Stream, Table, check_width
+from fefgen.logs.timing.clock import TimeColumn, is_time_name
 
-_MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
+_MOST_NAMED = 12
 
 
 def open_npy(path: Path, label: str, options: Options) -> Table:
@@ -37,8 +40,8 @@ def open_npy(path: Path, label: str, options: Options) -> Table:
     return Table(records[0].directory, blocks, notes=[note])
 
 
-def open_npz(path: Path, label: str, options: Options) -> Table:
-    found = {}
+def open_npz(path: Path, label: str, options: Options) -> Table | Recording:
+    found: dict[str, Any] = {}
     with guarded(label, "an .npz file"), np.load(path, allow_pickle=False) as archive:
         for name in archive.files:
             try:
@@ -47,62 +50,106 @@ def open_npz(path: Path, label: str, options: Options) -> Table:
                 # Loading pickled objects would run code from the file.
                 if "allow_pickle" not in str(error):
                     raise
-    return _table_of_variables(label, found, options)
+                found[name] = None
+    return open_variables(label, found, options)
 
 
-def open_mat(path: Path, label: str, options: Options) -> Table:
-    from scipy.io import loadmat
-
-    def flatten(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
-        if isinstance(value, dict):
-            for key, inner in value.items():
-                if not key.startswith("__"):
-                    yield from flatten(f"{name}.{key}" if name else key, inner)
-        elif isinstance(value, list) or (type(value) is np.ndarray and value.dtype == object):
-            for number, inner in enumerate(value if np.ndim(value) else [], 1):
-                yield from flatten(f"{name}.{number}", inner)
-        elif type(value) is np.ndarray and not value.dtype.names:
-            yield name, value
-
-    with guarded(label, "a MATLAB file"), hushed(), path.open("rb") as stream:
-        found = dict(flatten("", loadmat(stream, simplify_cells=True)))
-    return _table_of_variables(label, found, options)
-
-
-def open_mat_hdf5(path: Path, label: str, options: Options) -> Table:
-    h5py = require("h5py", "mat", f"Reading the MATLAB 7.3 file {label}")
-    found = {}
-
-    def visit(name: str, item: Any) -> None:
-        kind = item.attrs.get("MATLAB_class", "double")
-        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
-        # Text is stored as integers, and an empty array as its dimensions.
-        plain = kind.startswith(_MATLAB_NUMBERS) and not item.attrs.get("MATLAB_empty", 0)
-        hidden = name.startswith("#") or "MATLAB_sparse" in item.parent.attrs
-        if isinstance(item, h5py.Dataset) and plain and not hidden and item.dtype.kind in "biuf":
-            found[name.replace("/", ".")] = np.asarray(item[()]).T  # MATLAB stores columns first.
-
-    with guarded(label, "a MATLAB 7.3 file"), h5py.File(path, "r") as file:
-        file.visititems(visit)
-    return _table_of_variables(label, found, options)
-
-
-def _table_of_variables(label: str, found: dict[str, np.ndarray], options: Options) -> Table:
-    """Put the arrays of the commonest length side by side."""
-    squeezed = {name: array.squeeze() for name, array in found.items()}
-    arrays = {n: a for n, a in squeezed.items() if a.ndim in (1, 2) and a.size and a.dtype.kind in "biufcmMV"}
-    if not arrays:
-        raise InputError(
-            f"{label} holds no vector or matrix of numbers; save the signals as plain arrays, "
-            "not as tables, timeseries or other objects."
-        )
+def open_variables(label: str, found: dict[str, Any], options: Options) -> Table | Recording:
+    """Open named values, in which dots part a structure from its fields. None stands for an object."""
     if options.table is not None:
         inside = f"{options.table}."
-        chosen = {n.removeprefix(inside): a for n, a in arrays.items() if f"{n}.".startswith(inside)}
-        if not chosen:
-            known = ", ".join(list(dict.fromkeys(name.partition(".")[0] for name in arrays))[:12])
-            raise InputError(f"{label} has no array {options.table!r}; give --table one of {known}.")
-        arrays = chosen
+        chosen = {n.removeprefix(inside): a for n, a in found.items() if f"{n}.".startswith(inside)}
+        if not any(map(_is_signal, chosen.values())) and any(map(_is_signal, found.values())):
+            known = dict.fromkeys(name.partition(".")[0] for name in found if _is_signal(found[name]))
+            raise InputError(f"{label} has no array {options.table!r}; give --table one of {_listed(known)}.")
+        found = chosen or found
+    arrays = {name: value.squeeze() for name, value in found.items() if _is_signal(value)}
+    # What may hold signals is named first, and single numbers and text last.
+    skipped = sorted(found.keys() - arrays.keys(), key=lambda name: (_is_plain(found[name]), name))
+    if not arrays:
+        only = f", only {_listed(skipped)}" if skipped else ""
+        raise InputError(
+            f"{label} holds no vector or matrix of numbers{only}; save the signals as plain arrays, "
+            "not as tables, timeseries or other objects."
+        )
+    one_clock = options.time is not None or options.first_rules or options.expected.time_channel in arrays
+    clocks = {} if one_clock else _clocks(arrays)
+    several = len({arrays[clock].tobytes() for clock in set(clocks.values())}) > 1
+    opened = _recording(label, arrays, clocks, options) if several else _table(label, arrays, options)
+    if skipped:
+        opened.notes.append(f"{label}: skipped what is no vector or matrix of numbers: {_listed(skipped)}.")
+    return opened
+
+
+def _is_signal(value: Any) -> bool:
+    is_array = isinstance(value, np.ndarray) and value.size > 0
+    return is_array and value.squeeze().ndim in (1, 2) and value.dtype.kind in "biufcmMV"
+
+
+def _is_plain(value: Any) -> bool:
+    return isinstance(value, str | int | float) or (isinstance(value, np.ndarray) and value.size <= 1)
+
+
+def _listed(names: Collection[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
+    return ", ".join(list(names)[:_MOST_NAMED]) + more
+
+
+def _clocks(arrays: dict[str, np.ndarray]) -> dict[str, str]:
+    """Map each array to the time of its length in the nearest structure around it that has one."""
+    times: dict[tuple[str, int], str] = {}
+    for name, array in arrays.items():
+        structure, _, leaf = name.rpartition(".")
+        named = array.ndim == 1 and array.dtype.kind in "iuf" and is_time_name(leaf)
+        # T may be a temperature, which does not rise at nearly every step.
+        if named and np.mean(array[1:] > array[:-1]) > (0.95 if leaf in ("T", "Tout") else 0.5):
+            times.setdefault((structure, len(array)), name)
+    clocks = {}
+    for name, array in arrays.items():
+        parts = name.split(".")
+        around = [".".join(parts[:depth]) for depth in reversed(range(len(parts)))]
+        if own := [times[key] for key in product(around, array.shape) if key in times]:
+            clocks[name] = own[0]
+    return clocks
+
+
+def _recording(
+    label: str, arrays: dict[str, np.ndarray], clocks: dict[str, str], options: Options
+) -> Recording:
+    notes = []
+
+    def stream(clock: str) -> Stream:
+        length = len(arrays[clock])
+        own = {name: arrays[name] for name in clocks if clocks[name] == clock != name}
+        columns = _columns({name: array if len(array) == length else array.T for name, array in own.items()})
+        table = table_of(label, [clock.rpartition(".")[2]], [arrays[clock]])
+        times = TimeColumn(table, 0, options)(pl.Series(arrays[clock].astype(np.float64)))
+        notes.extend(table.notes)
+        names = [name for name, column in columns.items() if column.dtype.kind in "biuf"]
+        return Stream(
+            clock.rpartition(".")[0] or clock,
+            [Heading(name, name) for name in names],
+            lambda indices: np.column_stack([times, *(columns[names[at]] for at in indices)]),
+        )
+
+    streams = [stream(clock) for clock in dict.fromkeys(clocks.values())]
+    if untimed := [name for name in arrays if name not in clocks]:
+        notes.append(f"{label}: left out {_listed(untimed)}, with no time; --table picks a variable.")
+    return Recording(label, streams, notes)
+
+
+def _columns(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    columns: dict[str, np.ndarray] = {}
+    for name, array in arrays.items():
+        if array.ndim == 1:
+            columns[name] = array
+        else:
+            columns |= {f"{name}.{number}": column for number, column in enumerate(array.T, 1)}
+    return columns
+
+
+def _table(label: str, arrays: dict[str, np.ndarray], options: Options) -> Table:
+    """Put the arrays of the commonest length side by side."""
     sizes: Counter[int] = Counter()
     for array in arrays.values():
         sizes[max(array.shape)] += array.size
@@ -118,14 +165,9 @@ def _table_of_variables(label: str, found: dict[str, np.ndarray], options: Optio
     if not others and (first.ndim == 2 or first.dtype.names):
         table = array_table(first, label, options)
     else:
-        columns: dict[str, np.ndarray] = {}
-        for name, array in kept.items():
-            if array.ndim == 1:
-                columns[name] = array
-            else:
-                columns |= {f"{name}.{number}": column for number, column in enumerate(array.T, 1)}
+        columns = _columns(kept)
         table = table_of(label, list(columns), list(columns.values()))
-    if left_out := ", ".join([name for name in arrays if name not in kept][:8]):
+    if left_out := _listed([name for name in arrays if name not in kept]):
         notes.append(f"{label}: left out {left_out}, not {length:,} samples long; --table picks a variable.")
         table.directory = replace(table.directory, hint=f" (--table picks another variable: {left_out})")
     table.notes += notes

@@ -18,6 +18,7 @@ from fefgen.logs.storage.segments import ticks
 from fefgen.logs.storage.store import Store
 from fefgen.logs.table import Block, Table
 from fefgen.logs.timing.clock import TimeColumn
+from fefgen.logs.timing.topics import has_own_rate, own_rows
 
 
 def convert(table: Table, index: int, column: Callable[[pl.Series], Array], block: Block, at: int) -> Array:
@@ -89,6 +90,7 @@ def collect(
     columns = [NumberColumn(options.decimal, table.decimal) for _ in indices]
     store = Store(len(indices) + 2)
     filled, alone = np.zeros((2, len(indices)), dtype=np.int64)
+    complete = False
     blocks = TimedBlocks(table, time, options)
     for times, block in blocks.read(indices, progress):
         rows = np.empty((len(times), store.width))
@@ -98,9 +100,14 @@ def collect(
             present = ~np.isnan(values)
             filled[at] += np.count_nonzero(present)
             alone[at] += np.count_nonzero(present[:-1] & ~present[1:])
+        complete = complete or not np.isnan(rows).any(axis=1).all()
         store.append(rows)
     if not filled.all():
         name = table.directory.headings[indices[int(filled.argmin())]].name
         raise InputError(f"{table.label}: column {name!r} holds no numbers; choose another channel or span.")
     sparse = bool(np.any((alone > 0.6 * filled) & (filled > 4)))
+    if time is not None and not options.first_rules and filled.min() < len(store):
+        store = own_rows(store)
+        partial = np.flatnonzero(filled < len(store)).tolist()
+        sparse = not complete or any(has_own_rate(store, 1 + at) for at in partial)
     return Collected(store, sparse, bool(blocks.clock and blocks.clock.unit_is_assumed))

@@ -16,17 +16,9 @@ from fefgen.logs.storage.store import ranges, stored
 from fefgen.logs.timing.pace import Pace, same_rate, survey
 from fefgen.logs.timing.resample import check_upsampling, grid, latest, stride_for
 from fefgen.logs.timing.rows import split_rows
+from fefgen.logs.timing.sampled import Samples
 
 _WAITS = np.arange(20) / 20  # Fractions of a sample for which a row may wait for the other streams.
-
-
-@dataclass(frozen=True)
-class Samples:
-    """Rows of time and values from one stream, and the Log's channels that its values fill."""
-
-    name: str
-    rows: Array
-    columns: list[int]
 
 
 @dataclass(frozen=True)
@@ -45,6 +37,11 @@ class _Track:
     columns: list[int]
     epochs: list[Array]
     pace: Pace
+    source: Samples
+
+    def in_step_with(self, other: "_Track | None") -> bool:
+        cycle = self.source.cycle
+        return other is self or (other is not None and cycle is not None and cycle == other.source.cycle)
 
 
 def in_order(rows: Array) -> Array:
@@ -71,7 +68,7 @@ def _track(label: str, samples: Samples, options: Options, notes: list[str]) -> 
     if not epochs:
         raise options.outside(f"{samples.name} in {label}", rows[:, 0].min(), rows[:, 0].max())
     times = np.concatenate([epoch[:, :1] for epoch in epochs])
-    return _Track(samples.name, samples.columns, epochs, survey(stored(times)))
+    return _Track(samples.name, samples.columns, epochs, survey(stored(times)), samples)
 
 
 def align(label: str, streams: Sequence[Samples], options: Options) -> Aligned:
@@ -108,7 +105,14 @@ def align(label: str, streams: Sequence[Samples], options: Options) -> Aligned:
         else:
             runs += [(epoch, times[::stride]) for times in _instants_of(label, leader, epoch, options, notes)]
     peers = [track for track in running if track.pace.even and same_rate(track.pace.step, dt)]
-    wait = dt * _best_wait(peers, runs, dt) if leader and len(peers) > 1 else 0.0
+    wait = 0.0
+    if leader and not all(track.in_step_with(leader) for track in tracks):
+        others = [peer for peer in peers[1:] if not peer.in_step_with(leader)]
+        waits = dt * _WAITS
+        if leader.source.command and any(track.source.taken is not None for track in tracks):
+            # A command cannot have seen what came after it, so its row looks back and never waits.
+            waits = -leader.source.early - waits
+        wait = _best_wait(others, runs, dt, waits) if others else float(waits[0])
     stale = dict.fromkeys((track.name for track in tracks), 0)
     for epoch, instants in runs:
         instants = instants[options.within(instants)]
@@ -133,14 +137,17 @@ def align(label: str, streams: Sequence[Samples], options: Options) -> Aligned:
     rates = ", ".join(f"{track.name} at {1 / track.pace.step:.4g} Hz" for track in running)
     risk = options.expected.holding_risk(fastest)
     notes.insert(0, f"{label} was resampled to {1 / dt:.6g} Hz by holding the latest sample ({rates}){risk}.")
-    return Aligned(segments, dt, _rule(leader, stride, wait, dt), notes)
+    rule = _rule(leader, stride, wait, dt)
+    if retimed := [track.name for track in tracks if track.source.cycle]:
+        rule += f" The time of sampling, not of publishing, counts for {', '.join(retimed)}."
+    return Aligned(segments, dt, rule, notes)
 
 
 def _rule(leader: _Track | None, stride: int, wait: float, dt: float) -> str:
     when = f"Every {dt:g} s"
     if leader is not None:
         which = "each sample" if stride == 1 else f"one in every {stride} samples"
-        when = f"{wait:.3g} s after {which} of {leader.name}" if wait else f"At {which} of {leader.name}"
+        when = f"{wait:.3g} s after {which} of {leader.name}" if wait > 0 else f"At {which} of {leader.name}"
     return f"{when}, the latest sample of each channel is taken, with no filtering or interpolation."
 
 
@@ -167,23 +174,23 @@ def _even_instants(tracks: Sequence[_Track], epoch: int, dt: float) -> list[Arra
     return [run[0] + ticks(np.arange(len(grid(run[0], run[-1], dt))), dt) for run in runs]
 
 
-def _best_wait(peers: Sequence[_Track], runs: Sequence[tuple[int, Array]], dt: float) -> float:
+def _best_wait(peers: Sequence[_Track], runs: Sequence[tuple[int, Array]], dt: float, waits: Array) -> float:
     """Choose when a row closes: where streams of one rate neither repeat nor skip, and are freshest."""
     epoch, instants = max(runs, key=lambda run: len(run[1]))
     instants = instants[:50_000]
-    clocks = [np.ascontiguousarray(track.epochs[epoch][:, 0]) for track in peers[1:]]
+    clocks = [np.ascontiguousarray(track.epochs[epoch][:, 0]) for track in peers]
     costs = []
-    for wait in _WAITS:
-        picks = [latest(times, instants + wait * dt, dt).clip(0) for times in clocks]
+    for wait, share in zip(waits, _WAITS, strict=True):
+        picks = [latest(times, instants + wait, dt).clip(0) for times in clocks]
         slips = sum(np.count_nonzero(np.diff(pick) != 1) for pick in picks) / len(instants)
         stamps = [instants, *(times[pick] for times, pick in zip(clocks, picks, strict=True))]
         spread = min(2.0, float(np.median(np.ptp(stamps, axis=0))) / dt)
         # The last term moves the tie away from streams half a sample apart, which are common.
-        costs.append((slips, spread + 0.2 * wait))
+        costs.append((slips, spread + 0.2 * share))
     fewest = min(slips for slips, _ in costs)
     clean = [at for at, (slips, _) in enumerate(costs) if slips <= 1.2 * fewest + 0.01]
     closest = min(costs[at][1] for at in clean)
-    return float(_WAITS[min((at for at in clean if costs[at][1] <= closest + 0.08), key=lambda a: costs[a])])
+    return float(waits[min((at for at in clean if costs[at][1] <= closest + 0.08), key=lambda a: costs[a])])
 
 
 def _rows(
@@ -199,7 +206,7 @@ def _rows(
     rows[:, 0] = instants
     for track in tracks:
         samples = track.epochs[epoch]
-        pick = latest(samples[:, 0], instants + (0 if track is leader else wait), dt)
+        pick = latest(samples[:, 0], instants + (0 if track.in_step_with(leader) else wait), dt)
         held = samples[pick.clip(0)]
         # A stream of a few samples is a setting, which holds until it changes.
         limit = track.pace.longest_hold if track.pace.forwards > 8 else np.inf

@@ -13,6 +13,7 @@ from fefgen.base.errors import InputError
 from fefgen.logs.cells.dates import StampColumn, is_stamp
 from fefgen.logs.cells.numbers import CellError, NumberColumn, is_missing
 from fefgen.logs.cells.units import seconds_per
+from fefgen.logs.log import WARNING
 from fefgen.logs.names import Heading, loose, split_unit
 from fefgen.logs.options import Options
 from fefgen.logs.table import Table
@@ -91,16 +92,22 @@ def find_time(table: Table, options: Options, taken: Collection[int] = ()) -> in
     if sure := [index for index in sure if names[index] != "tout"]:
         return min(sure, key=lambda index: index in taken)
     doubtful = [i for i, name in enumerate(names) if i not in taken and _DOUBTFUL_NAMES.fullmatch(name)][:20]
+    # An oscilloscope calls its clock "X" or "x-axis", and only the unit says what it is.
+    in_time = [i for i, h in enumerate(directory.headings) if i not in taken and seconds_per(h.unit)][:20]
     leading = [i for i in range(min(3, len(names))) if i not in taken]
-    heads = dict(zip(doubtful + leading, table.head(doubtful + leading), strict=True))
+    seen = doubtful + leading + in_time
+    heads = dict(zip(seen, table.head(seen), strict=True))
     clocks = [i for i in doubtful if _runs_like_a_clock(table, heads[i], directory.headings[i])]
     clocks += [i for i in leading if _holds_stamps(heads[i])]
+    clocks = clocks or [i for i in in_time if _runs_like_a_clock(table, heads[i], Heading("", ""))][:1]
     if clocks:
         # Of a date beside a time of day, the time changes more often.
         return max(clocks, key=lambda index: heads[index].n_unique())
     if 0 in leading and len(names) > 1 and _runs_like_a_clock(table, heads[0], Heading("", "")):
         name = directory.headings[0].name
-        table.notes.append(f"{table.label}: column {name} rises evenly; if it is time, give --time {name}.")
+        table.notes.append(
+            f"{WARNING}{table.label}: column {name} rises evenly; if it is time, give --time {name}."
+        )
     return None
 
 
@@ -124,6 +131,7 @@ class TimeColumn:
         self._table = table
         self._heading = table.directory.headings[index]
         self._unit = options.time_unit or _name_and_unit(self._heading)[1]
+        self._unit_is_given = options.time_unit is not None
         self._numbers = NumberColumn(options.decimal, table.decimal)
         self._stamps = StampColumn()
         self._stamped: bool | None = None
@@ -152,8 +160,11 @@ class TimeColumn:
 
     @property
     def notes(self) -> list[str]:
-        assumption = self._stamps.assumption
-        return [f"{self._table.label}: {assumption}."] if assumption else []
+        label, assumption = self._table.label, self._stamps.assumption
+        notes = [f"{label}: {assumption}."] if assumption else []
+        if self._stamped and self._unit_is_given:
+            notes.append(f"{WARNING}{label} has dates or durations as times, so --time-unit was not used.")
+        return notes
 
     def _choose_scale(self, values: Array) -> Fraction:
         label, name = self._table.label, self._heading.name

@@ -85,7 +85,7 @@ def survey(store: Store, expected: float | None = None) -> Pace:
     # Twice, since the median of a coarse clock's steps can lie far from their mean.
     mean, _, _ = _mean_step(store, usual)
     mean, spread, error = _mean_step(store, mean)
-    step = _tidy(mean, spread, error + 4 * math.ulp(largest) / forwards)
+    step = tidy(mean, spread, error + 4 * math.ulp(largest) / forwards)
     off_share, off_rate_at = _off_rate(store, step)
     even = off_share <= 0.02
     longest_hold = (LONGEST_DROPOUT + 1 + _LATE) * step if even else 10 * long
@@ -110,7 +110,7 @@ def _mean_step(store: Store, usual: float) -> tuple[float, float, float]:
     return usual * (1 + total / count), spread, 0.0 if wanders else 3 * spread * math.sqrt(runs) / count
 
 
-def _tidy(mean: float, spread: float, error: float) -> float:
+def tidy(mean: float, spread: float, error: float) -> float:
     """Return the sample time that a person would have set: few digits, as a time or as a rate."""
     for most_digits, tolerance in (3, error), (12, max(error, spread / 2)):
         for digits in range(most_digits):

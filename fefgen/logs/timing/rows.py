@@ -7,7 +7,7 @@ import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.base.text import counted
-from fefgen.logs.log import Segment
+from fefgen.logs.log import WARNING, Segment
 from fefgen.logs.storage.segments import SegmentWriter
 from fefgen.logs.storage.store import Store, ranges
 from fefgen.logs.timing.pace import LONGEST_DROPOUT, Pace
@@ -15,6 +15,7 @@ from fefgen.logs.timing.pace import LONGEST_DROPOUT, Pace
 # A held value is a small fault in a fault-free log, so rare dropouts split the log instead. Holding
 # pays only where splitting would leave runs shorter than this.
 SHORTEST_USEFUL_RUN = 400
+_DOUBTFUL_SHARE = 0.1  # Of held samples, above which the rate itself may be wrong.
 _MARGIN = 2 * LONGEST_DROPOUT + 4  # Rows beyond a block's ends that decide what happens within it.
 
 
@@ -128,5 +129,10 @@ def split_rows(
         note(done.missing, f"{name!r} is missing, so the row was dropped and the log split there", "row")
     if done.held.count:
         note(done.held, "a sample is missing, so the one before it was held", "held sample")
+    if timed and done.held.count > _DOUBTFUL_SHARE * len(store) and not always_hold:
+        notes.append(
+            f"{WARNING}{where(done.held.first)}: so many samples seem lost that the clock is in doubt; "
+            "--dt sets a longer sample time, and for a table --time none takes the rows as they are."
+        )
     alignment = f"Where up to {LONGEST_DROPOUT} samples in a row are missing, the last value is held."
     return Split(done.segments, notes, alignment if done.held.count else "")
