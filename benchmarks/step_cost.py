@@ -110,7 +110,7 @@ def contenders(design, cmsis):
     sources["CasADi, dense"] = [casadi_source(dense)]
     sources["CasADi, given the modal form"] = [casadi_source(modal)]
     sources["CasADi, given our scaled modal form"] = [
-        casadi_source(System(kernel.a, kernel.b, kernel.c, kernel.d))
+        casadi_source(System(kernel.core.a, kernel.core.b, kernel.core.c, kernel.core.d))
     ]
     sources["fefgen"] = [PEERS.get_template("fefgen.c.j2").render()]
     return sources

@@ -1,9 +1,15 @@
 """Seeded random stable designs."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import block_diag, solve_discrete_lyapunov
+from scipy.signal import lfilter
 
 from fefgen.designs.design import AlarmTiming, Channel, Design, Fault, Options
+from fefgen.designs.detector import Detector, Envelope, Rules, Watch, filter_of
+from fefgen.designs.stages import Guard, Schedule
+from fefgen.estimation.guard import fit_guard
 from fefgen.synthesis.system import System
 
 KINDS = ("real", "complex", "repeated", "cluster")
@@ -75,4 +81,92 @@ def _fault(rng, channel, faults):
     noise = threshold / 5
     return Fault(
         channel.name, "good", noise, noise, threshold, 0.7 * threshold, 2 * threshold, (0.0,) * faults
+    )
+
+
+def scheduled(design, channel=0, knots=3, smoothing=0.3, seed=0):
+    """Give a design a bank whose knots lie two spreads either side of a channel's operating point."""
+    rng, system, along = np.random.default_rng(seed), design.filter, design.channels[channel]
+    c, d = (
+        np.vstack([m * rng.uniform(0.5, 1.5, m.shape) for _ in range(knots)]) for m in (system.c, system.d)
+    )
+    sizes = design.spreads[list(design.fault_columns)]
+    schedule = Schedule(
+        along.name,
+        tuple((along.offset + along.spread * np.linspace(-2, 2, knots)).tolist()),
+        smoothing,
+        biases=tuple(map(tuple, (0.1 * sizes * rng.standard_normal((knots, len(sizes)))).tolist())),
+        scales=tuple(map(tuple, rng.uniform(0.5, 1, (knots, len(sizes))).tolist())),
+    )
+    return replace(design, filter=System(system.a, system.b, c, d), schedule=schedule)
+
+
+def guarded(design, longest_gap=4):
+    """Give a design a guard that is fitted to smooth signals."""
+    smooth = lfilter([0.3], [1, -0.95], random_signals(design, 2000) - design.offsets, axis=0)
+    guard = Guard(tuple((1000 * design.spreads).tolist()), longest_gap, tuple((20 * design.spreads).tolist()))
+    return replace(design, guard=fit_guard(design, guard, [design.offsets + smooth]))
+
+
+def staged_designs(seed=1, order=5, **options):
+    """Return a design for each optional stage, and for all together."""
+    plain = random_design(seed, order, **options)
+    return {
+        "guarded": guarded(plain),
+        "averaged": replace(plain, decimation=3),
+        "guarded_averaged": guarded(replace(plain, decimation=4), 6),
+        "scheduled": scheduled(plain, plain.fault_columns[0]),
+        "guarded_scheduled": guarded(scheduled(plain, knots=2, smoothing=1.0)),
+        "everything": guarded(replace(scheduled(plain, -1, knots=4), decimation=2)),
+    }
+
+
+RULES = Rules(
+    outlier=4.0,
+    noise_smoothing=0.05,
+    calm=0.5,
+    keep=0.995,
+    least_noise=0.25,
+    least_steps=3,
+    rival_share=0.5,
+    gross=3.0,
+    release=0.5,
+    ending_share=0.5,
+    memory=4.0,
+    misfit=0.25,
+)
+
+
+def detecting(seed=0, past=3, *, nu=2, ny=3, kinds="lb.b.", envelope=None, calibration=0, decades=1.0):
+    """Return a detector whose residual has about unit variance for `random_signals`.
+
+    ``kinds`` has a letter for each channel: a loss, a bias or no fault. ``envelope`` is a column.
+    """
+    rng, plain = np.random.default_rng(seed), random_design(seed, 1, nu=nu, ny=ny, nf=1, decades=decades)
+    taps = rng.standard_normal((past + 1, ny, nu + ny)) * 0.7 ** np.arange(past + 1)[:, None, None]
+    taps[0, :, :nu] = 0
+    taps /= np.sqrt((taps**2).sum(axis=(0, 2), keepdims=True)) * plain.spreads
+    span = None
+    if envelope is not None:
+        taps, along = np.hstack([taps, taps * rng.uniform(-0.3, 0.3, taps.shape)]), plain.channels[envelope]
+        span = Envelope(along.name, along.offset - along.spread, along.offset + 2 * along.spread, 0.2, 0.3)
+    watched = [(channel, kind) for channel, kind in zip(plain.channels, kinds, strict=True) if kind != "."]
+    faults, watches = [], []
+    for channel, kind in watched:
+        fault = _fault(rng, channel, len(watched))
+        if kind == "l":
+            fault = replace(fault, kind="loss", zero=channel.offset - 10 * channel.spread)
+        size = 0.25 if kind == "l" else 2.5 * channel.spread
+        faults.append(replace(fault, threshold=size / 2, release=size / 4))
+        watches.append(Watch(size, float(rng.uniform(15, 25)), int(channel in plain.inputs)))
+    biases = tuple((0.05 * rng.standard_normal(taps.shape[1])).tolist())
+    system, blocks = filter_of(taps)
+    return replace(
+        plain,
+        faults=tuple(faults),
+        delay=0,
+        filter=system,
+        blocks=blocks,
+        timing=AlarmTiming(past),
+        detector=Detector(tuple(watches), biases, RULES, calibration, span),
     )

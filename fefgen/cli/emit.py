@@ -64,6 +64,6 @@ def command(
         ["Fault", "Quantization error" if dtype == "fixed" else "Rounding error", "Noise", "Threshold"], rows
     )
     if dtype == "fixed":
-        from fefgen.kernel.fixed import HEADROOM
+        from fefgen.kernel.rounding.fixed import HEADROOM
 
         say(f"Headroom: at least {HEADROOM} standard deviations. {name}.h gives the scales and ranges.")

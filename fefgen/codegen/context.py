@@ -9,8 +9,9 @@ from fefgen.codegen.layout import layout
 from fefgen.codegen.syntax import comment, literal, macro_names
 from fefgen.designs.design import Channel, Design
 from fefgen.designs.file import design_hash
-from fefgen.kernel.fixed import HEADROOM
-from fefgen.kernel.kernel import FixedKernel, Kernel
+from fefgen.kernel.front import check, gaps
+from fefgen.kernel.kernel import Kernel
+from fefgen.kernel.probes import Probe, slots_of
 from fefgen.kernel.selftest import NOISE_STEPS, self_test
 
 C_TYPES = {"float32": "float", "float64": "double", "fixed": "int32_t"}
@@ -26,7 +27,6 @@ class Signal:
     facts: str
     scale: str
     exponent: int
-    limit: np.generic
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +36,20 @@ class ProbeRow:
     purpose: str
     slots: list[int]
     values: np.ndarray
-    raised: bool
+    scene: int
     held: bool
+
+
+@dataclass(frozen=True)
+class MemberRow:
+    """A member of the state. The sizes are empty for a scalar, and ``slot`` is that of a probe."""
+
+    name: str
+    meaning: str
+    real: bool
+    size: str
+    public_size: str
+    slot: int | None
 
 
 def banner(name: str) -> str:
@@ -66,11 +78,17 @@ def interface_context(design: Design, kernel: Kernel, name: str) -> dict[str, ob
         "design": design,
         "design_hash": design_hash(design),
         "kernel": kernel,
-        "fixed": isinstance(kernel, FixedKernel),
+        "fixed": kernel.numbers.fixed,
         "c_type": C_TYPES[kernel.dtype],
         "zero": literal(kernel.raw_dtype.type(0)),
         "dt": _float_literal(design.dt, kernel),
-        "headroom": HEADROOM,
+        "check": kernel.front.check,
+        "gaps": kernel.front.gaps,
+        "average": kernel.front.average,
+        "members": _members(kernel, macro),
+        "has_flags": kernel.has_flags,
+        "has_losses": False,
+        "scheduling": _scheduling(design, channels),
         "channels": channels,
         "inputs": channels[: kernel.nu],
         "outputs": channels[kernel.nu :],
@@ -86,23 +104,49 @@ def interface_context(design: Design, kernel: Kernel, name: str) -> dict[str, ob
 
 def source_context(kernel: Kernel, name: str) -> dict[str, object]:
     """Return the further variables of the source and the self-test."""
-    selftest = self_test(kernel)
-    rows = []
-    for probe in selftest.probes:
-        slots, values = zip(*(probe.changes + ((-1, 0), (-1, 0)))[:2], strict=True)
-        rows.append(
-            ProbeRow(probe.purpose, list(slots), np.array(values, kernel.raw_dtype), probe.raised, probe.held)
-        )
-    lengths = {"x": f"{name.upper()}_NX", "previous": f"{name.upper()}_NZ"}
+    selftest, real = self_test(kernel), kernel.raw_dtype.type
     return {
-        "family": "fixed" if isinstance(kernel, FixedKernel) else "float",
+        "family": "fixed" if kernel.numbers.fixed else "float",
         "bits_type": f"uint{8 * kernel.raw_dtype.itemsize}_t",
-        "memories": [(member, lengths[member]) for member in kernel.memories],
+        "one": literal(real(1)),
+        "margin_unit": literal(real(2.0**-gaps.MARGIN_BITS)),
+        "limits": {
+            "straying": check.STRAYING_SAMPLES,
+            "strain": gaps.STRAIN,
+            "blind_margin": gaps.BLIND_MARGIN,
+            "largest_margin": gaps.LARGEST_MARGIN,
+        },
         "selftest": selftest,
-        "probes": rows,
         "noise_steps": NOISE_STEPS,
-        **layout(kernel),
+        **_probe_tables(kernel, selftest.probes),
+        **layout(kernel.core, name),
     }
+
+
+def _probe_tables(kernel: Kernel, probes: list[Probe]) -> dict[str, object]:
+    width = max(len(probe.changes) for probe in probes)
+    scenes: dict[tuple[int, ...], int] = {}
+    rows = []
+    for probe in probes:
+        slots, values = zip(*(probe.changes + ((-1, 0),) * width)[:width], strict=True)
+        scene = scenes.setdefault(tuple(probe.counters(kernel).values()), len(scenes))
+        rows.append(
+            ProbeRow(probe.purpose, list(slots), np.array(values, kernel.raw_dtype), scene, probe.held)
+        )
+    return {"probes": rows, "scenes": list(scenes)}
+
+
+def _members(kernel: Kernel, macro: str) -> list[MemberRow]:
+    slots, rows = slots_of(kernel), []
+    for member in kernel.members:
+        size = f"{macro}_{member.extent}" if member.extent else str(member.length or "")
+        # The header defines no macro for the number of channels.
+        channels = f"{macro}_NU + {macro}_NY" if kernel.nu else f"{macro}_NY"
+        public_size = channels if member.extent == "NZ" else size
+        rows.append(
+            MemberRow(member.name, member.meaning, member.real, size, public_size, slots.get(member.name))
+        )
+    return rows
 
 
 def _float_literal(value: float, kernel: Kernel) -> str:
@@ -117,6 +161,11 @@ def _example_bias(design: Design, kernel: Kernel) -> np.generic:
     return kernel.encode(np.full(kernel.nz, size))[column]
 
 
+def _scheduling(design: Design, channels: list[Signal]) -> Signal | None:
+    names = [channel.name for channel in design.channels]
+    return channels[names.index(design.schedule.channel)] if design.schedule else None
+
+
 def _label(channel: Channel) -> str:
     return comment(f'"{channel.name}"' + (f" in {channel.unit}" if channel.unit else "") + " ").rstrip()
 
@@ -126,16 +175,16 @@ def _channels(design: Design, kernel: Kernel) -> list[Signal]:
     for array, group in ("u", design.inputs), ("y", design.outputs):
         for index, macro in enumerate(macro_names([channel.name for channel in group])):
             channel, column = group[index], len(signals)
-            if isinstance(kernel, FixedKernel):
-                limit, scale = kernel.highest[column], kernel.scales[column]
-                accepted = f"range {kernel.lowest[column] * scale:.7g} to {limit * scale:.7g}"
+            scale = np.broadcast_to(kernel.numbers.scales, kernel.nz)[column]
+            low, high = (float(ends[column]) * scale for ends in (kernel.lowest, kernel.highest))
+            if kernel.numbers.fixed or design.guard:
+                accepted = f"range {low:.7g} to {high:.7g}"
             else:
-                limit, scale = np.nextafter(kernel.highest[column], kernel.nearest(np.inf)), 1.0
-                accepted = f"limit {float(limit):.3g}"
+                accepted = f"limit {high:.3g}"
             facts = f"operating point {channel.offset:.7g}, {accepted}"
             element, macro = f"{array}[{index}]", f"{array.upper()}_{macro}"
             spelled, exponent = _float_literal(scale, kernel), math.frexp(scale)[1] - 1
-            signals.append(Signal(element, macro, _label(channel), facts, spelled, exponent, limit))
+            signals.append(Signal(element, macro, _label(channel), facts, spelled, exponent))
     return signals
 
 

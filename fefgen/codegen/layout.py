@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fefgen.codegen.syntax import literal
-from fefgen.kernel.kernel import FixedKernel, FloatKernel, Kernel
+from fefgen.kernel.core.linear import FixedLinear, FloatLinear, Linear
 from fefgen.kernel.structure import poles, sections
 
 STRAIGHT_LINE_TERMS = 320
@@ -34,53 +34,64 @@ class Row:
     stop: int
 
 
-def layout(kernel: Kernel) -> dict[str, object]:
+def layout(core: Linear, name: str) -> dict[str, object]:
     """Return what the templates need to write the arithmetic of a step."""
-    looped = kernel.terms > STRAIGHT_LINE_TERMS
-    centred = [f"w[{channel}]" for channel in range(kernel.nz)]
-    changes = [f"change{channel}" for channel in range(kernel.nz)]
-    drives = changes if isinstance(kernel, FixedKernel) else centred
+    looped = core.terms > STRAIGHT_LINE_TERMS
+    centred = [f"w[{channel}]" for channel in range(core.b.shape[1])]
+    changes = [f"change{channel}" for channel in range(core.b.shape[1])]
+    drives = changes if isinstance(core, FixedLinear) else centred
+    times = f"{name}_times" if isinstance(core, FixedLinear) else ""
+    around = [("x", "s->x", core.order), ("last", "s->last", len(centred)), ("next", "next", len(centred))]
     return {
         "looped": looped,
-        "direct_sums": [_terms(row, centred) for row in kernel.d],
-        "uses_samples": looped or kernel.b.any() or kernel.d.any(),
-        **(_tables(kernel, drives) if looped else {"sections": _sections(kernel, drives)}),
+        "guess_terms": [
+            _product(f"row->{member}[{index}]", f"{operand}[{index}]", times)
+            for member, operand, length in around
+            for index in range(length)
+        ],
+        "direct_sums": [_terms(row, centred, times) for row in core.d],
+        "uses_samples": looped or core.b.any() or core.d.any(),
+        **(_tables(core, drives, times) if looped else {"sections": _sections(core, drives, times)}),
     }
 
 
-def _product(coefficient: str, operand: str, integer: bool) -> str:
-    return f"times({coefficient}, {operand})" if integer else f"({coefficient} * {operand})"
+def _product(coefficient: str, operand: str, times: str) -> str:
+    """``times`` names the function that multiplies integers, and is empty for floating point."""
+    return f"{times}({coefficient}, {operand})" if times else f"({coefficient} * {operand})"
 
 
-def _terms(coefficients: np.ndarray, operands: Sequence[str], *, opens_sum: bool = True) -> list[str]:
+def _terms(
+    coefficients: np.ndarray, operands: Sequence[str], times: str, *, opens_sum: bool = True
+) -> list[str]:
     """Leave out zeros and ones. Subtracting a product gives the bits of adding its negative."""
-    integer = coefficients.dtype.kind == "i"
     terms: list[str] = []
     for coefficient, operand in zip(coefficients, operands, strict=True):
-        if coefficient == 1 and not integer:
+        if coefficient == 1 and not times:
             terms.append(operand)
-        elif coefficient < 0 and (terms or not opens_sum) and not integer:
-            terms.append("-" + _product(literal(-coefficient), operand, integer))
+        elif coefficient < 0 and (terms or not opens_sum) and not times:
+            terms.append("-" + _product(literal(-coefficient), operand, times))
         elif coefficient:
-            terms.append(_product(literal(coefficient), operand, integer))
+            terms.append(_product(literal(coefficient), operand, times))
     return terms
 
 
-def _sections(kernel: Kernel, drives: list[str]) -> list[Section]:
+def _sections(core: Linear, drives: list[str], times: str) -> list[Section]:
     """A section reads its own states and later ones only, so the update can be made in place."""
-    result, state_matrix = [], kernel.state_matrix
-    stored = [f"s->x[{state}]" for state in range(kernel.order)]
-    for span in sections(kernel.a):
+    result, state_matrix = [], core.state_matrix
+    stored = [f"s->x[{state}]" for state in range(core.order)]
+    for span in sections(core.a):
         states = range(span.start, span.stop)
-        before = [f"x{state}" if state in states else stored[state] for state in range(kernel.order)]
-        updates = [_terms(np.append(kernel.b[state], kernel.a[state]), drives + before) for state in states]
-        read = np.count_nonzero(kernel.a[span], axis=0)
-        if isinstance(kernel, FloatKernel):
-            read += np.count_nonzero(kernel.c, axis=0)
+        before = [f"x{state}" if state in states else stored[state] for state in range(core.order)]
+        updates = [
+            _terms(np.append(core.b[state], core.a[state]), drives + before, times) for state in states
+        ]
+        read = np.count_nonzero(core.a[span], axis=0)
+        if isinstance(core, FloatLinear):
+            read += np.count_nonzero(core.c, axis=0)
             for state, terms in zip(states, updates, strict=True):
-                terms.append(literal(kernel.state_floors[state]))
-        seen = before if isinstance(kernel, FloatKernel) else stored
-        estimates = [_terms(row[span], seen[span], opens_sum=False) for row in kernel.c]
+                terms.append(literal(core.state_floors[state]))
+        seen = before if isinstance(core, FloatLinear) else stored
+        estimates = [_terms(row[span], seen[span], times, opens_sum=False) for row in core.c]
         result.append(
             Section(
                 poles=_describe(poles(state_matrix[span, span])),
@@ -98,22 +109,22 @@ def _describe(found: list[complex]) -> str:
     return f"Pole{'s' * (len(found) - 1)} at {' and '.join(f'{pole.real:.6g}' for pole in found)}."
 
 
-def _tables(kernel: Kernel, drives: list[str]) -> dict[str, object]:
-    if isinstance(kernel, FixedKernel):
-        endings = [f"{shift}u" for shift in kernel.state_shifts]
+def _tables(core: Linear, drives: list[str], times: str) -> dict[str, object]:
+    if isinstance(core, FixedLinear):
+        endings = [f"{shift}u" for shift in core.state_shifts]
     else:
-        assert isinstance(kernel, FloatKernel)
-        endings = [literal(floor) for floor in kernel.state_floors]
-    padded = np.pad(kernel.a, ((0, 0), (1, 0)))
+        assert isinstance(core, FloatLinear)
+        endings = [literal(floor) for floor in core.state_floors]
+    padded = np.pad(core.a, ((0, 0), (1, 0)))
     rows, coupling = [], []
     for state, ending in enumerate(endings):
-        stop = int(np.flatnonzero(kernel.a[state]).max(initial=state)) + 1
-        rows.append(Row(kernel.b[state], kernel.c[:, state], padded[state, state : state + 2], ending, stop))
-        coupling.append(kernel.a[state, state + 1 : stop])
+        stop = int(np.flatnonzero(core.a[state]).max(initial=state)) + 1
+        rows.append(Row(core.b[state], core.c[:, state], padded[state, state : state + 2], ending, stop))
+        coupling.append(core.a[state, state + 1 : stop])
     factors = [(f"row->b[{channel}]", drive) for channel, drive in enumerate(drives)]
     factors += [("row->a[0]", "above"), ("row->a[1]", "own")]
     return {
         "rows": rows,
-        "coupling": np.concatenate([*coupling, np.zeros(1, kernel.raw_dtype)]),
-        "row_terms": [_product(*pair, isinstance(kernel, FixedKernel)) for pair in factors],
+        "coupling": np.concatenate([*coupling, np.zeros(1, core.a.dtype)]),
+        "row_terms": [_product(*pair, times) for pair in factors],
     }

@@ -7,7 +7,7 @@ Matrix = tuple[tuple[float, ...], ...]
 
 @dataclass(frozen=True)
 class Guard:
-    """How samples are checked. Without a guard, every refused sample starts the settling again.
+    """How samples are checked, and gaps filled. Without a guard, a refused sample restarts the settling.
 
     Attributes
     ----------
@@ -15,10 +15,26 @@ class Guard:
         For each channel, the distance from its operating point beyond which a sample is refused.
     longest_gap
         The most refused or missing samples in a row that the filter rides through.
+    usual
+        A nearer distance, or none. The first sample beyond it is refused as a spike, but not the next.
+    bridge, forecast
+        The last missing sample of a gap, and each earlier one, from the filter's state, the sample before
+        and the sample after: a row for each channel. A forecast has no sample after. Without them the
+        sample before is repeated.
+    margins
+        How far a gap of up to 1, 2, 4, ... samples can move an estimate, in thresholds. The last one
+        serves longer gaps too. Alarm levels are raised by it.
+    fading
+        The factor by which that margin shrinks with each accepted sample.
     """
 
     reach: tuple[float, ...]
     longest_gap: int
+    usual: tuple[float, ...] = ()
+    bridge: Matrix = ()
+    forecast: Matrix = ()
+    margins: tuple[float, ...] = (0.0,)
+    fading: float = 0.0
 
 
 @dataclass(frozen=True)

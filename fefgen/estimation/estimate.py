@@ -1,8 +1,8 @@
 """Fault estimates and alarms for a whole log."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from fefgen.base.arrays import Array
 from fefgen.base.files import PathLike
 from fefgen.base.progress import Progress, silent
 from fefgen.designs.design import Design
-from fefgen.estimation.alarms import Alarm, Watcher
+from fefgen.estimation.alarms import Alarm, Recorder
 from fefgen.estimation.reading import design_for, read_for
-from fefgen.estimation.replay import replay
+from fefgen.estimation.replay import Steps, runs_of, steps
+from fefgen.estimation.tally import Tally
+from fefgen.kernel.state import Status
 from fefgen.logs.log import Log, Segment
 
 
@@ -24,11 +26,14 @@ class Estimates:
     ----------
     values
         Row k estimates the faults of sample k, in their channels' units. The last ``delay`` rows
-        of each segment are NaN.
+        of each run are NaN, and so is a row whose estimate was due at a refused or missing sample.
     raised
         Whether each fault's alarm stands once sample k has been seen.
     alarms
         Each alarm's times and size, in order of the faults and then of the log.
+    losses
+        Shaped like ``values``: the share of its effect that an actuator has lost, from 0 to 1. It is 0 for
+        a fault that is no loss.
     """
 
     names: tuple[str, ...]
@@ -37,6 +42,16 @@ class Estimates:
     raised: np.ndarray
     alarms: tuple[Alarm, ...]
     notes: tuple[str, ...]
+    losses: Array = field(default_factory=lambda: np.empty((0, 0)))
+
+
+class Block(NamedTuple):
+    """Rows of `Estimates`. ``losses`` is None for a design without a loss."""
+
+    times: Array
+    values: Array
+    raised: np.ndarray
+    losses: Array | None
 
 
 class Estimator:
@@ -45,60 +60,82 @@ class Estimator:
     def __init__(self, design: Design, log: Log) -> None:
         self.design, self.log = design, log
         self._alarms: list[list[Alarm]] = [[] for _ in design.faults]
-        self._garbage: list[str] = []
+        self._tally = Tally(design)
         self.cut_short: dict[Alarm, Segment] = {}
         """Each alarm that never cleared, and the segment at whose end it still stood."""
 
     @property
     def alarms(self) -> tuple[Alarm, ...]:
-        """The alarms of the segments that `blocks` has finished."""
+        """The alarms of the runs that `blocks` has finished."""
         return tuple(alarm for alarms in self._alarms for alarm in alarms)
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        settling = self.design.timing.settling
-        blind = sum(min(len(segment), settling) for segment in self.log.segments)
-        notes = (*self.log.notes, *self._garbage[:1])
-        if 10 * blind <= self.log.samples:
-            return notes
-        return (
-            *notes,
-            f"No alarm can rise on {blind} of the {self.log.samples} samples, because the filter settles "
-            f"for {settling} samples at the start of each segment.",
-        )
+    def watched(self) -> int:
+        """The samples so far on which an alarm could rise."""
+        return self._tally.watched
 
-    def blocks(self, progress: Progress = silent) -> Iterator[tuple[Array, Array, np.ndarray]]:
-        """Yield times, estimates with the delay removed, and alarm flags."""
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.log.notes, *self._tally.notes())
+
+    def blocks(self, progress: Progress = silent) -> Iterator[Block]:
+        """Yield the log's rows in order."""
         done, total = 0, self.log.samples
-        for segment in self.log.segments:
-            for block in self._segment_blocks(segment):
+        for run in runs_of(self.design, self.log):
+            for block in self._run_blocks(run):
                 yield block
-                done += len(block[0])
+                done += len(block.times)
                 progress("Estimating", done / total)
 
-    def _segment_blocks(self, segment: Segment) -> Iterator[tuple[Array, Array, np.ndarray]]:
-        design = self.design
-        watchers = [Watcher(fault, design.timing) for fault in design.faults]
-        # Times and flags wait here until the estimates that describe their rows have come.
-        times, flags = np.empty(0), np.empty((0, len(watchers)), dtype=bool)
-        for start, estimates in replay(design, segment, self._garbage.append):
-            new_times = segment.times(start, start + len(estimates))
-            new_flags = np.zeros(estimates.shape, dtype=bool)
-            settled = slice(max(design.timing.settling - start, 0), None)
-            for column, watcher in enumerate(watchers):
-                watched = estimates[settled, column]
-                watcher.record(
-                    watched, new_times[settled], watcher.changes(watched), new_flags[settled, column]
-                )
-            times, flags = np.concatenate([times, new_times]), np.concatenate([flags, new_flags])
-            ready = estimates[max(design.delay - start, 0) :]
-            yield times[: len(ready)], ready, flags[: len(ready)]
-            times, flags = times[len(ready) :], flags[len(ready) :]
-        yield times, np.full(flags.shape, np.nan), flags
-        for alarms, watcher in zip(self._alarms, watchers, strict=True):
-            alarms += watcher.alarms
-            if watcher.raised:
-                self.cut_short[alarms[-1]] = segment
+    def _run_blocks(self, run: tuple[Segment, ...]) -> Iterator[Block]:
+        design, count = self.design, len(self.design.faults)
+        recorders, early = [Recorder(fault) for fault in design.faults], design.delay
+        # Rows wait here until the estimates that describe them have come.
+        waiting = Block(np.empty(0), np.empty((0, count)), np.empty((0, count), bool), None)
+        for block in steps(design, run, self._tally.garbage.append):
+            self._tally.add(block)
+            new = _rows_of(block)
+            if block.trace.alarms.any() or any(recorder.raised for recorder in recorders):
+                logged = _logged(new)
+                for column, recorder in enumerate(recorders):
+                    recorder.record(logged.values[:, column], logged.times, logged.raised[:, column])
+            times, raised = (
+                np.concatenate([waiting.times, new.times]),
+                np.concatenate([waiting.raised, new.raised]),
+            )
+            values, losses = new.values[early:], None if new.losses is None else new.losses[early:]
+            ready, early = len(values), max(early - len(new.times), 0)
+            described = Block(times[:ready], values, raised[:ready], losses)
+            yield _logged(described) if len(run) > 1 else described
+            unknown = np.full(raised[ready:].shape, np.nan)
+            waiting = Block(times[ready:], unknown, raised[ready:], None if losses is None else unknown)
+        yield _logged(waiting)
+        for alarms, recorder in zip(self._alarms, recorders, strict=True):
+            alarms += recorder.alarms
+            if recorder.raised:
+                self.cut_short[alarms[-1]] = run[-1]
+
+
+def _rows_of(block: Steps) -> Block:
+    """Return what each step gave. A refused sample gives no estimate."""
+    trace = block.trace
+    raised = np.zeros_like(trace.f, bool)
+    for fault in range(raised.shape[1] if trace.alarms.any() else 0):
+        raised[:, fault] = trace.alarms & np.uint32(1 << fault)
+    refused = np.flatnonzero(trace.status == Status.BAD_INPUT.value)
+    for values in trace.f, trace.losses:
+        if values is not None:
+            values[refused] = np.nan
+    return Block(block.times, trace.f, raised, trace.losses)
+
+
+def _logged(block: Block) -> Block:
+    """Drop the rows that stand for samples which the log lacks."""
+    kept = ~np.isnan(block.times)
+    if kept.all():
+        return block
+    losses = None if block.losses is None else block.losses[kept]
+    return Block(block.times[kept], block.values[kept], block.raised[kept], losses)
 
 
 def estimate(
@@ -106,7 +143,8 @@ def estimate(
 ) -> Estimates:
     """Replay a log through a design, in float64 and with the alarm logic of the emitted C.
 
-    Each segment starts at rest at its first sample, with no alarm.
+    Each log or flight starts at rest at its first sample, with no alarm. A gap is to the filter what so
+    many refused samples are to the C. A design of format version 1 starts again after each gap.
 
     Parameters
     ----------
@@ -127,9 +165,11 @@ def estimate(
     estimator = Estimator(design, read_for(design, log, progress, **reading))
     shape = estimator.log.samples, len(design.faults)
     times, values, raised = np.empty(shape[0]), np.empty(shape), np.empty(shape, dtype=bool)
-    row = 0
+    losses, row = np.zeros(shape), 0
     for block in estimator.blocks(progress):
-        rows = slice(row, row := row + len(block[0]))
-        times[rows], values[rows], raised[rows] = block
+        rows = slice(row, row := row + len(block.times))
+        times[rows], values[rows], raised[rows] = block.times, block.values, block.raised
+        if block.losses is not None:
+            losses[rows] = block.losses
     names = tuple(fault.name for fault in design.faults)
-    return Estimates(names, times, values, raised, estimator.alarms, estimator.notes)
+    return Estimates(names, times, values, raised, estimator.alarms, estimator.notes, losses)

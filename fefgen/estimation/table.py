@@ -5,18 +5,20 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import polars as pl
 
-from fefgen.base.arrays import Array
 from fefgen.base.files import PathLike, replacing
 from fefgen.base.text import csv_header
+from fefgen.estimation.estimate import Block
 
 
 def write_estimates(
-    path: PathLike, names: Sequence[str], blocks: Iterable[tuple[Array, Array, np.ndarray]]
+    path: PathLike, names: Sequence[str], blocks: Iterable[Block], losses: Sequence[int] = ()
 ) -> None:
-    """Write blocks of times, estimates and alarm flags as CSV. A missing estimate is an empty cell."""
+    """Write blocks as CSV, with a column for each fault in ``losses``. A missing value is an empty cell."""
+    header = ["time", *names, *(f"{name}_alarm" for name in names), *(f"{names[i]}_loss" for i in losses)]
     with replacing(path) as stream:
-        stream.write(csv_header(["time", *names, *(f"{name}_alarm" for name in names)]).encode())
-        for times, values, raised in blocks:
-            columns = [times, *values.T, *raised.T.astype(np.uint8)]
+        stream.write(csv_header(header).encode())
+        for block in blocks:
+            columns = [block.times, *block.values.T, *block.raised.T.astype(np.uint8)]
+            columns += [] if block.losses is None else [block.losses[:, index] for index in losses]
             frame = pl.DataFrame({str(i): column for i, column in enumerate(columns)}, nan_to_null=True)
             stream.write(frame.write_csv(include_header=False).encode())

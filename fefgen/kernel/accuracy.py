@@ -7,11 +7,12 @@ from fefgen.base.errors import CheckError
 from fefgen.designs.design import Design
 from fefgen.kernel.kernel import Kernel, Status
 from fefgen.kernel.reference import Reference
+from fefgen.kernel.rounding.unrounded import unrounded_kernel
 from fefgen.kernel.structure import way_out
-from fefgen.synthesis.simulation import simulate
 
 _RUNS = 4
-_SAMPLES = 1000
+_STEPS = 1000
+_MOST_SAMPLES = 100_000
 
 _NOTICEABLE = 0.1
 """Of the fault-free noise. A smaller error adds under 0.5 % to the RMSE."""
@@ -31,18 +32,20 @@ def rounding_errors(design: Design, kernel: Kernel) -> Array:
     and noise are as large as the channels' spreads.
     """
     rng = np.random.default_rng(0)
-    reference, steady = Reference(kernel), design.filter.steady_state()
+    rounded, exact = Reference(kernel), Reference(unrounded_kernel(design))
+    steps = min(_STEPS, max(_MOST_SAMPLES // design.decimation, 2))
     errors = []
     for _ in range(_RUNS):
-        levels = rng.choice([-1.0, 1.0], (2, kernel.nz)).repeat(_SAMPLES // 2, axis=0)
+        levels = rng.choice([-1.0, 1.0], (2, kernel.nz)).repeat(steps // 2, axis=0)
         centred = (levels + rng.standard_normal(levels.shape)) * design.spreads
-        start = levels[0] * design.spreads
-        exact, _ = simulate(design.filter, centred, steady @ start)
-        reference.init_at(kernel.encode(design.offsets + start))
-        trace = reference.run(kernel.encode(design.offsets + centred))
+        samples = design.offsets + centred.repeat(design.decimation, axis=0)
+        start = design.offsets + levels[0] * design.spreads
+        exact.init_at(start)
+        rounded.init_at(kernel.encode(start))
+        trace = rounded.run(kernel.encode(samples))
         if (trace.status == Status.SATURATED).any():
             raise CheckError(f"Ordinary signals saturate this filter in fixed point; {way_out('fixed')}.")
-        errors.append(kernel.decode(trace.f) - exact)
+        errors.append(kernel.decode(trace.f) - exact.run(samples).f)
     return np.sqrt(np.mean(np.square(errors), axis=(0, 1)))
 
 

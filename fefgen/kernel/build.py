@@ -5,9 +5,9 @@ import numpy as np
 from fefgen.base.errors import InputError
 from fefgen.designs.design import Design
 from fefgen.designs.validation import require_consistent
-from fefgen.kernel.fixed import fixed_kernel
-from fefgen.kernel.floating import float_kernel
 from fefgen.kernel.kernel import Kernel
+from fefgen.kernel.rounding.fixed import fixed_kernel
+from fefgen.kernel.rounding.floating import float_kernel
 from fefgen.kernel.structure import require_damped
 
 DTYPES = ("float32", "float64", "fixed")
@@ -21,6 +21,8 @@ def build_kernel(design: Design, dtype: str = "float32") -> Kernel:
     if dtype not in DTYPES:
         raise InputError(f"There is no number type {dtype!r}; choose from {', '.join(DTYPES)}.")
     require_consistent(design)
+    if design.detector:
+        raise InputError("A design made with --detect cannot be emitted yet.")
     require_damped(design.filter.a, float(np.finfo(np.float64).eps), "float64")
     # Gains that overflow are found and refused by the builders.
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):

@@ -4,58 +4,88 @@ In an ordinary signal the last bit of a small coefficient is lost in its sum, an
 lands exactly on a threshold. A probe moves one or two values away from rest so that they show.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
-from fefgen.kernel.kernel import FixedKernel, Kernel, Status
+from fefgen.kernel.back.alarms import widened
+from fefgen.kernel.front.gaps import BLIND_MARGIN, LARGEST_MARGIN, MARGIN_BITS, Gaps
+from fefgen.kernel.kernel import Kernel, Status
 from fefgen.kernel.portable import power_of_two_below
 from fefgen.kernel.reference import Reference
+from fefgen.kernel.state import History
 
 _ATTEMPTS = 400
+
+Changes = tuple[tuple[int, float], ...]
 
 
 @dataclass(frozen=True)
 class Probe:
-    """A step of a settled filter that is at rest but for ``changes``.
+    """A step of a settled filter that is at rest but for ``changes``, and whose core is due to step.
 
-    Each change is a slot and its raw value; slots number the channels, then the states.
-    ``raised`` says whether every alarm is raised beforehand, and ``held`` whether the previous
-    sample was the same, which in fixed point lets a channel move an estimate by single counts.
+    Each change is a slot and its raw value; slots number the channels, then the state's reals.
+    ``scene`` sets counters of the state. ``held`` says whether the previous sample was the same,
+    which in fixed point lets a channel move an estimate by single counts.
     """
 
     purpose: str
-    changes: tuple[tuple[int, float], ...]
-    raised: bool = False
+    changes: Changes
+    scene: Mapping[str, int] = field(default_factory=dict)
     held: bool = False
+
+    def counters(self, kernel: Kernel) -> dict[str, int]:
+        """Return each member of the state that is no real. An array has the same value throughout."""
+        scene = {"phase": kernel.decimation - 1, "straying": 1, **self.scene}
+        return {member.name: scene.get(member.name, 0) for member in kernel.members if not member.real}
 
     def setting(self, kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
         """Return the state and the sample."""
-        slots = _rest(kernel)
+        sample, reference = kernel.offsets.copy(), Reference(kernel)
         for slot, value in self.changes:
-            slots[slot] = value
-        state = np.zeros((), kernel.state_dtype)
-        state["x"] = slots[kernel.nz :]
-        state["alarms"] = 2**kernel.nf - 1 if self.raised else 0
-        if self.held and isinstance(kernel, FixedKernel):
-            state["previous"] = kernel.centred(slots[: kernel.nz])
-        return state, slots[: kernel.nz]
+            if slot < kernel.nz:
+                sample[slot] = value
+        if self.held:
+            reference.init_at(sample)
+        state = reference.state
+        for name, first in slots_of(kernel).items():
+            for slot, value in self.changes:
+                if 0 <= slot - first < len(state[name]):
+                    state[name][slot - first] = value
+        for name, count in self.counters(kernel).items():
+            state[name] = count
+        return state, sample
 
 
+def slots_of(kernel: Kernel) -> dict[str, int]:
+    """Return the first slot of each array of reals in the state."""
+    slots, first = {}, kernel.nz
+    for member in kernel.members:
+        if member.real:
+            slots[member.name], first = first, first + member.length
+    return slots
+
+
+@lru_cache(maxsize=1)
 def probes(kernel: Kernel) -> list[Probe]:
     """Return the probes of a kernel's offsets, coefficients, limits and alarm levels."""
-    columns = list(_column_probes(kernel))
-    return [
-        Probe("rest", ((0, kernel.offsets[0].item()),)),
-        *columns,
-        *_limit_probes(kernel),
-        *_level_probes(kernel, columns),
-    ]
+    found = [Probe("rest", ((0, kernel.offsets[0].item()),)), *_limit_probes(kernel)]
+    for place, base, fixed_slots in _places(kernel):
+        columns = [change for change in _large_changes(kernel) if change[0] not in fixed_slots]
+        found += [Probe(f"coefficients of {_slot_name(kernel, c[0])}{place}", (*base, c)) for c in columns]
+        found += _level_probes(kernel, _Aim(kernel, base, columns), place)
+    if kernel.blend:
+        found += [Probe(f"coefficients of {_slot_name(kernel, c[0])}", (c,)) for c in _large_changes(kernel)]
+    if kernel.front.gaps:
+        found += _gap_probes(kernel, kernel.front.gaps)
+    return found
 
 
-def _rest(kernel: Kernel) -> np.ndarray:
-    return np.append(kernel.offsets, np.zeros(kernel.order, kernel.raw_dtype))
+def past_limit(kernel: Kernel) -> float:
+    """Return the lowest value of the first channel that is too high to be accepted."""
+    return _next(kernel.highest[0], 1)
 
 
 def _next(value: np.generic, direction: int) -> float:
@@ -65,56 +95,126 @@ def _next(value: np.generic, direction: int) -> float:
     return np.nextafter(value, type(value)(direction * np.inf)).item()  # type: ignore[call-overload]
 
 
-def _column_probes(kernel: Kernel) -> Iterator[Probe]:
+def _slot_name(kernel: Kernel, slot: int) -> str:
+    return f"channel {slot}" if slot < kernel.nz else f"state {slot - kernel.nz}"
+
+
+def _places(kernel: Kernel) -> Iterator[tuple[str, Changes, set[int]]]:
+    """Yield for each knot of a schedule the change that selects it, and the slots that would leave it."""
+    if kernel.blend is None:
+        yield "", (), set()
+        return
+    gains = np.append(kernel.core.d[-1] / kernel.decimation, kernel.core.c[-1]).astype(np.float64)
+    movers = np.flatnonzero(gains).tolist()
+    state, sample = Probe("", ()).setting(kernel)
+    at_rest = kernel.core.advance(state, 0 * sample[None], History(False)).values[0, -1]
+    rest = np.append(kernel.offsets, np.zeros(kernel.order))
+    for index, knot in enumerate(kernel.blend.knots):
+        value = kernel.nearest(rest[movers[-1]] + (knot - at_rest) / gains[movers[-1]])
+        yield f" at knot {index}", ((movers[-1], value.item()),), set(movers)
+
+
+def _large_changes(kernel: Kernel) -> list[tuple[int, float]]:
     """One large power of two at a time: each sum is then a single coefficient, scaled exactly."""
     offsets = kernel.offsets.astype(np.float64)
     inputs = kernel.nearest(offsets + power_of_two_below(kernel.highest - offsets))
-    for channel, value in enumerate(inputs.tolist()):
-        yield Probe(f"coefficients of channel {channel}", ((channel, value),))
-    for state, value in enumerate(kernel.state_peaks.tolist()):
-        yield Probe(f"coefficients of state {state}", ((kernel.nz + state, value),))
+    return list(enumerate(inputs.tolist() + kernel.core.peaks.tolist()))
 
 
 def _limit_probes(kernel: Kernel) -> Iterator[Probe]:
-    for channel in range(kernel.nz):
-        for limit, outward in (kernel.highest[channel], 1), (kernel.lowest[channel], -1):
-            yield Probe(f"channel {channel} at its limit", ((channel, limit.item()),))
-            yield Probe(f"channel {channel} past its limit", ((channel, _next(limit, outward)),))
+    check = kernel.front.check
+    for band, name, scene in (check.reach, "limit", {}), (check.usual, "usual range", {"straying": 0}):
+        for channel in range(kernel.nz if band else 0):
+            assert band
+            for limit, outward in (band.highest[channel], 1), (band.lowest[channel], -1):
+                yield Probe(f"channel {channel} at its {name}", ((channel, limit.item()),), scene)
+                yield Probe(f"channel {channel} past its {name}", ((channel, _next(limit, outward)),), scene)
 
 
-def _level_probes(kernel: Kernel, columns: list[Probe]) -> Iterator[Probe]:
+def _gap_probes(kernel: Kernel, gaps: Gaps) -> Iterator[Probe]:
+    """Each margin, each border between riding through and settling again, and each made-up sample's terms."""
+    refused, accepted = ((0, past_limit(kernel)),), ((0, kernel.offsets[0].item()),)
+    for gap in sorted(
+        {*(2**kind // 2 for kind in range(len(gaps.margins))), max(gaps.longest - 1, 0), gaps.longest}
+    ):
+        yield Probe(f"refused sample {gap + 1} of a gap", refused, {"gap": gap})
+    for strain in sorted({max(gaps.most_strain + excess, 0) for excess in (-3, -2, 1)}):
+        yield Probe(f"a refused sample under a strain of {strain}", refused, {"strain": strain})
+    for margin in BLIND_MARGIN, BLIND_MARGIN + 1, LARGEST_MARGIN:
+        yield Probe(f"a refused sample at a margin of {margin}", refused, {"margin": margin})
+    yield Probe("the margin's fading", accepted, {"margin": LARGEST_MARGIN, "strain": 2, "blind": 1})
+    yield Probe("the end of blindness", accepted, {"blind": 1})
+    yield Probe("the end of a long gap", (_large_changes(kernel)[0],), {"gap": gaps.longest + 1})
+    if gaps.bridge:
+        # Small enough that the sample which is made up stays within its limit.
+        sizes = power_of_two_below(np.append(kernel.core.peaks, gaps.bridge.limits) / 256)
+        last = slots_of(kernel)["last"]
+        slots = [*range(kernel.nz, kernel.nz + kernel.order), *range(last, last + kernel.nz)]
+        for slot, size in zip(slots, kernel.nearest(sizes).tolist(), strict=True):
+            yield Probe(f"the forecast from slot {slot}", ((slot, size), *refused), {"gap": 1})
+            yield Probe(f"the bridge from slot {slot}", ((slot, size),), {"gap": 1})
+        for channel, value in enumerate(kernel.nearest(kernel.offsets + kernel.spreads).tolist()):
+            yield Probe(f"the bridge from channel {channel}", ((channel, value),), {"gap": 1})
+
+
+def _level_probes(kernel: Kernel, aim: "_Aim", place: str) -> Iterator[Probe]:
     """Estimates exactly on each alarm level, and one bit above it."""
-    aim = _Aim(kernel, columns)
+    thresholds, releases = (levels * aim.scales for levels in (kernel.back.thresholds, kernel.back.releases))
+    raised = {"alarms": 2**kernel.nf - 1}
+    cases = [("threshold", thresholds, {}), ("release level", releases, raised)]
+    if kernel.front.gaps and not place:
+        margin = {"margin": 3 << MARGIN_BITS - 1, "count": 1}
+        wide = kernel.nearest(widened(releases, thresholds, np.array([margin["margin"]])))
+        cases += [("widened level", wide, margin), ("widened level, raised", wide, margin | raised)]
     for fault in range(kernel.nf):
-        for name, levels in ("threshold", kernel.thresholds), ("release level", kernel.releases):
-            for place, target in ("at", levels[fault].item()), ("past", _next(levels[fault], 1)):
+        for name, levels, scene in cases:
+            for side, target in ("at", levels[fault].item()), ("past", _next(levels[fault], 1)):
                 if changes := aim.at(fault, target):
                     yield Probe(
-                        f"fault {fault} {place} its {name}", changes, levels is kernel.releases, held=True
+                        f"fault {fault} {side} its {name}{place}", changes, scene, kernel.numbers.fixed
                     )
 
 
 class _Aim:
     """Finds two values that put an estimate exactly on a target: one to come near, one to trim."""
 
-    def __init__(self, kernel: Kernel, columns: list[Probe]) -> None:
-        self._kernel = kernel
+    def __init__(self, kernel: Kernel, base: Changes, columns: list[tuple[int, float]]) -> None:
+        self._kernel, self._base = kernel, base
         self._reference = Reference(kernel)
-        self._rest = _rest(kernel).astype(np.float64)
-        self._room = np.array([probe.changes[0][1] for probe in columns]) - self._rest
+        self._rest = np.append(kernel.offsets, np.zeros(kernel.order))
+        self._room = np.zeros(len(self._rest))
+        for slot, value in columns:
+            self._room[slot] = value - self._rest[slot]
         # A small part of the room, so that no fixed-point estimate saturates.
         nudges = self._room / 1024
-        moved = [self._estimates((self._change(slot, nudge),)) for slot, nudge in enumerate(nudges)]
+        moved = [
+            self._estimates((self._change(slot, nudge),) if nudge else ())
+            for slot, nudge in enumerate(nudges)
+        ]
         self._slopes = (moved - self._estimates(())) / np.where(nudges, nudges, np.inf)[:, None]
 
-    def at(self, fault: int, target: float) -> tuple[tuple[int, float], ...]:
+    @property
+    def scales(self) -> np.ndarray:
+        """The schedule's factors on the alarm levels here."""
+        kernel, history = self._kernel, History(False)
+        if kernel.blend is None:
+            return np.ones(kernel.nf, kernel.raw_dtype)
+        state, sample = Probe("", self._base).setting(kernel)
+        w = kernel.front.check.centred(sample[None])
+        if kernel.front.average:
+            w = kernel.front.average.run(state, w, history)[0]
+        scales = kernel.blend.run(state, kernel.core.advance(state, w, history).values, history).scales
+        assert scales is not None
+        return scales[0]
+
+    def at(self, fault: int, target: float) -> Changes:
         """Return the changes; none if no two values can give this estimate."""
         slopes = self._slopes[:, fault]
         strongest = np.argsort(-np.abs(slopes) * self._room, kind="stable")
         slots = [int(slot) for slot in strongest if slopes[slot]]
         for attempt in range(_ATTEMPTS if slots else 0):
             near, trim = slots[attempt % min(2, len(slots))], slots[-1 - attempt // 2 % len(slots)]
-            changes: tuple[tuple[int, float], ...] = ()
+            changes: Changes = ()
             distance = target * (1 - attempt / 4096) / slopes[near]
             for _ in range(2):
                 changes = (self._change(near, distance),)
@@ -123,17 +223,18 @@ class _Aim:
             if miss and near != trim:
                 changes += (self._change(trim, miss / slopes[trim]),)
             if self._estimates(changes)[fault] == target:
-                return changes
+                return self._base + changes
         return ()
 
     def _change(self, slot: int, distance: float) -> tuple[int, float]:
         room = self._room[slot]
         # Keep to values that the filter can hold, which are never near the subnormal range.
-        floor = self._kernel.least_states[slot - self._kernel.nz] if slot >= self._kernel.nz else 0.0
+        floor = self._kernel.core.least_states[slot - self._kernel.nz] if slot >= self._kernel.nz else 0.0
         distance = min(max(distance, -room), room) if abs(distance) >= floor else 0.0
         return slot, self._kernel.nearest(self._rest[slot] + distance).item()
 
-    def _estimates(self, changes: tuple[tuple[int, float], ...]) -> np.ndarray:
-        self._reference.state, sample = Probe("", changes, held=True).setting(self._kernel)
+    def _estimates(self, changes: Changes) -> np.ndarray:
+        probe = Probe("", self._base + changes, held=self._kernel.numbers.fixed)
+        self._reference.state, sample = probe.setting(self._kernel)
         f, status, _ = self._reference.step(sample)
         return f.astype(np.float64) * (status != Status.BAD_INPUT)

@@ -1,56 +1,61 @@
-"""The Python twin of the emitted C: the same operations in the same order, and so the same bits."""
+"""The emitted C in Python: the same operations in the same order, and so the same bits.
+
+This module joins the stages as ``NAME_step`` does. It takes a stretch of accepted samples at once.
+"""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fefgen.kernel.arithmetic import FixedArithmetic, FloatArithmetic
-from fefgen.kernel.kernel import FixedKernel, FloatKernel, Kernel, Status
+from fefgen.kernel.kernel import Kernel
+from fefgen.kernel.state import History, Status, leave
 
-_BLOCK = 256
+_BLOCK = 1 << 14
 """Samples taken at once, which bounds the memory of the intermediate products."""
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """What each step gave: raw estimates, `Status` values, alarm words and, on request, the state after."""
+    """What each step gave: raw estimates, `Status` values, alarm and `Flag` words, and perhaps the state."""
 
     f: np.ndarray
     status: np.ndarray
     alarms: np.ndarray
+    flags: np.ndarray
     states: np.ndarray | None
+    losses: np.ndarray | None = None
 
 
 class Reference:
     """A running filter, started as by `init`. Samples are raw values with columns ``[u; y]``.
 
-    ``state`` mirrors ``NAME_state``, as a NumPy record of no dimensions.
+    ``state`` mirrors ``NAME_state``, as a NumPy record of no dimensions. It is replaced, never changed.
     """
 
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
-        self._arithmetic: FixedArithmetic | FloatArithmetic
-        if isinstance(kernel, FixedKernel):
-            self._arithmetic = FixedArithmetic(kernel)
-        else:
-            assert isinstance(kernel, FloatKernel)
-            self._arithmetic = FloatArithmetic(kernel)
-        self._levels = list(zip(kernel.thresholds.tolist(), kernel.releases.tolist(), strict=True))
         self.init()
 
     def init(self) -> None:
         """Start at the operating point, with no alarm."""
         self.state = np.zeros((), self.kernel.state_dtype)
-        self.state["settling"] = self.kernel.timing.settling
+        self.kernel.back.start(self.state)
 
     def init_at(self, z_raw: ArrayLike) -> None:
         """Start in the steady state of this sample, or as `init` does if it is refused."""
-        z = np.asarray(z_raw, self.kernel.raw_dtype)
+        z, front = np.asarray(z_raw, self.kernel.raw_dtype), self.kernel.front
         self.init()
-        if self._accepts(z):
-            for name, values in self._arithmetic.at_rest(z).items():
-                self.state[name] = values
+        if front.check.reach.holds(z[None])[0]:
+            self.kernel.core.rest_at(self.state, front.check.centred(z))
+            if front.gaps:
+                self.state["last"] = front.check.centred(z)
+
+    @property
+    def flags(self) -> int:
+        """What ``NAME_flags`` returns now."""
+        return sum(flag for name, flag in self.kernel.flags.items() if self.state[name])
 
     def step(self, z_raw: ArrayLike) -> tuple[np.ndarray, Status, int]:
         """Take one sample. Return the raw estimates, the status and the alarm word."""
@@ -59,56 +64,110 @@ class Reference:
 
     def run(self, z_raw: ArrayLike, *, keep_states: bool = False) -> Trace:
         """Take samples of shape (samples, channels), as that many calls of `step` would."""
-        kernel = self.kernel
+        kernel, self.state = self.kernel, self.state.copy()
         z = np.asarray(z_raw, kernel.raw_dtype)
-        f = np.zeros((len(z), kernel.nf), kernel.raw_dtype)
-        status, alarms = np.zeros((2, len(z)), np.uint32)
-        kept = np.zeros(len(z), kernel.state_dtype) if keep_states else None
+        status, alarms, flags = np.zeros((3, len(z)), np.uint32)
+        states = np.zeros(len(z), kernel.state_dtype) if keep_states else None
+        trace = Trace(np.zeros((len(z), kernel.nf), kernel.raw_dtype), status, alarms, flags, states)
         for start in range(0, len(z), _BLOCK):
-            rows = slice(start, start + _BLOCK)
-            states = self._run_block(z[rows], f[rows], status[rows])
-            alarms[rows] = states["alarms"]
-            if kept is not None:
-                kept[rows] = states
-        return Trace(f, status, alarms, kept)
+            self._run_block(z[start : start + _BLOCK], start, trace)
+        return trace
 
-    def _accepts(self, z: np.ndarray) -> np.ndarray:
-        with np.errstate(invalid="ignore"):
-            return np.asarray(((z >= self.kernel.lowest) & (z <= self.kernel.highest)).all(axis=-1))
+    def _run_block(self, z: np.ndarray, first: int, trace: Trace) -> None:
+        check, checked = self.kernel.front.check, History(trace.states is not None)
+        accepted = check.accepts(self.state, z, checked)
+        for start, stop in pairwise(
+            [0, *(np.flatnonzero(accepted[1:] != accepted[:-1]) + 1).tolist(), len(z)]
+        ):
+            rows, history = slice(first + start, first + stop), History(checked.full)
+            if accepted[start]:
+                trace.f[rows], trace.status[rows] = self._accept(check.centred(z[start:stop]), history)
+                self._note(trace, rows, history)
+                continue
+            trace.status[rows] = Status.BAD_INPUT
+            for row in range(rows.start, rows.stop):
+                before = self.state.tobytes()
+                self._refuse()
+                settled = self.state.tobytes() == before  # and so it stays for the rest of the gap
+                self._note(trace, slice(row, rows.stop if settled else row + 1), history)
+                if settled:
+                    break
+        if trace.states is not None:
+            for name, values in checked.items():
+                trace.states[name][first : first + len(z)] = values
 
-    def _run_block(self, z: np.ndarray, f: np.ndarray, status: np.ndarray) -> np.ndarray:
-        """Fill ``f`` and ``status``, and return the state after each sample."""
-        accepted = self._accepts(z)
-        advance = self._arithmetic.advance(self.state, z[accepted])
-        f[accepted] = advance.f
-        states = np.zeros(len(z), self.kernel.state_dtype)
-        latest = np.cumsum(accepted)
-        for name, values in advance.memories.items():
-            states[name] = np.vstack([self.state[name], values])[latest]
-        status[:], states["count"], states["alarms"], states["settling"] = self._watch(f, accepted)
-        status[np.flatnonzero(accepted)[advance.saturated]] = Status.SATURATED
-        self.state = np.array(states[-1:]).reshape(())
-        return states
+    def _note(self, trace: Trace, rows: slice, history: History) -> None:
+        trace.alarms[rows] = history.get("alarms", self.state["alarms"])
+        for name, flag in self.kernel.flags.items():
+            if name in history or self.state[name]:
+                trace.flags[rows] |= (history.get(name, self.state[name]) != 0) * np.uint32(flag)
+        if trace.states is not None:
+            trace.states[rows] = self.state
+            for name, values in history.items():
+                trace.states[name][rows] = values
 
-    def _watch(self, f: np.ndarray, accepted: np.ndarray) -> list[tuple]:
-        """Run the alarm logic. Return the status, counts, alarms and settling after each sample."""
-        timing = self.kernel.timing
-        counts, alarms, settling = (self.state[name].tolist() for name in ("count", "alarms", "settling"))
-        history = []
-        for sizes, good in zip(np.abs(f).tolist(), accepted.tolist(), strict=True):
-            if not good:
-                status, counts, settling = Status.BAD_INPUT, [0] * len(counts), timing.settling
-            elif settling:
-                status, settling = Status.SETTLING, settling - 1
-            else:
-                status = Status.OK
-                for fault, (threshold, release) in enumerate(self._levels):
-                    raised = bool(alarms >> fault & 1)
-                    over = sizes[fault] > (release if raised or counts[fault] else threshold)
-                    counts[fault] = counts[fault] + 1 if over != raised else 0
-                    if over != raised and counts[fault] >= (
-                        timing.clear_after if raised else timing.raise_after
-                    ):
-                        alarms, counts[fault] = alarms ^ 1 << fault, 0
-            history.append((int(status), tuple(counts), alarms, settling))
-        return list(zip(*history, strict=True))
+    def _refuse(self) -> None:
+        gaps = self.kernel.front.gaps
+        if gaps and (made_up := gaps.refuse(self.state)) is not None:
+            self._fill(made_up)
+        if gaps is None or gaps.lost(self.state):
+            self.kernel.back.start_settling(self.state)
+
+    def _accept(self, w: np.ndarray, history: History) -> tuple[np.ndarray, np.ndarray]:
+        front, state = self.kernel.front, self.state
+        if front.gaps is None:
+            return self._feed(w, None, history)
+        if front.gaps.lost(state):
+            self.kernel.core.rest_at(state, w[0])
+            if front.average:
+                front.average.restart(state)
+        elif state["gap"]:
+            self._fill(front.gaps.before(state, w[0]))
+        state["gap"] = 0
+        margins = front.gaps.margins_for(state, len(w))
+        results = self._feed(w, None if margins is None else margins[:-1], history)
+        front.gaps.recover(state, w, margins, history)
+        return results
+
+    def _fill(self, w: np.ndarray) -> None:
+        """A made-up sample is not judged alone, but it is as part of a mean."""
+        if self.kernel.front.average:
+            self._feed(w[None], self.state["margin"].astype(int)[None], History(False))
+        else:
+            self.kernel.core.advance(self.state, w[None], History(False))
+
+    def _feed(
+        self, w: np.ndarray, margins: np.ndarray | None, history: History
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each sample's estimates and status. Between the core's steps, all that it left is held."""
+        average, state = self.kernel.front.average, self.state
+        if average is None:
+            return self._update(w, margins, history)
+        before, steps = state.copy(), History(history.full)
+        means, ends = average.run(state, w, history)
+        if len(means):
+            f, stepped = self._update(means, None if margins is None else margins[ends], steps)
+            leave(state, steps, estimates=f)
+            if self.kernel.numbers.fixed:
+                leave(state, steps, clipped=stepped == Status.SATURATED)
+        latest = np.cumsum(ends)
+        for name, values in steps.items():
+            history[name] = np.concatenate([before[name][None], values])[latest]
+        status = np.where(history.of("settling", state, len(w)), Status.SETTLING, Status.OK)
+        if len(means):
+            status[ends] = stepped
+        if self.kernel.numbers.fixed:
+            status[history.of("clipped", state, len(w)) != 0] = Status.SATURATED
+        return history.of("estimates", state, len(w)), status
+
+    def _update(
+        self, w: np.ndarray, margins: np.ndarray | None, history: History
+    ) -> tuple[np.ndarray, np.ndarray]:
+        kernel = self.kernel
+        outputs = kernel.core.advance(self.state, w, history)
+        if kernel.blend:
+            outputs = kernel.blend.run(self.state, outputs.values, history)
+        f, settling = kernel.back.decide(self.state, outputs, margins, history)
+        return f, settling if outputs.clipped is None else np.where(
+            outputs.clipped, Status.SATURATED, settling
+        )

@@ -4,14 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fefgen.kernel.kernel import FixedKernel, Kernel
+from fefgen.kernel.kernel import Kernel
 from fefgen.kernel.portable import power_of_two_below
-from fefgen.kernel.probes import Probe, probes
+from fefgen.kernel.probes import Probe, past_limit, probes
 from fefgen.kernel.reference import Reference
 
 NOISE_STEPS = 64
 NOISE_LEVELS = 256
 """Test noise is a whole number of ticks, within this many of zero."""
+
+_MISSING = 0x0E003010
+"""A bit for each of 32 steps of the noise whose sample is refused: gaps of 1, 2 and 3."""
 
 _WORD = 2**32 - 1
 
@@ -22,6 +25,8 @@ class SelfTest:
 
     probes: list[Probe]
     ticks: np.ndarray
+    missing: int
+    refused: np.generic
     checksum: int
 
 
@@ -32,12 +37,12 @@ def self_test(kernel: Kernel) -> SelfTest:
 
     def step(sample: np.ndarray) -> None:
         f, status, _ = reference.step(sample)
-        results.extend([f, np.array(status, np.uint32), *_members(reference.state)])
+        results.extend([f, np.array(status, np.uint32), *_members(reference)])
 
     for probe in chosen:
         state, sample = probe.setting(kernel)
         reference.init_at(sample)
-        results += _members(reference.state)
+        results += _members(reference)
         reference.state = state
         step(sample)
 
@@ -45,20 +50,26 @@ def self_test(kernel: Kernel) -> SelfTest:
     ticks = kernel.nearest(_noise_size(kernel) / NOISE_LEVELS)
     ticks[ticks == 0] = 1
     reference.init()
-    results += _members(reference.state)
+    results += _members(reference)
     reference.state["settling"] = 1
-    for sample in kernel.offsets + ticks * _noise(kernel.nz).astype(kernel.raw_dtype):
+    missing, refused = _MISSING if kernel.front.gaps else 0, kernel.nearest([past_limit(kernel)])[0]
+    for index, sample in enumerate(kernel.offsets + ticks * _noise(kernel.nz).astype(kernel.raw_dtype)):
+        if missing >> index % 32 & 1:
+            sample[0] = refused
+        if kernel.front.average and reference.state["phase"] == 1:
+            reference.state["phase"] = kernel.decimation - 1
         step(sample)
-    return SelfTest(chosen, ticks, _checksum(results))
+    return SelfTest(chosen, ticks, missing, refused, _checksum(results))
 
 
-def _members(state: np.ndarray) -> list[np.ndarray]:
-    return [state[name].copy() for name in state.dtype.names or ()]
+def _members(reference: Reference) -> list[np.ndarray]:
+    flags = [np.array(reference.flags, np.uint32)] if reference.kernel.has_flags else []
+    return [reference.state[member.name].copy() for member in reference.kernel.members] + flags
 
 
 def _noise_size(kernel: Kernel) -> np.ndarray:
     """In fixed point, only large values carry a coefficient's last bit into a result."""
-    if isinstance(kernel, FixedKernel):
+    if kernel.numbers.fixed:
         return power_of_two_below(kernel.highest - kernel.offsets) / 4
     return kernel.spreads
 

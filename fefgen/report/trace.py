@@ -7,11 +7,9 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.designs.describe import quantity
 from fefgen.designs.design import Design
+from fefgen.estimation.estimate import Block
 from fefgen.report.chart import ESTIMATE, GREY, ORANGE, RED, Axis, Chart, Mark, guide, padded, with_unit
 from fefgen.report.timeline import Envelope, Timeline
-
-Block = tuple[Array, Array, np.ndarray]
-"""Times, estimates and alarm flags, as `Estimator.blocks` yields them."""
 
 _START_ROOM = 3.0
 """A start-up transient may widen the scale by this factor, and runs off the chart beyond it."""
@@ -38,7 +36,7 @@ class Trace:
     def following(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """Take in blocks on their way to another reader."""
         for block in blocks:
-            self.add(*block)
+            self.add(*block[:3])
             yield block
 
     def charts(self) -> list[Chart]:

@@ -76,7 +76,7 @@ def fault_free_section(tuned: Evidence, timeline: Timeline) -> Section:
     design, timing = tuned.design, tuned.design.timing
     estimator, trace = Estimator(design, tuned.log), Trace(design, timeline, _COLUMNS)
     for block in estimator.blocks():
-        trace.add(*block)
+        trace.add(*block[:3])
     charts = []
     for chart, fault, channel in zip(trace.charts(), design.faults, design.fault_channels, strict=True):
         alarms = counted(sum(alarm.fault == fault.name for alarm in estimator.alarms), "false alarm")

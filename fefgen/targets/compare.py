@@ -7,10 +7,13 @@ from fefgen.designs.design import Design
 from fefgen.kernel.kernel import Status
 from fefgen.targets.episodes import Episode
 
+_SEEN = "status", "f", "alarms", "flags", "losses"
+
 
 def compare(design: Design, episode: Episode, actual: np.ndarray, expected: np.ndarray) -> tuple[int, str]:
     """Return how many results differ in any bit, and a clause on the first; empty if there is none."""
-    pairs = {name: (values, _members(expected)[name]) for name, values in _members(actual).items()}
+    wanted = _members(expected)
+    pairs = {name: (values, wanted[name]) for name, values in _members(actual).items()}
     differences = {name: bits(ours) != bits(theirs) for name, (ours, theirs) in pairs.items()}
     wrong = np.flatnonzero(np.hstack(list(differences.values())).any(axis=1))
     if not len(wrong):
@@ -29,7 +32,7 @@ def compare(design: Design, episode: Episode, actual: np.ndarray, expected: np.n
 
 def _members(results: np.ndarray) -> dict[str, np.ndarray]:
     """Return each member as (results, values), those that the user sees first."""
-    members = {name: results[name] for name in ("status", "f", "alarms")}
+    members = {name: results[name] for name in _SEEN if name in (results.dtype.names or ())}
     members |= {f"s.{name}": results["state"][name] for name in results.dtype["state"].names or ()}
     return {name: values.reshape(len(results), -1) for name, values in members.items()}
 
@@ -42,7 +45,8 @@ def _subject(design: Design, member: str, index: int) -> str:
     if member == "s.previous":
         return f"the stored sample of {design.channels[index].name}"
     plain = {"status": "the status", "s.x": f"state x[{index}]", "s.settling": "the settling count"}
-    return plain.get(member, "the alarm word")
+    plain |= {"alarms": "the alarm word", "s.alarms": "the alarm word", "flags": "the flag word"}
+    return plain.get(member, f"the state's {member.removeprefix('s.')}" + (f"[{index}]" if index else ""))
 
 
 def _spell(member: str, value: np.generic) -> str:
@@ -50,4 +54,4 @@ def _spell(member: str, value: np.generic) -> str:
         return Status(value.item()).name  # type: ignore[arg-type]
     if isinstance(value, np.floating):
         return f"{value!s} (0x{bits(np.array([value]))[0]:0{2 * value.itemsize}x})"
-    return f"{value:#b}" if member.endswith("alarms") else str(value)
+    return f"{value:#b}" if member.endswith(("alarms", "flags")) else str(value)

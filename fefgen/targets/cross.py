@@ -7,7 +7,10 @@ import numpy as np
 
 from fefgen.base.extras import require
 from fefgen.codegen.folder import Folder
+from fefgen.kernel.kernel import Kernel
+from fefgen.kernel.probes import probes
 from fefgen.kernel.reference import Reference
+from fefgen.kernel.selftest import NOISE_STEPS
 from fefgen.targets.compilers import Compiler
 from fefgen.targets.emulator import Emulator
 from fefgen.targets.episodes import UNWRITTEN
@@ -34,6 +37,10 @@ class Cost:
     stack_bytes: int
 
 
+def _functions(kernel: Kernel) -> list[str]:
+    return ["step", "init", "init_at", "alarms", *["flags"] * kernel.has_flags]
+
+
 class Cross:
     """The filter's object, linked once with the driver and once alone."""
 
@@ -48,7 +55,7 @@ class Cross:
             )
             for index, source in enumerate([emitted.source, emitted.selftest, driver])
         ]
-        functions = [f"{emitted.name}_{function}" for function in ("step", "init", "init_at", "alarms")]
+        functions = [f"{emitted.name}_{function}" for function in _functions(emitted.kernel)]
         self._alone = link(compiler, objects[:1], functions, scratch / "alone.elf")
         self._emulator = Emulator(
             processor, link(compiler, objects, ["fefgen_driver"], scratch / "driver.elf")
@@ -56,7 +63,7 @@ class Cross:
 
     def play(self, episodes: np.ndarray, samples: np.ndarray, result_bytes: int) -> tuple[int, bytes]:
         kernel = self._emitted.kernel
-        steps = len(episodes) + len(samples) or 2 * (kernel.order + 5 * kernel.nz + 4 * kernel.nf + 64)
+        steps = len(episodes) + len(samples) or 2 * (len(probes(kernel)) + NOISE_STEPS)
         results = bytearray([UNWRITTEN]) * result_bytes
         arguments = bytearray(episodes.tobytes()), len(episodes), bytearray(samples.tobytes()), results
         value = self._emulator.call(

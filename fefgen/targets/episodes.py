@@ -41,7 +41,8 @@ class Machine(Protocol):
 def result_dtype(kernel: Kernel) -> np.dtype:
     """Return the layout of ``struct driver_result``."""
     members = [("state", kernel.state_dtype), ("f", kernel.raw_dtype, (kernel.nf,))]
-    return np.dtype([*members, ("status", np.uint32), ("alarms", np.uint32)], align=True)
+    words = ["status", "alarms", *["flags"] * kernel.has_flags]
+    return np.dtype([*members, *((word, np.uint32) for word in words)], align=True)
 
 
 def play(machine: Machine, kernel: Kernel, episodes: Sequence[Episode]) -> list[np.ndarray]:
@@ -77,8 +78,10 @@ def expect(reference: Reference, episode: Episode) -> np.ndarray:
         reference.init_at(episode.at)
     else:
         reference.init()
-    results["state"][0] = reference.state
+    results["state"][0], flags = reference.state, reference.flags
     trace = reference.run(episode.samples, keep_states=True)
     results["state"][1:], results["f"][1:], results["status"][1:] = trace.states, trace.f, trace.status
     results["alarms"] = results["state"]["alarms"]
+    if reference.kernel.has_flags:
+        results["flags"] = np.append(flags, trace.flags)
     return results

@@ -6,13 +6,16 @@ from itertools import product
 import numpy as np
 
 from fefgen.base.arrays import bits
-from fefgen.kernel.kernel import FixedKernel, Kernel
+from fefgen.kernel.front.gaps import STRAIN, Gaps
+from fefgen.kernel.kernel import Kernel
 from fefgen.kernel.probes import Probe, probes
 from fefgen.targets.episodes import Episode
 
 _NOISE_STEPS = 300
 _REST_STEPS = 400
 _LONGEST_SETTLING = 2000
+_LONGEST_MEAN = 16
+_LONGEST_GAP = 200
 
 
 def built_in_episodes(kernel: Kernel) -> Iterator[Episode]:
@@ -24,12 +27,20 @@ def built_in_episodes(kernel: Kernel) -> Iterator[Episode]:
         yield Episode(f"the probe for {probe.purpose}", sample[None][:0], at=sample)
     yield from alarm_episodes(kernel)
 
-    steps = _NOISE_STEPS + min(kernel.timing.settling, _LONGEST_SETTLING)
+    steps = _NOISE_STEPS + min(kernel.settling_samples, _LONGEST_SETTLING) + 2 * kernel.decimation
     yield Episode("noise", noise(kernel, steps))
     away = _around(kernel, 10 * rng.standard_normal(kernel.nz) + rng.standard_normal((100, kernel.nz)))
     yield Episode("noise away from the operating point", away, at=away[0])
     settled = np.zeros((), kernel.state_dtype)
-    yield Episode("bursts that raise and clear alarms", _bursts(kernel, rng), state=settled)
+    bursts = _bursts(kernel, rng).repeat(min(kernel.decimation, _LONGEST_MEAN), axis=0)
+    yield Episode("bursts that raise and clear alarms", bursts, state=settled)
+    if kernel.front.gaps:
+        yield Episode("gaps of every length", _with_gaps(kernel, kernel.front.gaps, rng), state=settled)
+        bursts = bursts.copy()
+        bursts[5::12, -1] = _refused_values(kernel)[0]
+        yield Episode("bursts with every 12th sample refused", bursts, state=settled)
+    if kernel.blend:
+        yield Episode("jumps of every channel", _jumps(kernel, rng), state=settled)
     edges = _edge_samples(kernel, rng)
     yield Episode("edge values", edges, state=settled)
     for sample in edges[:: len(edges) // 16 | 1]:
@@ -52,19 +63,21 @@ def alarm_episodes(kernel: Kernel) -> Iterator[Episode]:
     rng = np.random.default_rng(1)
     loud = np.where(rng.random(kernel.nz) < 0.5, kernel.lowest, kernel.highest)
     samples = [kernel.offsets, loud, *_around(kernel, rng.standard_normal((2, kernel.nz)) * [[1], [100]])]
+    every = 2**kernel.nf - 1
+    gaps: list[dict[str, int]] = [{}]
+    if kernel.front.gaps:
+        lengths = 1, kernel.front.gaps.longest + 1
+        gaps += [{"gap": length, "strain": 1, "margin": 1 << 16, "blind": 1} for length in lengths]
     for raised, needed in (False, kernel.timing.raise_after), (True, kernel.timing.clear_after):
-        for count, sample in product(sorted({0, max(needed - 2, 0), max(needed - 1, 0)}), samples):
-            state, _ = Probe("", (), raised).setting(kernel)
-            state["count"] = count
-            state["x"] = kernel.nearest(
-                kernel.state_peaks * _quiet(kernel) * rng.uniform(-1, 1, kernel.order)
-            )
+        counts = sorted({0, max(needed - 2, 0), max(needed - 1, 0)})
+        for count, sample, gap in product(counts, samples, gaps):
+            state, _ = Probe("", (), {"alarms": raised * every, "count": count} | gap).setting(kernel)
+            state["x"] = kernel.nearest(kernel.core.peaks * _quiet(kernel) * rng.uniform(-1, 1, kernel.order))
             yield Episode(
                 f"the probe for {'clearing' if raised else 'raising'} alarms", sample[None], state=state
             )
     for settling, sample in product((0, 1, 2), (loud, _refused_values(kernel)[:1].repeat(kernel.nz))):
-        state, _ = Probe("", (), raised=True).setting(kernel)
-        state["count"], state["settling"] = 1, settling
+        state, _ = Probe("", (), {"alarms": every, "count": 1, "settling": settling}).setting(kernel)
         yield Episode("the probe for settling", sample[None], state=state)
 
 
@@ -86,8 +99,27 @@ def _bursts(kernel: Kernel, rng: np.random.Generator) -> np.ndarray:
     )
 
 
+def _with_gaps(kernel: Kernel, gaps: Gaps, rng: np.random.Generator) -> np.ndarray:
+    """Noise with ever longer gaps and rests between them, then with ever more frequent ones."""
+    lengths = {1, 2, 3, 5, 9, gaps.longest, gaps.longest + 1, gaps.longest + 4}
+    missing = []
+    for length in sorted(length for length in lengths if length <= _LONGEST_GAP):
+        missing += [False] * (STRAIN * length + 10) + [True] * length
+    missing += (rng.random(_NOISE_STEPS) < np.linspace(0, 0.7, _NOISE_STEPS)).tolist()
+    missing += [False] * min(kernel.settling_samples + 10, _NOISE_STEPS)
+    samples = _around(kernel, rng.standard_normal((len(missing), kernel.nz)))
+    samples[missing, 0] = _refused_values(kernel)[0]
+    return samples
+
+
+def _jumps(kernel: Kernel, rng: np.random.Generator) -> np.ndarray:
+    """Levels within a schedule and beyond both its ends."""
+    levels = rng.uniform(-4, 4, (40, kernel.nz)).repeat(rng.integers(1, 40, 40), axis=0)
+    return _around(kernel, levels + 0.1 * rng.standard_normal(levels.shape))
+
+
 def _refused_values(kernel: Kernel) -> np.ndarray:
-    if isinstance(kernel, FixedKernel):
+    if kernel.numbers.fixed:
         return np.array([np.iinfo(np.int32).min, np.iinfo(np.int32).max], np.int32)
     largest = np.finfo(kernel.raw_dtype).max
     values = np.array([np.nan, -np.nan, np.inf, -np.inf, largest, -largest, np.inf], kernel.raw_dtype)
@@ -98,7 +130,7 @@ def _refused_values(kernel: Kernel) -> np.ndarray:
 def _edge_samples(kernel: Kernel, rng: np.random.Generator) -> np.ndarray:
     """Each odd value in each channel in turn, with an ordinary sample after it."""
     small: list[float] = [0, 1, -1]
-    if not isinstance(kernel, FixedKernel):
+    if not kernel.numbers.fixed:
         info = np.finfo(kernel.raw_dtype)
         small += [
             -0.0,

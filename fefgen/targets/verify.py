@@ -14,7 +14,9 @@ from fefgen.base.progress import Progress, silent
 from fefgen.codegen.context import interface_context
 from fefgen.codegen.folder import Folder, macros, open_folder
 from fefgen.codegen.render import render
+from fefgen.designs.design import Design
 from fefgen.estimation.reading import read_for
+from fefgen.estimation.replay import longest_told_gap, runs_of, stream
 from fefgen.kernel.kernel import Kernel
 from fefgen.kernel.reference import Reference
 from fefgen.logs.log import Log
@@ -146,7 +148,7 @@ def verify(
             else Cross(emitted, driver, compiler, PROCESSORS[target])
         )
         size = min(_BATCH_BYTES // result_dtype(kernel).itemsize, machine.batch_terms // (kernel.terms + 1))
-        for batch in _batches(_trials(kernel, log, size), size):
+        for batch in _batches(_trials(design, kernel, log, size), size):
             results = play(machine, kernel, [episode for episode, _ in batch])
             for (episode, expected), actual in zip(batch, results, strict=True):
                 wrong, finding = compare(design, episode, actual, expected)
@@ -182,22 +184,22 @@ def _header_findings(emitted: Folder) -> list[str]:
     ]
 
 
-def _trials(kernel: Kernel, log: Log | None, size: int) -> Iterator[_Trial]:
+def _trials(design: Design, kernel: Kernel, log: Log | None, size: int) -> Iterator[_Trial]:
     """Yield each episode with the results that the reference gives for it."""
     reference = Reference(kernel)
     for episode in chain(
-        built_in_episodes(kernel), _log_episodes(reference, log, size) if log is not None else ()
+        built_in_episodes(kernel), _log_episodes(design, reference, log, size) if log is not None else ()
     ):
         yield episode, expect(reference, episode)
 
 
-def _log_episodes(reference: Reference, log: Log, size: int) -> Iterator[Episode]:
-    """Start each segment with ``init_at``; its later blocks go on from where the reference stands."""
-    kernel, first = reference.kernel, 0
-    for segment in log.segments:
-        for start in range(0, len(segment), size):
-            samples = kernel.encode(segment.values(start, min(start + size, len(segment))))
-            at, state = (None, reference.state) if start else (samples[0], None)
+def _log_episodes(design: Design, reference: Reference, log: Log, size: int) -> Iterator[Episode]:
+    """Start each run with ``init_at``; its later blocks go on from where the reference stands."""
+    first = 0
+    for run in runs_of(design, log):
+        for index, (_, values) in enumerate(stream(run, log.dt, longest_told_gap(design), size)):
+            samples = reference.kernel.encode(values)
+            at, state = (None, reference.state) if index else (samples[0], None)
             yield Episode("the log", samples, at, state, first)
             first += len(samples)
 

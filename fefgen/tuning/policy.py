@@ -137,6 +137,8 @@ REACH_SPREADS = 3000.0
 """A tumbling vehicle takes a gyro some hundred spreads from its calm log. Further out lies garbage."""
 REACH_PEAKS = 10.0
 """A channel with rare peaks has a small spread, and must be allowed well beyond those peaks too."""
+SPIKE_SPREADS, SPIKE_PEAKS = 16.0, 3.0
+"""A lone sample beyond both is a spike. A real fault that large loses only its first sample to this."""
 LONGEST_GAP = 10
 """Beats of missing samples that are ridden through: about the time in which the plant forgets."""
 

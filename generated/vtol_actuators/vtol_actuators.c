@@ -46,10 +46,17 @@
 #pragma GCC optimize("no-tree-slp-vectorize", "no-tree-loop-vectorize")
 #endif
 
+/* An AVR copies constants into its small RAM unless they are marked. That takes GNU C, as Arduino uses. */
+#if defined(__AVR__) && defined(__FLASH) && !defined(__STRICT_ANSI__) && !defined(__cplusplus)
+#define VTOL_ACTUATORS_ROM __flash
+#else
+#define VTOL_ACTUATORS_ROM
+#endif
+
 #define VTOL_ACTUATORS_NZ (VTOL_ACTUATORS_NU + VTOL_ACTUATORS_NY)
 
 /* A value's bits without the sign. They sort as magnitudes do, with infinity and NaN last. */
-static inline uint32_t magnitude(vtol_actuators_real value)
+static inline uint32_t vtol_actuators_magnitude(vtol_actuators_real value)
 {
     union {
         vtol_actuators_real real;
@@ -60,19 +67,27 @@ static inline uint32_t magnitude(vtol_actuators_real value)
     return view.bits << 1;
 }
 
-/* No sequence of samples below these limits can overflow a sum. */
-static inline bool accepts(const vtol_actuators_real u[VTOL_ACTUATORS_NU], const vtol_actuators_real y[VTOL_ACTUATORS_NY])
+/* The stores are volatile only so that no compiler turns them into a call of memset. */
+static void vtol_actuators_clear(volatile vtol_actuators_real values[], int32_t length)
 {
-    return (magnitude(u[0]) < magnitude(1.3743895e+11f))
-        && (magnitude(u[1]) < magnitude(1.3743895e+11f))
-        && (magnitude(y[0]) < magnitude(1.3743895e+11f))
-        && (magnitude(y[1]) < magnitude(1.3743895e+11f))
-        && (magnitude(y[2]) < magnitude(1.3743895e+11f))
-        && (magnitude(y[3]) < magnitude(1.3743895e+11f));
+    for (int32_t i = 0; i < length; i++) {
+        values[i] = 0.0f;
+    }
+}
+
+/* No sequence of samples within these limits can overflow a sum. */
+static inline bool vtol_actuators_in_reach(const vtol_actuators_real u[VTOL_ACTUATORS_NU], const vtol_actuators_real y[VTOL_ACTUATORS_NY])
+{
+    return (vtol_actuators_magnitude(u[0]) < vtol_actuators_magnitude(1.3743895e+11f))
+        && (vtol_actuators_magnitude(u[1]) < vtol_actuators_magnitude(1.3743895e+11f))
+        && (vtol_actuators_magnitude(y[0]) < vtol_actuators_magnitude(1.3743895e+11f))
+        && (vtol_actuators_magnitude(y[1]) < vtol_actuators_magnitude(1.3743895e+11f))
+        && (vtol_actuators_magnitude(y[2]) < vtol_actuators_magnitude(1.3743895e+11f))
+        && (vtol_actuators_magnitude(y[3]) < vtol_actuators_magnitude(1.3743895e+11f));
 }
 
 /* Subtract the operating point. A tiny constant stands in where that is zero. */
-static inline void centre(
+static inline void vtol_actuators_centre(
     const vtol_actuators_real u[VTOL_ACTUATORS_NU], const vtol_actuators_real y[VTOL_ACTUATORS_NY], vtol_actuators_real w[VTOL_ACTUATORS_NZ])
 {
     w[0] = u[0] - 0.0019230344f; /* "collective" */
@@ -83,63 +98,11 @@ static inline void centre(
     w[5] = y[3] - 0.015890265f; /* "pitch_mix" */
 }
 
-/* Count the samples in a row that disagree with a fault's alarm, and toggle it after enough. */
-static inline void watch(vtol_actuators_state *s, uint32_t fault, vtol_actuators_real estimate,
-                         vtol_actuators_real threshold, vtol_actuators_real release)
-{
-    const uint32_t raise_after = 3u;
-    const uint32_t clear_after = 10u;
-    const uint32_t bit = (uint32_t)1u << fault;
-    const uint32_t before = s->count[fault];
-    uint32_t count = 0u;
-
-    if ((s->alarms & bit) != 0u) {
-        if (magnitude(estimate) <= magnitude(release)) {
-            count = before + 1u;
-            if (count >= clear_after) {
-                s->alarms ^= bit;
-                count = 0u;
-            }
-        }
-    } else {
-        if (magnitude(estimate) > ((before == 0u) ? magnitude(threshold) : magnitude(release))) {
-            count = before + 1u;
-            if (count >= raise_after) {
-                s->alarms ^= bit;
-                count = 0u;
-            }
-        }
-    }
-    s->count[fault] = count;
-}
-
-/* The stores are volatile only so that no compiler turns them into a call of memset. */
-static void clear(volatile vtol_actuators_real values[], int32_t length)
-{
-    for (int32_t i = 0; i < length; i++) {
-        values[i] = 0.0f;
-    }
-}
-
-static void start_settling(volatile vtol_actuators_state *s)
-{
-    for (int32_t i = 0; i < VTOL_ACTUATORS_NF; i++) {
-        s->count[i] = 0u;
-    }
-    s->settling = 15u;
-}
-
-void vtol_actuators_init(vtol_actuators_state *s)
-{
-    clear(s->x, VTOL_ACTUATORS_NX);
-    s->alarms = 0u;
-    start_settling(s);
-}
-
-void vtol_actuators_init_at(vtol_actuators_state *s, const vtol_actuators_real u[VTOL_ACTUATORS_NU], const vtol_actuators_real y[VTOL_ACTUATORS_NY])
+/* Take the state that a constant sample leads to. */
+static void vtol_actuators_rest_at(vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ])
 {
     /* A row per state: (I - A)^-1 B, then the tiny constant. */
-    static const vtol_actuators_real steady[VTOL_ACTUATORS_NX][VTOL_ACTUATORS_NZ + 1] = {
+    static const VTOL_ACTUATORS_ROM vtol_actuators_real steady[VTOL_ACTUATORS_NX][VTOL_ACTUATORS_NZ + 1] = {
         {0.0014653619f, 0.0012426827f, -1.1668992f, 0.5131045f, -0.51889366f, -0.619291f,
          1.6940659e-21f},
         {-0.009927871f, -0.008813177f, 2.6026175f, -0.16773196f, 0.4304089f, 0.40286747f,
@@ -153,24 +116,19 @@ void vtol_actuators_init_at(vtol_actuators_state *s, const vtol_actuators_real u
          1.6940659e-21f},
     };
 
-    vtol_actuators_init(s);
-    if (accepts(u, y)) {
-        vtol_actuators_real w[VTOL_ACTUATORS_NZ];
+    for (int32_t i = 0; i < VTOL_ACTUATORS_NX; i++) {
+        vtol_actuators_real sum = steady[i][0] * w[0];
 
-        centre(u, y, w);
-        for (int32_t i = 0; i < VTOL_ACTUATORS_NX; i++) {
-            vtol_actuators_real sum = steady[i][0] * w[0];
-
-            for (int32_t j = 1; j < VTOL_ACTUATORS_NZ; j++) {
-                sum += steady[i][j] * w[j];
-            }
-            s->x[i] = sum + steady[i][VTOL_ACTUATORS_NZ];
+        for (int32_t j = 1; j < VTOL_ACTUATORS_NZ; j++) {
+            sum += steady[i][j] * w[j];
         }
+        s->x[i] = sum + steady[i][VTOL_ACTUATORS_NZ];
     }
 }
 
 /* Compute the estimates, and move the state on by one sample. */
-static inline void advance(vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ], vtol_actuators_real f[VTOL_ACTUATORS_NF])
+static inline void vtol_actuators_advance(
+    vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ], vtol_actuators_real f[VTOL_ACTUATORS_NF])
 {
     vtol_actuators_real f0 = (-6.6381205e-08f * w[0]) - (4.8768793e-08f * w[1])
                            + (0.0755036f * w[2]) - (0.03256027f * w[3]) - (0.2657535f * w[4])
@@ -231,26 +189,92 @@ static inline void advance(vtol_actuators_state *s, const vtol_actuators_real w[
     f[1] = f1 + 1.6940659e-21f;
 }
 
-vtol_actuators_status vtol_actuators_step(vtol_actuators_state *s, const vtol_actuators_real u[VTOL_ACTUATORS_NU], const vtol_actuators_real y[VTOL_ACTUATORS_NY],
-                                          vtol_actuators_real f[VTOL_ACTUATORS_NF])
+/* Count the steps that disagree with a fault's alarm, and toggle it after enough in a row. */
+static inline void vtol_actuators_watch(
+    vtol_actuators_state *s, uint32_t fault, vtol_actuators_real estimate, vtol_actuators_real threshold, vtol_actuators_real release)
+{
+    const uint32_t raise_after = 3u;
+    const uint32_t clear_after = 10u;
+    const uint32_t bit = (uint32_t)1u << fault;
+    const uint32_t before = s->count[fault];
+    uint32_t count = 0u;
+
+    if ((s->alarms & bit) != 0u) {
+        if (vtol_actuators_magnitude(estimate) <= vtol_actuators_magnitude(release)) {
+            count = before + 1u;
+            if (count >= clear_after) {
+                s->alarms ^= bit;
+                count = 0u;
+            }
+        }
+    } else {
+        if (vtol_actuators_magnitude(estimate) > ((before == 0u) ? vtol_actuators_magnitude(threshold) : vtol_actuators_magnitude(release))) {
+            count = before + 1u;
+            if (count >= raise_after) {
+                s->alarms ^= bit;
+                count = 0u;
+            }
+        }
+    }
+    s->count[fault] = count;
+}
+
+static void vtol_actuators_start_settling(volatile vtol_actuators_state *s)
+{
+    for (int32_t i = 0; i < VTOL_ACTUATORS_NF; i++) {
+        s->count[i] = 0u;
+    }
+    s->settling = 15u;
+}
+
+/* Step the filter, and judge its estimates once it has settled. */
+static inline vtol_actuators_status vtol_actuators_update(
+    vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ], vtol_actuators_real f[VTOL_ACTUATORS_NF])
 {
     vtol_actuators_status status = VTOL_ACTUATORS_OK;
 
-    if (accepts(u, y)) {
+    vtol_actuators_advance(s, w, f);
+    if (s->settling == 0u) {
+        vtol_actuators_watch(s, 0u, f[0], 0.101707146f, 0.050853573f); /* "collective" */
+        vtol_actuators_watch(s, 1u, f[1], 0.09366415f, 0.046832073f); /* "cyclic" */
+    } else {
+        s->settling--;
+        status = VTOL_ACTUATORS_SETTLING;
+    }
+    return status;
+}
+
+void vtol_actuators_init(vtol_actuators_state *s)
+{
+    vtol_actuators_clear(s->x, VTOL_ACTUATORS_NX);
+    s->alarms = 0u;
+    vtol_actuators_start_settling(s);
+}
+
+void vtol_actuators_init_at(vtol_actuators_state *s, const vtol_actuators_real u[VTOL_ACTUATORS_NU], const vtol_actuators_real y[VTOL_ACTUATORS_NY])
+{
+    vtol_actuators_init(s);
+    if (vtol_actuators_in_reach(u, y)) {
         vtol_actuators_real w[VTOL_ACTUATORS_NZ];
 
-        centre(u, y, w);
-        advance(s, w, f);
-        if (s->settling == 0u) {
-            watch(s, 0u, f[0], 0.101707146f, 0.050853573f); /* "collective" */
-            watch(s, 1u, f[1], 0.09366415f, 0.046832073f); /* "cyclic" */
-        } else {
-            s->settling--;
-            status = VTOL_ACTUATORS_SETTLING;
-        }
+        vtol_actuators_centre(u, y, w);
+        vtol_actuators_rest_at(s, w);
+    }
+}
+
+vtol_actuators_status vtol_actuators_step(vtol_actuators_state *s, const vtol_actuators_real u[VTOL_ACTUATORS_NU], const vtol_actuators_real y[VTOL_ACTUATORS_NY],
+                                          vtol_actuators_real f[VTOL_ACTUATORS_NF])
+{
+    vtol_actuators_status status;
+
+    if (vtol_actuators_in_reach(u, y)) {
+        vtol_actuators_real w[VTOL_ACTUATORS_NZ];
+
+        vtol_actuators_centre(u, y, w);
+        status = vtol_actuators_update(s, w, f);
     } else {
-        clear(f, VTOL_ACTUATORS_NF);
-        start_settling(s);
+        vtol_actuators_clear(f, VTOL_ACTUATORS_NF);
+        vtol_actuators_start_settling(s);
         status = VTOL_ACTUATORS_BAD_INPUT;
     }
     return status;

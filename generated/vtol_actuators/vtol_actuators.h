@@ -55,10 +55,10 @@ typedef enum {
 
 /* The filter's memory. It may be copied; leave its members to the functions below. */
 typedef struct {
-    vtol_actuators_real x[VTOL_ACTUATORS_NX];
-    uint32_t count[VTOL_ACTUATORS_NF];
-    uint32_t alarms;
-    uint32_t settling;
+    vtol_actuators_real x[VTOL_ACTUATORS_NX]; /* the filter's states */
+    uint32_t count[VTOL_ACTUATORS_NF]; /* steps that speak for changing each alarm */
+    uint32_t alarms; /* a bit for each fault */
+    uint32_t settling; /* steps until alarms may change */
 } vtol_actuators_state;
 
 /*

@@ -8,29 +8,44 @@
 
 #include "vtol_actuators.h"
 
+/* An AVR copies constants into its small RAM unless they are marked. That takes GNU C, as Arduino uses. */
+#if defined(__AVR__) && defined(__FLASH) && !defined(__STRICT_ANSI__) && !defined(__cplusplus)
+#define VTOL_ACTUATORS_ROM __flash
+#else
+#define VTOL_ACTUATORS_ROM
+#endif
+
 #define VTOL_ACTUATORS_NZ (VTOL_ACTUATORS_NU + VTOL_ACTUATORS_NY)
 
-/* One step from rest, with up to two values changed. Slots number u, y, then the states. */
-struct probe {
-    vtol_actuators_real value[2];
-    int16_t slot[2];
-    bool raised; /* every alarm is raised beforehand */
-    bool held;   /* the previous sample was the same */
+/* The state's counters before a probe. An array gets the same value throughout. */
+struct vtol_actuators_scene {
+    uint32_t count;
+    uint32_t alarms;
+    uint32_t settling;
 };
 
-static const vtol_actuators_real operating_point[VTOL_ACTUATORS_NZ] = {
+/* One step from rest, with a few values changed. Slots number u, y, then the state's reals. */
+struct vtol_actuators_probe {
+    vtol_actuators_real value[1];
+    int16_t slot[1];
+    uint8_t scene;
+    bool held; /* the previous sample was the same */
+};
+
+static const VTOL_ACTUATORS_ROM vtol_actuators_real vtol_actuators_at_rest[VTOL_ACTUATORS_NZ] = {
     0.0019230344f, 0.0001479989f, 0.06627544f, 0.018164495f, 0.00019523017f, 0.015890265f
 };
 
 /* Each round is one to one, so a single changed word always changes the checksum. */
-static uint32_t mix(uint32_t checksum, uint32_t word)
+static uint32_t vtol_actuators_mix(uint32_t checksum, uint32_t word)
 {
     const uint32_t product = (checksum ^ word) * 2654435761u;
 
     return product ^ (product >> 15);
 }
 
-static uint32_t mix_reals(uint32_t checksum, const vtol_actuators_real values[], int32_t length)
+static uint32_t vtol_actuators_mix_reals(
+    uint32_t checksum, const vtol_actuators_real values[], int32_t length)
 {
     uint32_t result = checksum;
 
@@ -41,37 +56,41 @@ static uint32_t mix_reals(uint32_t checksum, const vtol_actuators_real values[],
         } view;
 
         view.real = values[i];
-        result = mix(result, view.bits);
+        result = vtol_actuators_mix(result, view.bits);
     }
     return result;
 }
 
-static uint32_t mix_memory(uint32_t checksum, const vtol_actuators_state *s)
+static uint32_t vtol_actuators_mix_memory(uint32_t checksum, const vtol_actuators_state *s)
 {
     uint32_t result = checksum;
 
-    result = mix_reals(result, s->x, VTOL_ACTUATORS_NX);
+    result = vtol_actuators_mix_reals(result, s->x, VTOL_ACTUATORS_NX);
     for (int32_t i = 0; i < VTOL_ACTUATORS_NF; i++) {
-        result = mix(result, s->count[i]);
+        result = vtol_actuators_mix(result, s->count[i]);
     }
-    result = mix(result, vtol_actuators_alarms(s));
-    return mix(result, s->settling);
+    result = vtol_actuators_mix(result, vtol_actuators_alarms(s));
+    result = vtol_actuators_mix(result, s->settling);
+    return result;
 }
 
-static uint32_t step_and_mix(uint32_t checksum, vtol_actuators_state *s, const vtol_actuators_real z[VTOL_ACTUATORS_NZ])
+static uint32_t vtol_actuators_try_sample(
+    uint32_t checksum, vtol_actuators_state *s, const vtol_actuators_real z[VTOL_ACTUATORS_NZ])
 {
     vtol_actuators_real f[VTOL_ACTUATORS_NF];
     const vtol_actuators_status status = vtol_actuators_step(s, z, &z[VTOL_ACTUATORS_NU], f);
+    const uint32_t result = vtol_actuators_mix_reals(checksum, f, VTOL_ACTUATORS_NF);
 
-    return mix_memory(mix(mix_reals(checksum, f, VTOL_ACTUATORS_NF), (uint32_t)status), s);
+    return vtol_actuators_mix_memory(vtol_actuators_mix(result, (uint32_t)status), s);
 }
 
 /* The value that a probe gives a slot, or else the one that the slot has at rest. */
-static vtol_actuators_real probed(const struct probe *setting, int32_t slot, vtol_actuators_real at_rest)
+static vtol_actuators_real vtol_actuators_probed(
+    const VTOL_ACTUATORS_ROM struct vtol_actuators_probe *setting, int32_t slot, vtol_actuators_real at_rest)
 {
     vtol_actuators_real value = at_rest;
 
-    for (int32_t i = 0; i < 2; i++) {
+    for (int32_t i = 0; i < 1; i++) {
         if (setting->slot[i] == slot) {
             value = setting->value[i];
         }
@@ -79,39 +98,49 @@ static vtol_actuators_real probed(const struct probe *setting, int32_t slot, vto
     return value;
 }
 
-static uint32_t run_probe(uint32_t checksum, vtol_actuators_state *s, const struct probe *setting)
+static uint32_t vtol_actuators_run_probe(
+    uint32_t checksum, vtol_actuators_state *s, const VTOL_ACTUATORS_ROM struct vtol_actuators_probe *setting)
 {
+    static const VTOL_ACTUATORS_ROM struct vtol_actuators_scene scenes[2] = {
+        {0u, 0u, 0u},
+        {0u, 3u, 0u},
+    };
+    const VTOL_ACTUATORS_ROM struct vtol_actuators_scene *const scene = &scenes[setting->scene];
+    volatile vtol_actuators_state *const counters = s; /* or a compiler might call memcpy */
     vtol_actuators_real z[VTOL_ACTUATORS_NZ];
     uint32_t result;
 
     for (int32_t i = 0; i < VTOL_ACTUATORS_NZ; i++) {
-        z[i] = probed(setting, i, operating_point[i]);
+        z[i] = vtol_actuators_probed(setting, i, vtol_actuators_at_rest[i]);
     }
     vtol_actuators_init_at(s, z, &z[VTOL_ACTUATORS_NU]);
-    result = mix_memory(checksum, s);
+    result = vtol_actuators_mix_memory(checksum, s);
 
     if (!setting->held) {
         vtol_actuators_init(s);
     }
     for (int32_t i = 0; i < VTOL_ACTUATORS_NX; i++) {
-        s->x[i] = probed(setting, VTOL_ACTUATORS_NZ + i, 0.0f);
+        s->x[i] = vtol_actuators_probed(setting, 6 + i, s->x[i]);
     }
-    s->alarms = setting->raised ? 0x3u : 0u;
-    s->settling = 0u;
-    return step_and_mix(result, s, z);
+    for (int32_t i = 0; i < VTOL_ACTUATORS_NF; i++) {
+        counters->count[i] = scene->count;
+    }
+    counters->alarms = scene->alarms;
+    counters->settling = scene->settling;
+    return vtol_actuators_try_sample(result, s, z);
 }
 
-static uint32_t run_noise(uint32_t checksum, vtol_actuators_state *s)
+static uint32_t vtol_actuators_run_noise(uint32_t checksum, vtol_actuators_state *s)
 {
     /* Powers of two, so that the samples are the same under any compiler flags. */
-    static const vtol_actuators_real ticks[VTOL_ACTUATORS_NZ] = {
+    static const VTOL_ACTUATORS_ROM vtol_actuators_real ticks[VTOL_ACTUATORS_NZ] = {
         0.0078125f, 0.0078125f, 0.0625f, 0.0625f, 0.015625f, 0.03125f
     };
     uint32_t seed = 1u;
     uint32_t result;
 
     vtol_actuators_init(s);
-    result = mix_memory(checksum, s);
+    result = vtol_actuators_mix_memory(checksum, s);
     s->settling = 1u;
     for (int32_t k = 0; k < 64; k++) {
         vtol_actuators_real z[VTOL_ACTUATORS_NZ];
@@ -121,67 +150,67 @@ static uint32_t run_noise(uint32_t checksum, vtol_actuators_state *s)
             const uint32_t draw = seed >> 23;
             const int32_t noise = (int32_t)draw - 256;
 
-            z[i] = operating_point[i] + (ticks[i] * (vtol_actuators_real)noise);
+            z[i] = vtol_actuators_at_rest[i] + (ticks[i] * (vtol_actuators_real)noise);
         }
-        result = step_and_mix(result, s, z);
+        result = vtol_actuators_try_sample(result, s, z);
     }
     return result;
 }
 
 bool vtol_actuators_selftest(void)
 {
-    static const struct probe probes[45] = {
-        {{0.0019230344f, 0.0f}, {0, -1}, false, false}, /* rest */
-        {{6.871948e+10f, 0.0f}, {0, -1}, false, false}, /* coefficients of channel 0 */
-        {{6.871948e+10f, 0.0f}, {1, -1}, false, false}, /* coefficients of channel 1 */
-        {{6.871948e+10f, 0.0f}, {2, -1}, false, false}, /* coefficients of channel 2 */
-        {{6.871948e+10f, 0.0f}, {3, -1}, false, false}, /* coefficients of channel 3 */
-        {{6.871948e+10f, 0.0f}, {4, -1}, false, false}, /* coefficients of channel 4 */
-        {{6.871948e+10f, 0.0f}, {5, -1}, false, false}, /* coefficients of channel 5 */
-        {{2.748779e+11f, 0.0f}, {6, -1}, false, false}, /* coefficients of state 0 */
-        {{2.748779e+11f, 0.0f}, {7, -1}, false, false}, /* coefficients of state 1 */
-        {{5.497558e+11f, 0.0f}, {8, -1}, false, false}, /* coefficients of state 2 */
-        {{5.497558e+11f, 0.0f}, {9, -1}, false, false}, /* coefficients of state 3 */
-        {{5.497558e+11f, 0.0f}, {10, -1}, false, false}, /* coefficients of state 4 */
-        {{1.3743895e+11f, 0.0f}, {11, -1}, false, false}, /* coefficients of state 5 */
-        {{1.37438945e+11f, 0.0f}, {0, -1}, false, false}, /* channel 0 at its limit */
-        {{1.3743895e+11f, 0.0f}, {0, -1}, false, false}, /* channel 0 past its limit */
-        {{-1.37438945e+11f, 0.0f}, {0, -1}, false, false}, /* channel 0 at its limit */
-        {{-1.3743895e+11f, 0.0f}, {0, -1}, false, false}, /* channel 0 past its limit */
-        {{1.37438945e+11f, 0.0f}, {1, -1}, false, false}, /* channel 1 at its limit */
-        {{1.3743895e+11f, 0.0f}, {1, -1}, false, false}, /* channel 1 past its limit */
-        {{-1.37438945e+11f, 0.0f}, {1, -1}, false, false}, /* channel 1 at its limit */
-        {{-1.3743895e+11f, 0.0f}, {1, -1}, false, false}, /* channel 1 past its limit */
-        {{1.37438945e+11f, 0.0f}, {2, -1}, false, false}, /* channel 2 at its limit */
-        {{1.3743895e+11f, 0.0f}, {2, -1}, false, false}, /* channel 2 past its limit */
-        {{-1.37438945e+11f, 0.0f}, {2, -1}, false, false}, /* channel 2 at its limit */
-        {{-1.3743895e+11f, 0.0f}, {2, -1}, false, false}, /* channel 2 past its limit */
-        {{1.37438945e+11f, 0.0f}, {3, -1}, false, false}, /* channel 3 at its limit */
-        {{1.3743895e+11f, 0.0f}, {3, -1}, false, false}, /* channel 3 past its limit */
-        {{-1.37438945e+11f, 0.0f}, {3, -1}, false, false}, /* channel 3 at its limit */
-        {{-1.3743895e+11f, 0.0f}, {3, -1}, false, false}, /* channel 3 past its limit */
-        {{1.37438945e+11f, 0.0f}, {4, -1}, false, false}, /* channel 4 at its limit */
-        {{1.3743895e+11f, 0.0f}, {4, -1}, false, false}, /* channel 4 past its limit */
-        {{-1.37438945e+11f, 0.0f}, {4, -1}, false, false}, /* channel 4 at its limit */
-        {{-1.3743895e+11f, 0.0f}, {4, -1}, false, false}, /* channel 4 past its limit */
-        {{1.37438945e+11f, 0.0f}, {5, -1}, false, false}, /* channel 5 at its limit */
-        {{1.3743895e+11f, 0.0f}, {5, -1}, false, false}, /* channel 5 past its limit */
-        {{-1.37438945e+11f, 0.0f}, {5, -1}, false, false}, /* channel 5 at its limit */
-        {{-1.3743895e+11f, 0.0f}, {5, -1}, false, false}, /* channel 5 past its limit */
-        {{0.101707146f, 0.0f}, {8, -1}, false, true}, /* fault 0 at its threshold */
-        {{0.10170715f, 0.0f}, {8, -1}, false, true}, /* fault 0 past its threshold */
-        {{0.050853573f, 0.0f}, {8, -1}, true, true}, /* fault 0 at its release level */
-        {{0.050853577f, 0.0f}, {8, -1}, true, true}, /* fault 0 past its release level */
-        {{0.1836447f, 0.0f}, {10, -1}, false, true}, /* fault 1 at its threshold */
-        {{0.18364471f, 0.0f}, {10, -1}, false, true}, /* fault 1 past its threshold */
-        {{0.09182235f, 0.0f}, {10, -1}, true, true}, /* fault 1 at its release level */
-        {{0.091822356f, 0.0f}, {10, -1}, true, true}, /* fault 1 past its release level */
+    static const VTOL_ACTUATORS_ROM struct vtol_actuators_probe probes[45] = {
+        {{0.0019230344f}, {0}, 0u, false}, /* rest */
+        {{1.37438945e+11f}, {0}, 0u, false}, /* channel 0 at its limit */
+        {{1.3743895e+11f}, {0}, 0u, false}, /* channel 0 past its limit */
+        {{-1.37438945e+11f}, {0}, 0u, false}, /* channel 0 at its limit */
+        {{-1.3743895e+11f}, {0}, 0u, false}, /* channel 0 past its limit */
+        {{1.37438945e+11f}, {1}, 0u, false}, /* channel 1 at its limit */
+        {{1.3743895e+11f}, {1}, 0u, false}, /* channel 1 past its limit */
+        {{-1.37438945e+11f}, {1}, 0u, false}, /* channel 1 at its limit */
+        {{-1.3743895e+11f}, {1}, 0u, false}, /* channel 1 past its limit */
+        {{1.37438945e+11f}, {2}, 0u, false}, /* channel 2 at its limit */
+        {{1.3743895e+11f}, {2}, 0u, false}, /* channel 2 past its limit */
+        {{-1.37438945e+11f}, {2}, 0u, false}, /* channel 2 at its limit */
+        {{-1.3743895e+11f}, {2}, 0u, false}, /* channel 2 past its limit */
+        {{1.37438945e+11f}, {3}, 0u, false}, /* channel 3 at its limit */
+        {{1.3743895e+11f}, {3}, 0u, false}, /* channel 3 past its limit */
+        {{-1.37438945e+11f}, {3}, 0u, false}, /* channel 3 at its limit */
+        {{-1.3743895e+11f}, {3}, 0u, false}, /* channel 3 past its limit */
+        {{1.37438945e+11f}, {4}, 0u, false}, /* channel 4 at its limit */
+        {{1.3743895e+11f}, {4}, 0u, false}, /* channel 4 past its limit */
+        {{-1.37438945e+11f}, {4}, 0u, false}, /* channel 4 at its limit */
+        {{-1.3743895e+11f}, {4}, 0u, false}, /* channel 4 past its limit */
+        {{1.37438945e+11f}, {5}, 0u, false}, /* channel 5 at its limit */
+        {{1.3743895e+11f}, {5}, 0u, false}, /* channel 5 past its limit */
+        {{-1.37438945e+11f}, {5}, 0u, false}, /* channel 5 at its limit */
+        {{-1.3743895e+11f}, {5}, 0u, false}, /* channel 5 past its limit */
+        {{6.871948e+10f}, {0}, 0u, false}, /* coefficients of channel 0 */
+        {{6.871948e+10f}, {1}, 0u, false}, /* coefficients of channel 1 */
+        {{6.871948e+10f}, {2}, 0u, false}, /* coefficients of channel 2 */
+        {{6.871948e+10f}, {3}, 0u, false}, /* coefficients of channel 3 */
+        {{6.871948e+10f}, {4}, 0u, false}, /* coefficients of channel 4 */
+        {{6.871948e+10f}, {5}, 0u, false}, /* coefficients of channel 5 */
+        {{2.748779e+11f}, {6}, 0u, false}, /* coefficients of state 0 */
+        {{2.748779e+11f}, {7}, 0u, false}, /* coefficients of state 1 */
+        {{5.497558e+11f}, {8}, 0u, false}, /* coefficients of state 2 */
+        {{5.497558e+11f}, {9}, 0u, false}, /* coefficients of state 3 */
+        {{5.497558e+11f}, {10}, 0u, false}, /* coefficients of state 4 */
+        {{1.3743895e+11f}, {11}, 0u, false}, /* coefficients of state 5 */
+        {{0.101707146f}, {8}, 0u, false}, /* fault 0 at its threshold */
+        {{0.10170715f}, {8}, 0u, false}, /* fault 0 past its threshold */
+        {{0.050853573f}, {8}, 1u, false}, /* fault 0 at its release level */
+        {{0.050853577f}, {8}, 1u, false}, /* fault 0 past its release level */
+        {{0.1836447f}, {10}, 0u, false}, /* fault 1 at its threshold */
+        {{0.18364471f}, {10}, 0u, false}, /* fault 1 past its threshold */
+        {{0.09182235f}, {10}, 1u, false}, /* fault 1 at its release level */
+        {{0.091822356f}, {10}, 1u, false}, /* fault 1 past its release level */
     };
     vtol_actuators_state s;
     uint32_t checksum = 0u;
 
     for (int32_t i = 0; i < 45; i++) {
-        checksum = run_probe(checksum, &s, &probes[i]);
+        checksum = vtol_actuators_run_probe(checksum, &s, &probes[i]);
     }
-    return run_noise(checksum, &s) == 0xB448BD99u;
+    return vtol_actuators_run_noise(checksum, &s) == 0xDAF2A783u;
 }

@@ -46,10 +46,17 @@
 #pragma GCC optimize("no-tree-slp-vectorize", "no-tree-loop-vectorize")
 #endif
 
+/* An AVR copies constants into its small RAM unless they are marked. That takes GNU C, as Arduino uses. */
+#if defined(__AVR__) && defined(__FLASH) && !defined(__STRICT_ANSI__) && !defined(__cplusplus)
+#define VTOL_SENSORS_ROM __flash
+#else
+#define VTOL_SENSORS_ROM
+#endif
+
 #define VTOL_SENSORS_NZ (VTOL_SENSORS_NU + VTOL_SENSORS_NY)
 
 /* A value's bits without the sign. They sort as magnitudes do, with infinity and NaN last. */
-static inline uint32_t magnitude(vtol_sensors_real value)
+static inline uint32_t vtol_sensors_magnitude(vtol_sensors_real value)
 {
     union {
         vtol_sensors_real real;
@@ -60,19 +67,27 @@ static inline uint32_t magnitude(vtol_sensors_real value)
     return view.bits << 1;
 }
 
-/* No sequence of samples below these limits can overflow a sum. */
-static inline bool accepts(const vtol_sensors_real u[VTOL_SENSORS_NU], const vtol_sensors_real y[VTOL_SENSORS_NY])
+/* The stores are volatile only so that no compiler turns them into a call of memset. */
+static void vtol_sensors_clear(volatile vtol_sensors_real values[], int32_t length)
 {
-    return (magnitude(u[0]) < magnitude(1.3743895e+11f))
-        && (magnitude(u[1]) < magnitude(1.3743895e+11f))
-        && (magnitude(y[0]) < magnitude(1.3743895e+11f))
-        && (magnitude(y[1]) < magnitude(1.3743895e+11f))
-        && (magnitude(y[2]) < magnitude(1.3743895e+11f))
-        && (magnitude(y[3]) < magnitude(1.3743895e+11f));
+    for (int32_t i = 0; i < length; i++) {
+        values[i] = 0.0f;
+    }
+}
+
+/* No sequence of samples within these limits can overflow a sum. */
+static inline bool vtol_sensors_in_reach(const vtol_sensors_real u[VTOL_SENSORS_NU], const vtol_sensors_real y[VTOL_SENSORS_NY])
+{
+    return (vtol_sensors_magnitude(u[0]) < vtol_sensors_magnitude(1.3743895e+11f))
+        && (vtol_sensors_magnitude(u[1]) < vtol_sensors_magnitude(1.3743895e+11f))
+        && (vtol_sensors_magnitude(y[0]) < vtol_sensors_magnitude(1.3743895e+11f))
+        && (vtol_sensors_magnitude(y[1]) < vtol_sensors_magnitude(1.3743895e+11f))
+        && (vtol_sensors_magnitude(y[2]) < vtol_sensors_magnitude(1.3743895e+11f))
+        && (vtol_sensors_magnitude(y[3]) < vtol_sensors_magnitude(1.3743895e+11f));
 }
 
 /* Subtract the operating point. A tiny constant stands in where that is zero. */
-static inline void centre(
+static inline void vtol_sensors_centre(
     const vtol_sensors_real u[VTOL_SENSORS_NU], const vtol_sensors_real y[VTOL_SENSORS_NY], vtol_sensors_real w[VTOL_SENSORS_NZ])
 {
     w[0] = u[0] - 0.0019230344f; /* "collective" */
@@ -83,63 +98,11 @@ static inline void centre(
     w[5] = y[3] - 0.015890265f; /* "pitch_mix" */
 }
 
-/* Count the samples in a row that disagree with a fault's alarm, and toggle it after enough. */
-static inline void watch(vtol_sensors_state *s, uint32_t fault, vtol_sensors_real estimate,
-                         vtol_sensors_real threshold, vtol_sensors_real release)
-{
-    const uint32_t raise_after = 3u;
-    const uint32_t clear_after = 10u;
-    const uint32_t bit = (uint32_t)1u << fault;
-    const uint32_t before = s->count[fault];
-    uint32_t count = 0u;
-
-    if ((s->alarms & bit) != 0u) {
-        if (magnitude(estimate) <= magnitude(release)) {
-            count = before + 1u;
-            if (count >= clear_after) {
-                s->alarms ^= bit;
-                count = 0u;
-            }
-        }
-    } else {
-        if (magnitude(estimate) > ((before == 0u) ? magnitude(threshold) : magnitude(release))) {
-            count = before + 1u;
-            if (count >= raise_after) {
-                s->alarms ^= bit;
-                count = 0u;
-            }
-        }
-    }
-    s->count[fault] = count;
-}
-
-/* The stores are volatile only so that no compiler turns them into a call of memset. */
-static void clear(volatile vtol_sensors_real values[], int32_t length)
-{
-    for (int32_t i = 0; i < length; i++) {
-        values[i] = 0.0f;
-    }
-}
-
-static void start_settling(volatile vtol_sensors_state *s)
-{
-    for (int32_t i = 0; i < VTOL_SENSORS_NF; i++) {
-        s->count[i] = 0u;
-    }
-    s->settling = 135u;
-}
-
-void vtol_sensors_init(vtol_sensors_state *s)
-{
-    clear(s->x, VTOL_SENSORS_NX);
-    s->alarms = 0u;
-    start_settling(s);
-}
-
-void vtol_sensors_init_at(vtol_sensors_state *s, const vtol_sensors_real u[VTOL_SENSORS_NU], const vtol_sensors_real y[VTOL_SENSORS_NY])
+/* Take the state that a constant sample leads to. */
+static void vtol_sensors_rest_at(vtol_sensors_state *s, const vtol_sensors_real w[VTOL_SENSORS_NZ])
 {
     /* A row per state: (I - A)^-1 B, then the tiny constant. */
-    static const vtol_sensors_real steady[VTOL_SENSORS_NX][VTOL_SENSORS_NZ + 1] = {
+    static const VTOL_SENSORS_ROM vtol_sensors_real steady[VTOL_SENSORS_NX][VTOL_SENSORS_NZ + 1] = {
         {-23.81169f, 0.15272163f, -2.4137938e-05f, -7.3651165e-07f, -0.33091855f, -0.8757735f,
          1.0587912e-22f},
         {-31.043272f, 8.312946f, -2.4909325e-06f, -3.1205554e-06f, 3.9824386f, 2.6426146f,
@@ -150,24 +113,19 @@ void vtol_sensors_init_at(vtol_sensors_state *s, const vtol_sensors_real u[VTOL_
          1.0587912e-22f},
     };
 
-    vtol_sensors_init(s);
-    if (accepts(u, y)) {
-        vtol_sensors_real w[VTOL_SENSORS_NZ];
+    for (int32_t i = 0; i < VTOL_SENSORS_NX; i++) {
+        vtol_sensors_real sum = steady[i][0] * w[0];
 
-        centre(u, y, w);
-        for (int32_t i = 0; i < VTOL_SENSORS_NX; i++) {
-            vtol_sensors_real sum = steady[i][0] * w[0];
-
-            for (int32_t j = 1; j < VTOL_SENSORS_NZ; j++) {
-                sum += steady[i][j] * w[j];
-            }
-            s->x[i] = sum + steady[i][VTOL_SENSORS_NZ];
+        for (int32_t j = 1; j < VTOL_SENSORS_NZ; j++) {
+            sum += steady[i][j] * w[j];
         }
+        s->x[i] = sum + steady[i][VTOL_SENSORS_NZ];
     }
 }
 
 /* Compute the estimates, and move the state on by one sample. */
-static inline void advance(vtol_sensors_state *s, const vtol_sensors_real w[VTOL_SENSORS_NZ], vtol_sensors_real f[VTOL_SENSORS_NF])
+static inline void vtol_sensors_advance(
+    vtol_sensors_state *s, const vtol_sensors_real w[VTOL_SENSORS_NZ], vtol_sensors_real f[VTOL_SENSORS_NF])
 {
     vtol_sensors_real f0 = (-0.0003390726f * w[0]) + (0.0010571362f * w[1]) + (0.9999976f * w[2])
                          - (2.914666e-07f * w[3]) - (0.003227649f * w[4]) - (0.26851225f * w[5]);
@@ -207,26 +165,92 @@ static inline void advance(vtol_sensors_state *s, const vtol_sensors_real w[VTOL
     f[1] = f1 + 1.0587912e-22f;
 }
 
-vtol_sensors_status vtol_sensors_step(vtol_sensors_state *s, const vtol_sensors_real u[VTOL_SENSORS_NU], const vtol_sensors_real y[VTOL_SENSORS_NY],
-                                      vtol_sensors_real f[VTOL_SENSORS_NF])
+/* Count the steps that disagree with a fault's alarm, and toggle it after enough in a row. */
+static inline void vtol_sensors_watch(
+    vtol_sensors_state *s, uint32_t fault, vtol_sensors_real estimate, vtol_sensors_real threshold, vtol_sensors_real release)
+{
+    const uint32_t raise_after = 3u;
+    const uint32_t clear_after = 10u;
+    const uint32_t bit = (uint32_t)1u << fault;
+    const uint32_t before = s->count[fault];
+    uint32_t count = 0u;
+
+    if ((s->alarms & bit) != 0u) {
+        if (vtol_sensors_magnitude(estimate) <= vtol_sensors_magnitude(release)) {
+            count = before + 1u;
+            if (count >= clear_after) {
+                s->alarms ^= bit;
+                count = 0u;
+            }
+        }
+    } else {
+        if (vtol_sensors_magnitude(estimate) > ((before == 0u) ? vtol_sensors_magnitude(threshold) : vtol_sensors_magnitude(release))) {
+            count = before + 1u;
+            if (count >= raise_after) {
+                s->alarms ^= bit;
+                count = 0u;
+            }
+        }
+    }
+    s->count[fault] = count;
+}
+
+static void vtol_sensors_start_settling(volatile vtol_sensors_state *s)
+{
+    for (int32_t i = 0; i < VTOL_SENSORS_NF; i++) {
+        s->count[i] = 0u;
+    }
+    s->settling = 135u;
+}
+
+/* Step the filter, and judge its estimates once it has settled. */
+static inline vtol_sensors_status vtol_sensors_update(
+    vtol_sensors_state *s, const vtol_sensors_real w[VTOL_SENSORS_NZ], vtol_sensors_real f[VTOL_SENSORS_NF])
 {
     vtol_sensors_status status = VTOL_SENSORS_OK;
 
-    if (accepts(u, y)) {
+    vtol_sensors_advance(s, w, f);
+    if (s->settling == 0u) {
+        vtol_sensors_watch(s, 0u, f[0], 0.27608025f, 0.13804013f); /* "horizontal_speed" */
+        vtol_sensors_watch(s, 1u, f[1], 0.37421182f, 0.18710591f); /* "vertical_speed" */
+    } else {
+        s->settling--;
+        status = VTOL_SENSORS_SETTLING;
+    }
+    return status;
+}
+
+void vtol_sensors_init(vtol_sensors_state *s)
+{
+    vtol_sensors_clear(s->x, VTOL_SENSORS_NX);
+    s->alarms = 0u;
+    vtol_sensors_start_settling(s);
+}
+
+void vtol_sensors_init_at(vtol_sensors_state *s, const vtol_sensors_real u[VTOL_SENSORS_NU], const vtol_sensors_real y[VTOL_SENSORS_NY])
+{
+    vtol_sensors_init(s);
+    if (vtol_sensors_in_reach(u, y)) {
         vtol_sensors_real w[VTOL_SENSORS_NZ];
 
-        centre(u, y, w);
-        advance(s, w, f);
-        if (s->settling == 0u) {
-            watch(s, 0u, f[0], 0.27608025f, 0.13804013f); /* "horizontal_speed" */
-            watch(s, 1u, f[1], 0.37421182f, 0.18710591f); /* "vertical_speed" */
-        } else {
-            s->settling--;
-            status = VTOL_SENSORS_SETTLING;
-        }
+        vtol_sensors_centre(u, y, w);
+        vtol_sensors_rest_at(s, w);
+    }
+}
+
+vtol_sensors_status vtol_sensors_step(vtol_sensors_state *s, const vtol_sensors_real u[VTOL_SENSORS_NU], const vtol_sensors_real y[VTOL_SENSORS_NY],
+                                      vtol_sensors_real f[VTOL_SENSORS_NF])
+{
+    vtol_sensors_status status;
+
+    if (vtol_sensors_in_reach(u, y)) {
+        vtol_sensors_real w[VTOL_SENSORS_NZ];
+
+        vtol_sensors_centre(u, y, w);
+        status = vtol_sensors_update(s, w, f);
     } else {
-        clear(f, VTOL_SENSORS_NF);
-        start_settling(s);
+        vtol_sensors_clear(f, VTOL_SENSORS_NF);
+        vtol_sensors_start_settling(s);
         status = VTOL_SENSORS_BAD_INPUT;
     }
     return status;

@@ -55,10 +55,10 @@ typedef enum {
 
 /* The filter's memory. It may be copied; leave its members to the functions below. */
 typedef struct {
-    vtol_sensors_real x[VTOL_SENSORS_NX];
-    uint32_t count[VTOL_SENSORS_NF];
-    uint32_t alarms;
-    uint32_t settling;
+    vtol_sensors_real x[VTOL_SENSORS_NX]; /* the filter's states */
+    uint32_t count[VTOL_SENSORS_NF]; /* steps that speak for changing each alarm */
+    uint32_t alarms; /* a bit for each fault */
+    uint32_t settling; /* steps until alarms may change */
 } vtol_sensors_state;
 
 /*

@@ -8,29 +8,44 @@
 
 #include "vtol_sensors.h"
 
+/* An AVR copies constants into its small RAM unless they are marked. That takes GNU C, as Arduino uses. */
+#if defined(__AVR__) && defined(__FLASH) && !defined(__STRICT_ANSI__) && !defined(__cplusplus)
+#define VTOL_SENSORS_ROM __flash
+#else
+#define VTOL_SENSORS_ROM
+#endif
+
 #define VTOL_SENSORS_NZ (VTOL_SENSORS_NU + VTOL_SENSORS_NY)
 
-/* One step from rest, with up to two values changed. Slots number u, y, then the states. */
-struct probe {
-    vtol_sensors_real value[2];
-    int16_t slot[2];
-    bool raised; /* every alarm is raised beforehand */
-    bool held;   /* the previous sample was the same */
+/* The state's counters before a probe. An array gets the same value throughout. */
+struct vtol_sensors_scene {
+    uint32_t count;
+    uint32_t alarms;
+    uint32_t settling;
 };
 
-static const vtol_sensors_real operating_point[VTOL_SENSORS_NZ] = {
+/* One step from rest, with a few values changed. Slots number u, y, then the state's reals. */
+struct vtol_sensors_probe {
+    vtol_sensors_real value[1];
+    int16_t slot[1];
+    uint8_t scene;
+    bool held; /* the previous sample was the same */
+};
+
+static const VTOL_SENSORS_ROM vtol_sensors_real vtol_sensors_at_rest[VTOL_SENSORS_NZ] = {
     0.0019230344f, 0.0001479989f, 0.06627544f, 0.018164495f, 0.00019523017f, 0.015890265f
 };
 
 /* Each round is one to one, so a single changed word always changes the checksum. */
-static uint32_t mix(uint32_t checksum, uint32_t word)
+static uint32_t vtol_sensors_mix(uint32_t checksum, uint32_t word)
 {
     const uint32_t product = (checksum ^ word) * 2654435761u;
 
     return product ^ (product >> 15);
 }
 
-static uint32_t mix_reals(uint32_t checksum, const vtol_sensors_real values[], int32_t length)
+static uint32_t vtol_sensors_mix_reals(
+    uint32_t checksum, const vtol_sensors_real values[], int32_t length)
 {
     uint32_t result = checksum;
 
@@ -41,37 +56,41 @@ static uint32_t mix_reals(uint32_t checksum, const vtol_sensors_real values[], i
         } view;
 
         view.real = values[i];
-        result = mix(result, view.bits);
+        result = vtol_sensors_mix(result, view.bits);
     }
     return result;
 }
 
-static uint32_t mix_memory(uint32_t checksum, const vtol_sensors_state *s)
+static uint32_t vtol_sensors_mix_memory(uint32_t checksum, const vtol_sensors_state *s)
 {
     uint32_t result = checksum;
 
-    result = mix_reals(result, s->x, VTOL_SENSORS_NX);
+    result = vtol_sensors_mix_reals(result, s->x, VTOL_SENSORS_NX);
     for (int32_t i = 0; i < VTOL_SENSORS_NF; i++) {
-        result = mix(result, s->count[i]);
+        result = vtol_sensors_mix(result, s->count[i]);
     }
-    result = mix(result, vtol_sensors_alarms(s));
-    return mix(result, s->settling);
+    result = vtol_sensors_mix(result, vtol_sensors_alarms(s));
+    result = vtol_sensors_mix(result, s->settling);
+    return result;
 }
 
-static uint32_t step_and_mix(uint32_t checksum, vtol_sensors_state *s, const vtol_sensors_real z[VTOL_SENSORS_NZ])
+static uint32_t vtol_sensors_try_sample(
+    uint32_t checksum, vtol_sensors_state *s, const vtol_sensors_real z[VTOL_SENSORS_NZ])
 {
     vtol_sensors_real f[VTOL_SENSORS_NF];
     const vtol_sensors_status status = vtol_sensors_step(s, z, &z[VTOL_SENSORS_NU], f);
+    const uint32_t result = vtol_sensors_mix_reals(checksum, f, VTOL_SENSORS_NF);
 
-    return mix_memory(mix(mix_reals(checksum, f, VTOL_SENSORS_NF), (uint32_t)status), s);
+    return vtol_sensors_mix_memory(vtol_sensors_mix(result, (uint32_t)status), s);
 }
 
 /* The value that a probe gives a slot, or else the one that the slot has at rest. */
-static vtol_sensors_real probed(const struct probe *setting, int32_t slot, vtol_sensors_real at_rest)
+static vtol_sensors_real vtol_sensors_probed(
+    const VTOL_SENSORS_ROM struct vtol_sensors_probe *setting, int32_t slot, vtol_sensors_real at_rest)
 {
     vtol_sensors_real value = at_rest;
 
-    for (int32_t i = 0; i < 2; i++) {
+    for (int32_t i = 0; i < 1; i++) {
         if (setting->slot[i] == slot) {
             value = setting->value[i];
         }
@@ -79,39 +98,49 @@ static vtol_sensors_real probed(const struct probe *setting, int32_t slot, vtol_
     return value;
 }
 
-static uint32_t run_probe(uint32_t checksum, vtol_sensors_state *s, const struct probe *setting)
+static uint32_t vtol_sensors_run_probe(
+    uint32_t checksum, vtol_sensors_state *s, const VTOL_SENSORS_ROM struct vtol_sensors_probe *setting)
 {
+    static const VTOL_SENSORS_ROM struct vtol_sensors_scene scenes[2] = {
+        {0u, 0u, 0u},
+        {0u, 3u, 0u},
+    };
+    const VTOL_SENSORS_ROM struct vtol_sensors_scene *const scene = &scenes[setting->scene];
+    volatile vtol_sensors_state *const counters = s; /* or a compiler might call memcpy */
     vtol_sensors_real z[VTOL_SENSORS_NZ];
     uint32_t result;
 
     for (int32_t i = 0; i < VTOL_SENSORS_NZ; i++) {
-        z[i] = probed(setting, i, operating_point[i]);
+        z[i] = vtol_sensors_probed(setting, i, vtol_sensors_at_rest[i]);
     }
     vtol_sensors_init_at(s, z, &z[VTOL_SENSORS_NU]);
-    result = mix_memory(checksum, s);
+    result = vtol_sensors_mix_memory(checksum, s);
 
     if (!setting->held) {
         vtol_sensors_init(s);
     }
     for (int32_t i = 0; i < VTOL_SENSORS_NX; i++) {
-        s->x[i] = probed(setting, VTOL_SENSORS_NZ + i, 0.0f);
+        s->x[i] = vtol_sensors_probed(setting, 6 + i, s->x[i]);
     }
-    s->alarms = setting->raised ? 0x3u : 0u;
-    s->settling = 0u;
-    return step_and_mix(result, s, z);
+    for (int32_t i = 0; i < VTOL_SENSORS_NF; i++) {
+        counters->count[i] = scene->count;
+    }
+    counters->alarms = scene->alarms;
+    counters->settling = scene->settling;
+    return vtol_sensors_try_sample(result, s, z);
 }
 
-static uint32_t run_noise(uint32_t checksum, vtol_sensors_state *s)
+static uint32_t vtol_sensors_run_noise(uint32_t checksum, vtol_sensors_state *s)
 {
     /* Powers of two, so that the samples are the same under any compiler flags. */
-    static const vtol_sensors_real ticks[VTOL_SENSORS_NZ] = {
+    static const VTOL_SENSORS_ROM vtol_sensors_real ticks[VTOL_SENSORS_NZ] = {
         0.0078125f, 0.0078125f, 0.0625f, 0.0625f, 0.015625f, 0.03125f
     };
     uint32_t seed = 1u;
     uint32_t result;
 
     vtol_sensors_init(s);
-    result = mix_memory(checksum, s);
+    result = vtol_sensors_mix_memory(checksum, s);
     s->settling = 1u;
     for (int32_t k = 0; k < 64; k++) {
         vtol_sensors_real z[VTOL_SENSORS_NZ];
@@ -121,65 +150,65 @@ static uint32_t run_noise(uint32_t checksum, vtol_sensors_state *s)
             const uint32_t draw = seed >> 23;
             const int32_t noise = (int32_t)draw - 256;
 
-            z[i] = operating_point[i] + (ticks[i] * (vtol_sensors_real)noise);
+            z[i] = vtol_sensors_at_rest[i] + (ticks[i] * (vtol_sensors_real)noise);
         }
-        result = step_and_mix(result, s, z);
+        result = vtol_sensors_try_sample(result, s, z);
     }
     return result;
 }
 
 bool vtol_sensors_selftest(void)
 {
-    static const struct probe probes[43] = {
-        {{0.0019230344f, 0.0f}, {0, -1}, false, false}, /* rest */
-        {{6.871948e+10f, 0.0f}, {0, -1}, false, false}, /* coefficients of channel 0 */
-        {{6.871948e+10f, 0.0f}, {1, -1}, false, false}, /* coefficients of channel 1 */
-        {{6.871948e+10f, 0.0f}, {2, -1}, false, false}, /* coefficients of channel 2 */
-        {{6.871948e+10f, 0.0f}, {3, -1}, false, false}, /* coefficients of channel 3 */
-        {{6.871948e+10f, 0.0f}, {4, -1}, false, false}, /* coefficients of channel 4 */
-        {{6.871948e+10f, 0.0f}, {5, -1}, false, false}, /* coefficients of channel 5 */
-        {{2.1990233e+12f, 0.0f}, {6, -1}, false, false}, /* coefficients of state 0 */
-        {{4.3980465e+12f, 0.0f}, {7, -1}, false, false}, /* coefficients of state 1 */
-        {{4.3980465e+12f, 0.0f}, {8, -1}, false, false}, /* coefficients of state 2 */
-        {{2.748779e+11f, 0.0f}, {9, -1}, false, false}, /* coefficients of state 3 */
-        {{1.37438945e+11f, 0.0f}, {0, -1}, false, false}, /* channel 0 at its limit */
-        {{1.3743895e+11f, 0.0f}, {0, -1}, false, false}, /* channel 0 past its limit */
-        {{-1.37438945e+11f, 0.0f}, {0, -1}, false, false}, /* channel 0 at its limit */
-        {{-1.3743895e+11f, 0.0f}, {0, -1}, false, false}, /* channel 0 past its limit */
-        {{1.37438945e+11f, 0.0f}, {1, -1}, false, false}, /* channel 1 at its limit */
-        {{1.3743895e+11f, 0.0f}, {1, -1}, false, false}, /* channel 1 past its limit */
-        {{-1.37438945e+11f, 0.0f}, {1, -1}, false, false}, /* channel 1 at its limit */
-        {{-1.3743895e+11f, 0.0f}, {1, -1}, false, false}, /* channel 1 past its limit */
-        {{1.37438945e+11f, 0.0f}, {2, -1}, false, false}, /* channel 2 at its limit */
-        {{1.3743895e+11f, 0.0f}, {2, -1}, false, false}, /* channel 2 past its limit */
-        {{-1.37438945e+11f, 0.0f}, {2, -1}, false, false}, /* channel 2 at its limit */
-        {{-1.3743895e+11f, 0.0f}, {2, -1}, false, false}, /* channel 2 past its limit */
-        {{1.37438945e+11f, 0.0f}, {3, -1}, false, false}, /* channel 3 at its limit */
-        {{1.3743895e+11f, 0.0f}, {3, -1}, false, false}, /* channel 3 past its limit */
-        {{-1.37438945e+11f, 0.0f}, {3, -1}, false, false}, /* channel 3 at its limit */
-        {{-1.3743895e+11f, 0.0f}, {3, -1}, false, false}, /* channel 3 past its limit */
-        {{1.37438945e+11f, 0.0f}, {4, -1}, false, false}, /* channel 4 at its limit */
-        {{1.3743895e+11f, 0.0f}, {4, -1}, false, false}, /* channel 4 past its limit */
-        {{-1.37438945e+11f, 0.0f}, {4, -1}, false, false}, /* channel 4 at its limit */
-        {{-1.3743895e+11f, 0.0f}, {4, -1}, false, false}, /* channel 4 past its limit */
-        {{1.37438945e+11f, 0.0f}, {5, -1}, false, false}, /* channel 5 at its limit */
-        {{1.3743895e+11f, 0.0f}, {5, -1}, false, false}, /* channel 5 past its limit */
-        {{-1.37438945e+11f, 0.0f}, {5, -1}, false, false}, /* channel 5 at its limit */
-        {{-1.3743895e+11f, 0.0f}, {5, -1}, false, false}, /* channel 5 past its limit */
-        {{0.27608025f, 0.0f}, {6, -1}, false, true}, /* fault 0 at its threshold */
-        {{0.27608028f, 0.0f}, {6, -1}, false, true}, /* fault 0 past its threshold */
-        {{0.13804013f, 0.0f}, {6, -1}, true, true}, /* fault 0 at its release level */
-        {{0.13804014f, 0.0f}, {6, -1}, true, true}, /* fault 0 past its release level */
-        {{0.37421182f, 0.0f}, {7, -1}, false, true}, /* fault 1 at its threshold */
-        {{0.37421185f, 0.0f}, {7, -1}, false, true}, /* fault 1 past its threshold */
-        {{0.18710591f, 0.0f}, {7, -1}, true, true}, /* fault 1 at its release level */
-        {{0.18710592f, 0.0f}, {7, -1}, true, true}, /* fault 1 past its release level */
+    static const VTOL_SENSORS_ROM struct vtol_sensors_probe probes[43] = {
+        {{0.0019230344f}, {0}, 0u, false}, /* rest */
+        {{1.37438945e+11f}, {0}, 0u, false}, /* channel 0 at its limit */
+        {{1.3743895e+11f}, {0}, 0u, false}, /* channel 0 past its limit */
+        {{-1.37438945e+11f}, {0}, 0u, false}, /* channel 0 at its limit */
+        {{-1.3743895e+11f}, {0}, 0u, false}, /* channel 0 past its limit */
+        {{1.37438945e+11f}, {1}, 0u, false}, /* channel 1 at its limit */
+        {{1.3743895e+11f}, {1}, 0u, false}, /* channel 1 past its limit */
+        {{-1.37438945e+11f}, {1}, 0u, false}, /* channel 1 at its limit */
+        {{-1.3743895e+11f}, {1}, 0u, false}, /* channel 1 past its limit */
+        {{1.37438945e+11f}, {2}, 0u, false}, /* channel 2 at its limit */
+        {{1.3743895e+11f}, {2}, 0u, false}, /* channel 2 past its limit */
+        {{-1.37438945e+11f}, {2}, 0u, false}, /* channel 2 at its limit */
+        {{-1.3743895e+11f}, {2}, 0u, false}, /* channel 2 past its limit */
+        {{1.37438945e+11f}, {3}, 0u, false}, /* channel 3 at its limit */
+        {{1.3743895e+11f}, {3}, 0u, false}, /* channel 3 past its limit */
+        {{-1.37438945e+11f}, {3}, 0u, false}, /* channel 3 at its limit */
+        {{-1.3743895e+11f}, {3}, 0u, false}, /* channel 3 past its limit */
+        {{1.37438945e+11f}, {4}, 0u, false}, /* channel 4 at its limit */
+        {{1.3743895e+11f}, {4}, 0u, false}, /* channel 4 past its limit */
+        {{-1.37438945e+11f}, {4}, 0u, false}, /* channel 4 at its limit */
+        {{-1.3743895e+11f}, {4}, 0u, false}, /* channel 4 past its limit */
+        {{1.37438945e+11f}, {5}, 0u, false}, /* channel 5 at its limit */
+        {{1.3743895e+11f}, {5}, 0u, false}, /* channel 5 past its limit */
+        {{-1.37438945e+11f}, {5}, 0u, false}, /* channel 5 at its limit */
+        {{-1.3743895e+11f}, {5}, 0u, false}, /* channel 5 past its limit */
+        {{6.871948e+10f}, {0}, 0u, false}, /* coefficients of channel 0 */
+        {{6.871948e+10f}, {1}, 0u, false}, /* coefficients of channel 1 */
+        {{6.871948e+10f}, {2}, 0u, false}, /* coefficients of channel 2 */
+        {{6.871948e+10f}, {3}, 0u, false}, /* coefficients of channel 3 */
+        {{6.871948e+10f}, {4}, 0u, false}, /* coefficients of channel 4 */
+        {{6.871948e+10f}, {5}, 0u, false}, /* coefficients of channel 5 */
+        {{2.1990233e+12f}, {6}, 0u, false}, /* coefficients of state 0 */
+        {{4.3980465e+12f}, {7}, 0u, false}, /* coefficients of state 1 */
+        {{4.3980465e+12f}, {8}, 0u, false}, /* coefficients of state 2 */
+        {{2.748779e+11f}, {9}, 0u, false}, /* coefficients of state 3 */
+        {{0.27608025f}, {6}, 0u, false}, /* fault 0 at its threshold */
+        {{0.27608028f}, {6}, 0u, false}, /* fault 0 past its threshold */
+        {{0.13804013f}, {6}, 1u, false}, /* fault 0 at its release level */
+        {{0.13804014f}, {6}, 1u, false}, /* fault 0 past its release level */
+        {{0.37421182f}, {7}, 0u, false}, /* fault 1 at its threshold */
+        {{0.37421185f}, {7}, 0u, false}, /* fault 1 past its threshold */
+        {{0.18710591f}, {7}, 1u, false}, /* fault 1 at its release level */
+        {{0.18710592f}, {7}, 1u, false}, /* fault 1 past its release level */
     };
     vtol_sensors_state s;
     uint32_t checksum = 0u;
 
     for (int32_t i = 0; i < 43; i++) {
-        checksum = run_probe(checksum, &s, &probes[i]);
+        checksum = vtol_sensors_run_probe(checksum, &s, &probes[i]);
     }
-    return run_noise(checksum, &s) == 0x8F70DEC0u;
+    return vtol_sensors_run_noise(checksum, &s) == 0xCF074C00u;
 }

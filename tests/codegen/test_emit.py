@@ -36,7 +36,7 @@ def test_the_folder_opens_as_it_was_emitted(tmp_path):
         "0.01f",
         "2",
     ]
-    assert float(defined["VTOL_SCALE_Y_Y3"].removesuffix("f")) == folder.kernel.scales[4]
+    assert float(defined["VTOL_SCALE_Y_Y3"].removesuffix("f")) == folder.kernel.numbers.scales[4]
 
 
 def test_two_filters_share_a_folder_and_are_chosen_by_name(tmp_path):

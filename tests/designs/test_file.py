@@ -11,7 +11,7 @@ import fefgen
 from fefgen.designs.file import VERSION, design_hash, dumps
 from fefgen.plants.benchmarks import vtol
 from fefgen.synthesis.system import System
-from tests.random_designs import random_design
+from tests.random_designs import detecting, guarded, random_design, staged_designs
 from tests.simulated import scenario_rmse
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -31,6 +31,15 @@ def test_every_bit_and_letter_survives_the_file(path, seed, order, nu, note):
         assert getattr(loaded.filter, name).tobytes() == getattr(design.filter, name).tobytes()
     assert vars(loaded) | {"filter": None} == vars(design) | {"filter": None}
     assert design_hash(loaded) == json.loads(path.read_text())["sha256"]
+
+
+@pytest.mark.parametrize(
+    "design", [*staged_designs().values(), guarded(detecting(kinds="lblbb", envelope=2))]
+)
+def test_every_stage_survives_the_file(path, design):
+    fefgen.save(design, path)
+    assert vars(fefgen.load(path)) | {"filter": None} == vars(design) | {"filter": None}
+    assert json.loads(path.read_text())["version"] == 2
 
 
 @pytest.mark.parametrize("version", range(1, VERSION + 1))
@@ -73,6 +82,29 @@ def set_at(document, place, value):
 )
 def test_damage_is_named(path, place, value, complaint):
     document = json.loads(dumps(random_design(kinds=["real"])))
+    set_at(document, place, value)
+    path.write_text(json.dumps(document))
+    with pytest.raises(fefgen.InputError, match=complaint):
+        fefgen.load(path)
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "complaint"),
+    [
+        (["filter", "c", 0, 1], 1.0, "no FIR filter"),
+        (["detector", "biases"], [0.0], "biases"),
+        (["detector", "watches", 0, "size"], 1.5, "watch on 'u1'"),
+        (["detector", "watches", 1, "onset"], 4, "watch on 'u2'"),
+        (["detector", "rules", "rival_share"], 0, "rules"),
+        (["detector", "calibration"], -1, "calibration"),
+        (["detector", "envelope", "channel"], "other", "envelope's channel"),
+        (["detector", "envelope", "noise_slope"], 1, "envelope is impossible"),
+        (["detector", "envelope"], None, "wrong sizes"),
+        (["version"], 1, "keys that format version 1 lacks"),
+    ],
+)
+def test_damage_to_a_detector_is_named(path, place, value, complaint):
+    document = json.loads(dumps(detecting(envelope=2)))
     set_at(document, place, value)
     path.write_text(json.dumps(document))
     with pytest.raises(fefgen.InputError, match=complaint):

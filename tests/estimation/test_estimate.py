@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import fefgen
 from fefgen.designs.design import AlarmTiming
 from fefgen.estimation import replay
+from fefgen.estimation.estimate import Block
 from fefgen.estimation.table import write_estimates
 from fefgen.kernel.build import build_kernel
 from fefgen.kernel.kernel import Status
@@ -127,7 +128,7 @@ def test_a_log_that_does_not_suit_the_design_is_refused(echo, log, complaint):
 
 @pytest.mark.parametrize("name", ["=1+1", "@SUM(A1)", " -2", 'a "b", c', "two\nlines", "x;=1", "подъём"])
 def test_a_name_stays_one_cell_of_text(tmp_path, name):
-    block = np.array([0.1, 0.2]), np.array([[1 / 3], [np.nan]]), np.array([[False], [True]])
+    block = Block(np.array([0.1, 0.2]), np.array([[1 / 3], [np.nan]]), np.array([[False], [True]]), None)
     write_estimates(tmp_path / "faults.csv", [name], [block])
     with (tmp_path / "faults.csv").open(newline="", encoding="utf-8") as stream:
         header, *rows = csv.reader(stream)

@@ -36,7 +36,7 @@ def uno(program, gcc, tmp_path_factory):
     return flash
 
 
-@pytest.mark.parametrize(("order", "dtype"), [(4, "float32"), (6, "fixed")])
+@pytest.mark.parametrize(("order", "dtype"), [(12, "float32"), (6, "fixed")])
 def test_a_filter_on_nine_signals_runs_on_an_uno_with_no_mismatched_bit(uno, order, dtype):
     design = random_design(5, order, nu=3, ny=6, nf=3)
     library, board = uno(design, dtype)

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from fefgen.base.errors import CheckError, InputError
 from fefgen.kernel.accuracy import judge_rounding, rounding_errors
 from fefgen.kernel.build import DTYPES, build_kernel
-from fefgen.kernel.kernel import FULL_SCALE, Status
+from fefgen.kernel.kernel import Status
+from fefgen.kernel.numbers import FULL_SCALE
 from fefgen.kernel.reference import Reference
 from fefgen.kernel.structure import peak_gains
 from fefgen.synthesis.system import System
@@ -63,7 +64,7 @@ def test_the_worst_accepted_sequence_does_not_overflow_float32(seed):
 @given(seed=SEEDS, order=st.integers(1, 8))
 def test_the_worst_accepted_sequence_fills_a_fixed_state_without_clipping(seed, order):
     kernel = build_kernel(random_design(seed, order, decades=6, radius=0.9), "fixed")
-    by_change = state_responses(kernel.state_matrix, kernel.b.astype(float), 400)
+    by_change = state_responses(kernel.core.state_matrix, kernel.core.b.astype(float), 400)
     for state, response in enumerate(np.diff(by_change, axis=0, prepend=0)[::-1].transpose(1, 0, 2)):
         trace = Reference(kernel).run(np.where(response > 0, kernel.highest, kernel.lowest), keep_states=True)
         assert FULL_SCALE / 4 < trace.states["x"][-1, state] < FULL_SCALE
@@ -72,7 +73,7 @@ def test_the_worst_accepted_sequence_fills_a_fixed_state_without_clipping(seed, 
 def test_a_fixed_estimate_that_does_not_fit_is_clipped_and_reported():
     design = random_design(1, 4)
     kernel = build_kernel(replace(design, filter=design.filter.scaled(1.0, 20.0)), "fixed")
-    reference, sample = Reference(kernel), np.where(kernel.d[0] > 0, kernel.highest, kernel.lowest)
+    reference, sample = Reference(kernel), np.where(kernel.core.d[0] > 0, kernel.highest, kernel.lowest)
     reference.init_at(sample)
     f, status, _ = reference.step(sample)
     assert (f[0], status) == (FULL_SCALE, Status.SATURATED)
@@ -104,7 +105,13 @@ def test_no_product_or_partial_sum_is_subnormal(dtype, seed, order, decades, off
     z = np.vstack([kernel.encode(design.offsets + fading), np.tile(kernel.offsets, (1200, 1))])
     x = Reference(kernel).run(z, keep_states=True).states["x"]
     operands = np.hstack([z[1:] - kernel.offsets, x[:-1]])[:, None, :]
-    matrix = np.block([[kernel.b, kernel.a], [kernel.d, kernel.c], [kernel.steady, 0 * kernel.a]])
+    matrix = np.block(
+        [
+            [kernel.core.b, kernel.core.a],
+            [kernel.core.d, kernel.core.c],
+            [kernel.core.steady, 0 * kernel.core.a],
+        ]
+    )
     products = operands * matrix
     assert (np.abs(products)[(operands != 0) & (matrix != 0)] >= tiny).all()
     # Sums of multiples of the smallest normal number are never subnormal, in any order.
@@ -167,6 +174,6 @@ def test_an_offset_that_swamps_the_signal_earns_a_warning_then_a_refusal():
 
 def test_modal_blocks_are_scaled_to_save_multiplications():
     kernel = build_kernel(random_design(0, 8, kinds=("complex",)))
-    coefficients = np.block([[kernel.a, kernel.b], [kernel.c, kernel.d]])
+    coefficients = np.block([[kernel.core.a, kernel.core.b], [kernel.core.c, kernel.core.d]])
     unscaled = 4 * 4 + 8 * 6 + 2 * 8 + 2 * 6
     assert np.count_nonzero((coefficients != 0) & (coefficients != 1)) == unscaled - 4 * 3

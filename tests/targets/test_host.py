@@ -31,6 +31,17 @@ def edit(path, old, new):
     path.write_text(text.replace(old, new, 1))
 
 
+def constant(value, path):
+    for name in path.split("."):
+        value = getattr(value, name, None)
+    return value
+
+
+def replaced(value, path, new):
+    name, _, rest = path.partition(".")
+    return replace(value, **{name: replaced(getattr(value, name), rest, new) if rest else new})
+
+
 def next_up(values):
     """Change the last bit of each value."""
     return (np.atleast_1d(values).view(f"i{values.itemsize}") + 1).view(values.dtype)
@@ -73,19 +84,21 @@ def test_the_self_test_exposes_the_last_bit_of_every_constant(dtype, seed, monke
     chosen = probes(kernel)
     monkeypatch.setattr(selftest, "probes", lambda _: chosen)
     checksum = selftest.self_test(kernel).checksum
-    names = "a b c d steady offsets highest thresholds releases state_floors output_floors gains"
-    for name in filter(lambda name: hasattr(kernel, name), names.split()):
-        for index in np.flatnonzero(getattr(kernel, name)):
-            values = getattr(kernel, name).copy()
+    paths = [f"core.{name}" for name in ["a", "b", "c", "d", "steady", "state_floors", "output_floors"]]
+    paths += [f"front.check.{name}" for name in ("offsets", "reach.highest", "gains")]
+    for path in [*paths, "back.thresholds", "back.releases"]:
+        constants = constant(kernel, path)
+        for index in np.flatnonzero(constants):
+            values = constants.copy()
             values.flat[index] = next_up(values.flat[index])[0]
-            assert selftest.self_test(replace(kernel, **{name: values})).checksum != checksum, (name, index)
+            assert selftest.self_test(replaced(kernel, path, values)).checksum != checksum, (path, index)
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
-@pytest.mark.parametrize("name", ["a", "b", "thresholds", "releases", "highest"])
+@pytest.mark.parametrize("name", ["core.a", "core.b", "back.thresholds", "back.releases", "highest"])
 def test_a_changed_last_bit_in_the_c_is_a_mismatch(tmp_path, dtype, name):
     emit(DESIGN, tmp_path, dtype=dtype)
-    value = getattr(build_kernel(DESIGN, dtype), name).flat[0]
+    value = constant(build_kernel(DESIGN, dtype), name).flat[0]
     value = next_up(value)[0] if name == "highest" and dtype != "fixed" else abs(value)
     edit(tmp_path / "fef.c", literal(value), literal(next_up(value)[0]))
     result = verify(tmp_path, cflags="-O0")
@@ -101,7 +114,7 @@ def test_a_changed_last_bit_in_the_c_is_a_mismatch(tmp_path, dtype, name):
     [
         ("fef.c", "raise_after = 3u", "raise_after = 4u", "the alarm word is 0b0 in C but 0b1"),
         ("fef.c", "clear_after = 10u", "clear_after = 9u", "the alarm word is"),
-        ("fef.c", "clear(f, FEF_NF);", "", "the estimate of"),
+        ("fef.c", "fef_clear(f, FEF_NF);", "", "the estimate of"),
         ("fef.c", "s->alarms = 0u;", "", "after init"),
         ("fef.c", "s->settling--;", "s->settling = 0u;", "the settling count"),
         ("fef.h", "FEF_Y_Y2 1", "FEF_Y_Y2 0", "FEF_Y_Y2 is 0 in fef.h but 1"),
@@ -155,7 +168,7 @@ def test_a_long_log_is_compared_to_its_last_sample(tmp_path, monkeypatch):
     z = random_signals(DESIGN, 10_000)
     z[-1, 1] = 1.125
     log = dict(zip(("u1", "y1", "y2"), z.T, strict=True))
-    edit(tmp_path / "fef.c", "advance(s, w, f);", "advance(s, w, f); if (y[0] == 1.125f) { f[1] = 7.0f; }")
+    edit(tmp_path / "fef.c", "update(s, w, f);", "update(s, w, f); if (y[0] == 1.125f) { f[1] = 7.0f; }")
     assert verify(tmp_path).passed
     result = verify(tmp_path, log=log)
     assert (result.mismatches, result.log_steps) == (1, 10_000)

@@ -90,7 +90,7 @@ class RunningDetector:
 
     def estimates(self, steps: Steps, windows: Array) -> Array:
         """Return the additive faults in their channels' units, shape (steps, faults)."""
-        f = np.zeros((len(windows), len(self.modes)), self.real)
+        f: Array = np.zeros((len(windows), len(self.modes)), self.real)
         for fault, mode in enumerate(self.modes):
             rows = steps.blamed == fault
             size = steps.size[rows]
@@ -118,7 +118,8 @@ class RunningDetector:
 
     def _run_block(self, windows: Array, rows: list[tuple]) -> None:
         """Append a row for each step, up to the first change of blame."""
-        blame, positions, levels = self.blame, np.zeros(len(windows), self.real), None
+        blame, levels = self.blame, None
+        positions: Array = np.zeros(len(windows), self.real)
         if self._column != NOBODY:
             levels = self._levels(windows)
             positions = np.clip((np.array(levels, self.real) - self._middle) * self._per_half, -1, 1)

@@ -12,9 +12,17 @@ def guard_for(channels: Sequence[Channel], pace: float = 1.0) -> Guard:
     reach = tuple(
         max(
             policy.REACH_SPREADS * channel.spread,
-            policy.REACH_PEAKS * max(channel.high - channel.offset, channel.offset - channel.low),
+            policy.REACH_PEAKS * _peak(channel),
             2 * abs(channel.offset),
         )
         for channel in channels
     )
-    return Guard(reach, round(policy.LONGEST_GAP * pace))
+    usual = tuple(
+        max(policy.SPIKE_SPREADS * channel.spread, policy.SPIKE_PEAKS * _peak(channel))
+        for channel in channels
+    )
+    return Guard(reach, round(policy.LONGEST_GAP * pace), usual)
+
+
+def _peak(channel: Channel) -> float:
+    return max(channel.high - channel.offset, channel.offset - channel.low)

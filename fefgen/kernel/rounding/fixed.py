@@ -3,11 +3,18 @@
 import numpy as np
 
 from fefgen.base.arrays import Array
-from fefgen.base.errors import CheckError
+from fefgen.base.errors import CheckError, InputError
 from fefgen.designs.design import Design
-from fefgen.kernel.kernel import FULL_SCALE, FixedKernel
+from fefgen.kernel.core.blend import bank_of
+from fefgen.kernel.core.linear import FixedLinear
+from fefgen.kernel.front.average import Average
+from fefgen.kernel.front.check import Band, Check
+from fefgen.kernel.front.gaps import Inference
+from fefgen.kernel.kernel import Front, Kernel
+from fefgen.kernel.numbers import FRACTION_BITS, FULL_SCALE, Numbers
 from fefgen.kernel.portable import apply, power_of_two_above, product
-from fefgen.kernel.simplify import simplified
+from fefgen.kernel.rounding.simplify import simplified
+from fefgen.kernel.rounding.stages import alarm_levels, alarms_of, gaps_of, inference_rows
 from fefgen.kernel.structure import peak_gains, require_damped, sections, steady_state, way_out
 
 HEADROOM = 256
@@ -16,20 +23,21 @@ HEADROOM = 256
 _RANGE_HEADROOM = 8
 """And at least this many times as far as it did in the log, which matters for a spiky channel."""
 
-_FRACTION_BITS = 30
-"""Centred inputs stay below 2^30, so that the difference of two fits 32 bits."""
-
 _ESTIMATE_FRACTION_BITS = 26
 """Further bits of a coefficient would hardly ever reach an estimate, so no test could check them."""
 
 _STATE_MARGIN = 1.125
 
 
-def fixed_kernel(design: Design) -> FixedKernel:
+def fixed_kernel(design: Design) -> Kernel:
     """Round a stable design to fixed point."""
-    system, faults = simplified(design), list(design.fault_columns)
+    if design.schedule:
+        raise InputError("Fixed point does not take a design with a schedule; emit it with --dtype float32.")
+    order, faults = design.order, list(design.fault_columns)
+    guesses = inference_rows(design, order)
+    system, readers = simplified(bank_of(design), guesses[:, :order])
     reach = _reach(design)
-    input_units = reach / 2**_FRACTION_BITS
+    input_units = reach / 2**FRACTION_BITS
     scales = np.maximum(input_units, power_of_two_above((np.abs(design.offsets) + reach) / (FULL_SCALE - 2)))
     for channel, coarse in zip(design.channels, scales > design.spreads, strict=True):
         if coarse:
@@ -43,40 +51,64 @@ def fixed_kernel(design: Design) -> FixedKernel:
     state_units = power_of_two_above(_STATE_MARGIN * peaks) / 2**31
     units = np.append(state_units, input_units)
     row_units = np.where(peaks > 0, state_units, np.inf)[:, None]
-    states, state_shifts = _integer_rows(np.hstack([system.a, -steady]) * units / row_units, _FRACTION_BITS)
+    states, state_shifts = _integer_rows(np.hstack([system.a, -steady]) * units / row_units, FRACTION_BITS)
     static_gain = product(system.c, steady) + system.d
     outputs, output_shifts = _integer_rows(
         np.hstack([system.c, static_gain]) * units / scales[faults, None], _ESTIMATE_FRACTION_BITS
     )
 
-    levels = np.floor([[fault.threshold, fault.release] for fault in design.faults] / scales[faults, None])
+    levels = np.floor(alarm_levels(design) / scales[faults])
     if levels.max() >= FULL_SCALE:
         raise _cannot_hold("a threshold that lies so far outside its channel's range")
-    offsets = np.rint(design.offsets / scales)
-    kernel = FixedKernel(
-        dtype="fixed",
-        nu=len(design.inputs),
-        a=states[:, : design.order],
-        b=states[:, design.order :],
-        c=outputs[:, : design.order],
-        d=outputs[:, design.order :],
-        offsets=offsets.astype(np.int32),
-        lowest=(offsets - reach / scales + 1).astype(np.int32),
-        highest=(offsets + reach / scales - 1).astype(np.int32),
-        thresholds=levels[:, 0].astype(np.int32),
-        releases=levels[:, 1].astype(np.int32),
-        timing=design.timing,
-        spreads=power_of_two_above(design.spreads / scales).astype(np.int32),
-        state_peaks=np.full(design.order, 2**_FRACTION_BITS, np.int32),
-        gains=(scales / input_units).astype(np.int32),
+    core = FixedLinear(
+        a=states[:, :order],
+        b=states[:, order:],
+        c=outputs[:, :order],
+        d=outputs[:, order:],
+        peaks=np.full(order, 2**FRACTION_BITS, np.int32),
         state_shifts=state_shifts,
         output_shifts=output_shifts,
-        scales=scales,
-        fault_scales=scales[faults],
     )
-    require_damped(kernel.state_matrix, 2.0**-_FRACTION_BITS, "fixed point")
-    _require_no_limit_cycle(kernel.state_matrix)
-    return kernel
+    require_damped(core.state_matrix, 2.0**-FRACTION_BITS, "fixed point")
+    _require_no_limit_cycle(core.state_matrix)
+
+    # The design's state at the next sample is a x + steady last, in terms of what is stored here.
+    guesses[:, :order] = product(readers, system.a)
+    guesses[:, order : order + len(reach)] += product(readers, steady)
+    return Kernel(
+        numbers=Numbers("fixed", scales, scales[faults]),
+        nu=len(design.inputs),
+        spreads=power_of_two_above(design.spreads / scales).astype(np.int32),
+        front=_front(design, scales, reach, guesses * np.append(units, input_units)),
+        core=core,
+        blend=None,
+        back=alarms_of(design, levels.astype(np.int32)),
+    )
+
+
+def _front(design: Design, scales: Array, reach: Array, guesses: Array) -> Front:
+    """``guesses`` give the log's units from raw values."""
+    offsets, units, guard = np.rint(design.offsets / scales), reach / 2**FRACTION_BITS, design.guard
+
+    def band(radius: Array) -> Band:
+        counts = np.ceil(np.minimum(radius, reach) / scales) - 1
+        return Band((offsets - counts).astype(np.int32), (offsets + counts).astype(np.int32))
+
+    accepted = np.array(guard.reach) if guard else reach
+    usual = band(np.minimum(guard.usual, accepted)) if guard and guard.usual else None
+    limits = (np.ceil(np.minimum(accepted, reach) / units) - 1).astype(np.int32)
+    inferences = [
+        Inference(*_integer_rows(rows / units[:, None], _ESTIMATE_FRACTION_BITS), limits)
+        for rows in np.split(guesses, 2)
+        if len(rows)
+    ]
+    count = design.decimation
+    average = Average(len(reach), len(design.faults), count, np.int32(2**FRACTION_BITS // count), None)
+    return Front(
+        Check(offsets.astype(np.int32), band(accepted), usual, (scales / units).astype(np.int32)),
+        gaps_of(design, inferences),
+        average if count > 1 else None,
+    )
 
 
 def _reach(design: Design) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fefgen.base.arrays import Array
-from fefgen.designs.design import Design
+from fefgen.kernel.core.blend import Bank
 from fefgen.kernel.portable import product
 from fefgen.kernel.structure import spans
 from fefgen.synthesis.system import System
@@ -11,16 +11,17 @@ from fefgen.synthesis.system import System
 _LEAST_SCALED_ANGLE = 2.0**-10
 
 
-def simplified(design: Design) -> System:
-    """Return the design's filter with each block scaled to the estimate that it moves most.
+def simplified(bank: Bank, readers: Array) -> tuple[System, Array]:
+    """Return the filter with each block scaled to the output that it moves most, and ``readers`` to match.
 
-    Only rotations and diagonal scalings are used. They leave the rounding error as it is, which a
-    companion form, one multiplication cheaper, would not for slow poles.
+    ``readers`` are further rows that multiply the state. Only rotations and diagonal scalings are used.
+    They leave the rounding error as it is, which a companion form, one multiplication cheaper, would not
+    for slow poles.
     """
-    a, b, c = (np.array(matrix) for matrix in (design.filter.a, design.filter.b, design.filter.c))
-    fault_spreads = design.spreads[list(design.fault_columns), None]
-    for block in spans(design.blocks):
-        weights = np.abs(c[:, block]) / fault_spreads
+    system, outputs = bank.system, len(bank.spreads)
+    a, b, c = np.array(system.a), np.array(system.b), np.vstack([system.c, readers])
+    for block in spans(bank.blocks):
+        weights = np.abs(c[:outputs, block]) / bank.spreads[:, None]
         if not weights.any():
             continue
         fault, state = np.unravel_index(weights.argmax(), weights.shape)
@@ -29,7 +30,7 @@ def simplified(design: Design) -> System:
         c[:, block] /= pivot
         if _is_rotation(a[block, block]):
             _simplify_pair(a[block, block], b[block], c[:, block], int(fault))
-    return System(a, b, c, design.filter.d)
+    return System(a, b, c[:outputs], system.d), c[outputs:]
 
 
 def _is_rotation(a: Array) -> bool:

@@ -1,0 +1,1 @@
+"""The second stage: the linear filter, scheduled or not."""

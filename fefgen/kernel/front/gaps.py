@@ -1,0 +1,120 @@
+"""Riding through refused samples. The C is in ``parts/front/gaps.c.j2``.
+
+The filter keeps time during a gap, one sample behind: a missing sample is made up once the next is due,
+from that one too if it is accepted. What this can still do to the estimates is added to the alarm levels as
+a margin that fades. Where too much is missing, the filter is blind and settles again.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fefgen.kernel.numbers import half, ordered_sums, shifted
+from fefgen.kernel.state import History, Member, leave
+
+MARGIN_BITS = 16
+"""A margin counts in thresholds, with this many fraction bits."""
+
+LARGEST_MARGIN = 2**30
+BLIND_MARGIN = 3 << MARGIN_BITS
+"""A gap that begins while the margin is still above this keeps the alarms from ever regaining their level."""
+
+FADING_BITS = 24
+
+STRAIN = 3
+"""A refused sample adds this to the strain, and an accepted one takes 1: one in four may be missing."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inference:
+    """A missing sample as ``rows [x; last; next]``, kept within ``limits`` so that no guarantee fails.
+
+    Each sum ends with its entry of ``endings``: a floor, or in fixed point the number of fraction bits.
+    """
+
+    rows: np.ndarray
+    endings: np.ndarray
+    limits: np.ndarray
+
+    def __call__(self, state: np.ndarray, following: np.ndarray) -> np.ndarray:
+        operands = np.concatenate([state["x"], state["last"], following])
+        if self.rows.dtype.kind == "i":
+            guess = shifted(self.rows @ operands.astype(np.int64), self.endings, half(self.endings))
+        else:
+            guess = ordered_sums(self.rows, operands[None])[0] + self.endings
+        return np.minimum(np.maximum(guess, -self.limits), self.limits)
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """``margins`` are for gaps of up to 1, 2, 4, ... samples. With no inference, the last sample repeats."""
+
+    channels: int
+    longest: int
+    margins: tuple[int, ...]
+    fading: int
+    bridge: Inference | None = None
+    forecast: Inference | None = None
+
+    @property
+    def members(self) -> list[Member]:
+        return [
+            Member("last", "the latest sample, accepted or made up", True, self.channels, "NZ"),
+            Member("gap", "refused samples in a row"),
+            Member("strain", "grows with refused samples, shrinks with accepted ones"),
+            Member("margin", "on the alarm levels after a gap"),
+            Member("blind", "whether too many samples were refused"),
+        ]
+
+    @property
+    def most_strain(self) -> int:
+        return STRAIN * self.longest
+
+    def lost(self, state: np.ndarray) -> bool:
+        """Whether the present gap is more than the filter rides through."""
+        return bool(state["gap"] > self.longest)
+
+    def refuse(self, state: np.ndarray) -> np.ndarray | None:
+        """Count a refused sample. Return the one before it, if that must now be made up."""
+        strain, gap, margin = int(state["strain"]) + STRAIN, int(state["gap"]) + 1, int(state["margin"])
+        state["strain"] = min(strain, self.most_strain + STRAIN)
+        if strain > self.most_strain or gap > self.longest:
+            state["gap"], state["margin"], state["blind"] = self.longest + 1, 0, 1
+            return None
+        state["gap"] = gap
+        if gap == 1 and margin > BLIND_MARGIN:
+            state["blind"] = 1
+        kind = (gap - 1).bit_length()
+        if gap == (1 << kind >> 1) + 1 and kind < len(self.margins):
+            # Errors of separate gaps add as squares, and this is never below the root of their sum.
+            added = self.margins[kind]
+            state["margin"] = min(max(margin, added) + min(margin, added) // 2, LARGEST_MARGIN)
+        if gap == 1:
+            return None
+        if self.forecast:
+            state["last"] = self.forecast(state, state["last"])
+        return state["last"].copy()
+
+    def before(self, state: np.ndarray, w: np.ndarray) -> np.ndarray:
+        """Return the last missing sample of the gap that ``w`` ends."""
+        return self.bridge(state, w) if self.bridge else state["last"].copy()
+
+    def margins_for(self, state: np.ndarray, count: int) -> np.ndarray | None:
+        """Return the margin at each of so many accepted samples, and after them; None if there is none."""
+        margin, fading = int(state["margin"]), list[int]()
+        while margin and len(fading) <= count:
+            fading.append(margin)
+            margin = margin * self.fading >> FADING_BITS
+        return np.append(fading, np.zeros(count + 1 - len(fading), int)) if fading else None
+
+    def recover(self, state: np.ndarray, w: np.ndarray, margins: np.ndarray | None, history: History) -> None:
+        """Follow accepted samples that the other stages have taken, given `margins_for` them."""
+        leave(state, history, last=w)
+        if state["strain"]:
+            leave(state, history, strain=np.maximum(int(state["strain"]) - 1 - np.arange(len(w)), 0))
+        if margins is not None:
+            leave(state, history, margin=margins[1:])
+        if state["blind"]:
+            settling = history.of("settling", state, len(w)) != 0
+            blind = settling if margins is None else settling | (margins[1:] > BLIND_MARGIN)
+            leave(state, history, blind=np.logical_and.accumulate(blind))

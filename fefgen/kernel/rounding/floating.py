@@ -1,0 +1,189 @@
+"""Rounding a design to floating point, so that no step can overflow or meet a subnormal number.
+
+Subnormals: with ``p`` bits of precision, adding a constant of size ``t`` or more leaves a value that
+is zero or at least ``t 2^-p``. Every centred input and every state ends with such an addition. Each
+``t`` is large enough that all products of its value are multiples of the smallest normal number,
+and then so is every sum of them.
+"""
+
+import math
+
+import numpy as np
+
+from fefgen.base.arrays import Array
+from fefgen.base.errors import CheckError
+from fefgen.designs.design import Design
+from fefgen.designs.validation import MAX_SCALE
+from fefgen.kernel.core.blend import bank_of, blend_of
+from fefgen.kernel.core.linear import FloatLinear
+from fefgen.kernel.front.average import Average
+from fefgen.kernel.front.check import Band, Check
+from fefgen.kernel.front.gaps import LARGEST_MARGIN, MARGIN_BITS, Inference
+from fefgen.kernel.kernel import Front, Kernel
+from fefgen.kernel.numbers import Numbers
+from fefgen.kernel.portable import apply, power_of_two_above, power_of_two_below, product
+from fefgen.kernel.rounding.simplify import simplified
+from fefgen.kernel.rounding.stages import alarm_levels, alarms_of, gaps_of, inference_rows
+from fefgen.kernel.structure import peak_gains, require_damped, steady_state, way_out
+
+_FLOOR_SHARE = 2.0**-6
+"""The largest floor, as a share of the rounding error of its value."""
+
+_NEGLIGIBLE = 2.0**-10
+"""A term below this share of the rounding error of its sum is a structural zero."""
+
+_OVERFLOW_MARGIN = 2.0**10
+_WIDEST_RANGE = 2.0**32
+"""A sample this many times the largest value of the log is garbage, even if it cannot overflow."""
+
+_NARROWEST_RANGE = 2.0**10
+
+
+def float_kernel(design: Design, dtype: str) -> Kernel:
+    """Round a stable design to float32 or float64."""
+    bank, channels = bank_of(design), len(design.channels)
+    order, usual_inputs = bank.system.order, design.spreads
+    guesses = inference_rows(design, order)
+    system, guesses[:, :order] = simplified(bank, guesses[:, :order])
+    usual = np.append(apply(peak_gains(system.a, system.b, bank.blocks), usual_inputs), usual_inputs)
+
+    matrix = rounded(np.block([[system.a, system.b], [system.c, system.d]]), usual, dtype)
+    a, b, c, d = (part for rows in np.vsplit(matrix, [order]) for part in np.hsplit(rows, [order]))
+    require_damped(a, float(np.finfo(dtype).eps), dtype)
+    steady = rounded(steady_state(a, b), usual_inputs, dtype)
+    guesses = rounded(guesses, np.append(usual, usual_inputs), dtype)
+
+    # The last sample and the next are samples like any other, so their coefficients share columns.
+    on_last, on_next = guesses[:, :-channels], np.pad(guesses[:, -channels:], ((0, 0), (order, 0)))
+    sums = np.vstack([matrix, on_last, on_next])
+    needed = needed_floors(np.vstack([sums, np.hstack([np.zeros_like(a), steady])]), dtype)
+    usual_sums = np.append(usual[:order], bank.spreads)
+    floors = _shared_floors(np.append(needed[:order], [least_term(dtype)] * len(c)), usual_sums, dtype)
+
+    gains = peak_gains(a, b, bank.blocks)
+    sum_gains = product(np.abs(sums), np.vstack([gains, np.eye(channels)])).max(axis=0, initial=1.0)
+    limits = safe_limits(design, sum_gains, dtype)
+    front = float_front(design, dtype, limits, needed[order:], guesses)
+    reached = front.check.reach.radius if design.guard else limits
+    core = FloatLinear(
+        a=a.astype(dtype),
+        b=b.astype(dtype),
+        c=c.astype(dtype),
+        d=d.astype(dtype),
+        peaks=power_of_two_below(apply(gains, np.array(reached, float))).astype(dtype),
+        steady=steady.astype(dtype),
+        state_floors=floors[:order].astype(dtype),
+        output_floors=at_least(bank.biases, floors[order:]).astype(dtype),
+    )
+    return Kernel(
+        numbers=Numbers(dtype),
+        nu=len(design.inputs),
+        spreads=power_of_two_above(usual_inputs).astype(dtype),
+        front=front,
+        core=core,
+        blend=blend_of(design, dtype),
+        back=alarms_of(design, _levels(design, bank.biases, dtype)),
+    )
+
+
+def float_front(design: Design, dtype: str, limits: Array, floors: Array, guesses: Array) -> Front:
+    """Build the front for a core that is safe below ``limits``, and needs ``floors`` added to its inputs."""
+    offsets, guard = at_least(design.offsets, floors).astype(dtype), design.guard
+    floors, inferences = floors.astype(dtype), []
+    if guard is None:
+        highest = np.nextafter(limits.astype(dtype), np.zeros(1, dtype))
+        check = Check(offsets, Band(-highest, highest, limits.astype(dtype)))
+    else:
+        reach = np.minimum(guard.reach, limits / 2).astype(dtype)
+        usual = _band(offsets, np.minimum(guard.usual, reach).astype(dtype)) if guard.usual else None
+        check = Check(offsets, _band(offsets, reach), usual)
+        inferences = [
+            Inference(rows.astype(dtype), floors, reach) for rows in np.split(guesses, 2) if len(rows)
+        ]
+    count = design.decimation
+    average = Average(len(offsets), len(design.faults), count, np.dtype(dtype).type(1 / count), floors)
+    return Front(check, gaps_of(design, inferences), average if count > 1 else None)
+
+
+def at_least(constants: Array, floors: Array) -> Array:
+    """Let a floor stand in for each constant that is smaller."""
+    return np.where(np.abs(constants) < floors, floors, constants)
+
+
+def _band(offsets: np.ndarray, radius: np.ndarray) -> Band:
+    """Find by bisection the furthest samples whose rounded distance from ``offsets`` is below ``radius``."""
+    ends = []
+    for side in -1, 1:
+        inside = offsets
+        outside = np.nextafter(offsets + 2 * side * radius, np.array(side * np.inf, offsets.dtype))
+        while (np.nextafter(inside, outside) != outside).any():
+            middle = inside / 2 + outside / 2
+            accepted = np.abs(middle - offsets) < radius
+            inside, outside = np.where(accepted, middle, inside), np.where(accepted, outside, middle)
+        ends.append(inside)
+    return Band(ends[0], ends[1], radius, centred=True)
+
+
+def _levels(design: Design, biases: Array, dtype: str) -> np.ndarray:
+    """Round the alarm levels, within a range where no scale or margin makes one overflow or subnormal."""
+    levels, largest = alarm_levels(design), float(np.finfo(dtype).max)
+    if not np.abs(biases).max() < largest / _OVERFLOW_MARGIN:
+        raise CheckError(f"The schedule's biases are too large for {dtype}; {way_out(dtype)}.")
+    if design.guard or design.schedule:
+        room = 4 * MAX_SCALE * (LARGEST_MARGIN >> MARGIN_BITS)
+        return np.clip(levels, least_term(dtype), largest / room).astype(dtype)
+    return np.minimum(levels, largest).astype(dtype)
+
+
+def least_term(dtype: str) -> float:
+    """The least value of ``|coefficient| t`` that keeps sums of products out of the subnormals."""
+    info = np.finfo(dtype)
+    return math.ldexp(1.0, info.minexp + 2 * info.nmant + 1)
+
+
+def rounded(matrix: Array, usual: Array, dtype: str) -> Array:
+    """Round coefficients, and drop those whose terms vanish in their sum or would need a large floor."""
+    info = np.finfo(dtype)
+    rounding = float(info.eps) / 2
+    terms = np.abs(matrix) * usual
+    if not (np.isfinite(terms).all() and np.abs(matrix).max(initial=0.0) < float(info.max)):
+        raise CheckError(f"The filter's gains are too large for {dtype}; {way_out(dtype)}.")
+    kept = terms >= _NEGLIGIBLE * rounding * terms.max(axis=1, keepdims=True)
+    kept &= terms >= least_term(dtype) / (_FLOOR_SHARE * rounding)
+    kept &= np.abs(matrix) >= float(info.smallest_normal)
+    return np.where(kept, matrix, 0.0).astype(dtype).astype(np.float64)
+
+
+def needed_floors(matrix: Array, dtype: str) -> Array:
+    """Return, for the value that each column multiplies, the least constant that must be added to it."""
+    smallest = np.abs(matrix).min(axis=0, where=matrix != 0, initial=1.0)
+    return least_term(dtype) / power_of_two_below(smallest)
+
+
+def _shared_floors(needed: Array, usual: Array, dtype: str) -> Array:
+    """Raise floors to one value where that is harmless, since one constant stays in a register."""
+    harmless = power_of_two_below(usual * _FLOOR_SHARE * float(np.finfo(dtype).eps) / 2)
+    shared = min(needed.max(), harmless.min(where=harmless >= needed, initial=np.inf))
+    return np.maximum(needed, shared)
+
+
+def _seen(design: Design) -> Array:
+    seen = np.abs([[channel.low, channel.high, channel.offset] for channel in design.channels]).max(axis=1)
+    return np.maximum(seen, design.spreads)
+
+
+def garbage_limit(design: Design) -> float:
+    """Return the magnitude from which a floating-point filter refuses a sample of any channel."""
+    return float(power_of_two_below(_WIDEST_RANGE * _seen(design)).max())
+
+
+def safe_limits(design: Design, sum_gains: Array, dtype: str) -> Array:
+    """Return the magnitude of each channel below which no sum overflows, given its largest gain into one."""
+    room = float(np.finfo(dtype).max) / (_OVERFLOW_MARGIN * len(design.channels))
+    safe = room / np.maximum(sum_gains, design.decimation)
+    seen = _seen(design)
+    limits = power_of_two_below(np.minimum(safe, _WIDEST_RANGE * seen.max()))
+    for channel, fits in zip(design.channels, limits >= _NARROWEST_RANGE * seen, strict=True):
+        if not fits:
+            raise CheckError(f"Ordinary values of {channel.name} could overflow {dtype}; {way_out(dtype)}.")
+    return limits

@@ -1,0 +1,58 @@
+"""What the stages share: the members of ``NAME_state``, a step's status, and the bits of ``NAME_flags``."""
+
+from dataclasses import dataclass
+from enum import IntEnum, IntFlag
+
+import numpy as np
+
+
+class Status(IntEnum):
+    """What a step returns, with the values of ``NAME_status``."""
+
+    OK = 0
+    SETTLING = 1
+    BAD_INPUT = 2
+    SATURATED = 3
+
+
+class Flag(IntFlag):
+    """The bits of ``NAME_flags``. Each is set while the member of its name, in lower case, is not zero."""
+
+    CALIBRATING = 1
+    OUTSIDE_SCHEDULE = 2
+    BLIND = 4
+
+
+@dataclass(frozen=True)
+class Member:
+    """A member of ``NAME_state``: of ``NAME_real``, or else of ``uint32_t``.
+
+    An array has a ``length``, which the C spells as the macro ``NAME_<extent>`` if it has one.
+    """
+
+    name: str
+    meaning: str
+    real: bool = False
+    length: int = 0
+    extent: str = ""
+
+
+class History(dict[str, np.ndarray]):
+    """The value of members after each step of a run. A member that is left out did not change.
+
+    Unless it is ``full``, stages may also leave out what is costly and does not show in a `Trace`.
+    """
+
+    def __init__(self, full: bool) -> None:
+        super().__init__()
+        self.full = full
+
+    def of(self, name: str, state: np.ndarray, steps: int) -> np.ndarray:
+        """Return a member after each step, whether it changed or not."""
+        return self[name] if name in self else np.repeat(state[name][None], steps, axis=0)
+
+
+def leave(state: np.ndarray, history: History, **members: np.ndarray) -> None:
+    """Note each member's value after every step, and store the last one in the state."""
+    for name, values in members.items():
+        history[name], state[name] = values, values[-1]
