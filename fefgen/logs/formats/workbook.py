@@ -26,6 +26,8 @@ def open_workbook(path: Path, label: str, options: Options, cleanup: ExitStack) 
     stream = cleanup.enter_context(path.open("rb"))
     with guarded(label, _KIND), hushed():
         book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+    # Dates count from the first row, so any epoch serves, and this one has no false leap day on day 60.
+    book.epoch = datetime.datetime(1904, 1, 1)
     heights = {sheet.title: sheet.max_row for sheet in book.worksheets}
     sheet = _choose_sheet(label, book.worksheets, options)
     rows = _take(label, _rows(sheet, options), _FIRST_ROWS)

@@ -69,11 +69,12 @@ class _Coarse:
 
 def measured(store: Store, label: str, expected: float | None) -> tuple[Store, Pace, list[str]]:
     """Measure the clock in a store's first column. If it is coarse, return the rows with even times."""
-    coarse = _coarse_clock(store)
+    first = store.read(0, min(_SAMPLED_ROWS, 20 * _SAMPLED_ROWS // store.width))
+    coarse = _coarse_clock(first)
     if coarse is None or (
         expected and same_rate(coarse.tick, expected) and not same_rate(coarse.step, expected)
     ):
-        return store, survey(store, expected), []
+        return store, survey(store, expected, _is_rounded(np.diff(first[:, 0]))), []
     tick, step = coarse.tick, coarse.step
     usual_tick = any(same_rate(tick, known) for known in _SYSTEM_TICKS)
     asked = expected is not None and same_rate(step, expected) and not same_rate(tick, expected)
@@ -97,8 +98,17 @@ def measured(store: Store, label: str, expected: float | None) -> tuple[Store, P
     return evened, replace(pace, step=step) if same_rate(pace.step, step) else pace, [f"{note}."]
 
 
-def _coarse_clock(store: Store) -> _Coarse | None:
-    rows = store.read(0, min(_SAMPLED_ROWS, 20 * _SAMPLED_ROWS // store.width))
+def _is_rounded(steps: Array) -> bool:
+    """Tell whether nearly all steps are one of two neighbouring counts of a system's tick."""
+    for tick in _SYSTEM_TICKS if len(steps) else ():
+        counts = steps / tick
+        fewer = np.rint(np.quantile(counts, 0.01, method="lower"))
+        if np.mean(np.abs(np.abs(counts - fewer - 0.5) - 0.5) < _ROUNDING) > 0.95:
+            return True
+    return False
+
+
+def _coarse_clock(rows: Array) -> _Coarse | None:
     times, steps = rows[:, 0], np.diff(rows[:, 0])
     if (tick := _tick(steps[steps > 0])) is None:
         return None

@@ -18,6 +18,7 @@ RATE_TOLERANCE = 0.02
 
 _LATE = 0.65  # A step this much too long, in samples, has lost one.
 _WINDOW = 32  # Over this many steps jitter averages out, and a change of rate does not.
+_CRYSTAL_ERROR = 1e-3  # By so much, a timer and the clock that stamps it may differ.
 _SURVEYED_STEPS = 200_000
 
 
@@ -62,11 +63,12 @@ def steps_of(store: Store) -> Iterator[tuple[Array, Array]]:
         yield times[:-1], np.diff(times)
 
 
-def survey(store: Store, expected: float | None = None) -> Pace:
+def survey(store: Store, expected: float | None = None, rounded: bool = False) -> Pace:
     """Measure the clock in a store's first column. A clock that never advances has a step of NaN.
 
     A clock that ticks little faster than the rows come looks like one that drops samples. Only the
-    ``expected`` step tells them apart.
+    ``expected`` step tells them apart. The steps of a ``rounded`` clock scatter without any jitter, so
+    their spread does not excuse a rounder sample time.
     """
     stride = (1 + len(store) // _SURVEYED_STEPS) | 1
     signs = np.zeros(3, dtype=np.int64)
@@ -85,6 +87,7 @@ def survey(store: Store, expected: float | None = None) -> Pace:
     # Twice, since the median of a coarse clock's steps can lie far from their mean.
     mean, _, _ = _mean_step(store, usual)
     mean, spread, error = _mean_step(store, mean)
+    spread = min(spread, 2 * _CRYSTAL_ERROR * mean) if rounded and error else spread
     step = tidy(mean, spread, error + 4 * math.ulp(largest) / forwards)
     off_share, off_rate_at = _off_rate(store, step)
     even = off_share <= 0.02
