@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fefgen.base.text import counted
-from fefgen.cli.output import progress_bar, say, say_json, say_table
+from fefgen.cli.output import progress_bar, say, say_json, say_note, say_table
 from fefgen.cli.reading import reading_options
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def command(
     elif not summary.timed:
         say("No time column was found; --time names one, and --dt gives the sample time.")
     for note in summary.notes:
-        say(note)
+        say_note(note)
     if len(channels) > _MANY and not patterns:
         say("To shorten the list, add parts of names, such as gyr, or --varying.")
 

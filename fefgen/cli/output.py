@@ -19,6 +19,16 @@ def warn(sentence: str) -> None:
     click.echo(f"Warning: {printable(sentence)}", err=True)
 
 
+def say_note(note: str, opening: str = "") -> None:
+    """Print a note on a log, as a warning if it is one."""
+    from fefgen.logs.log import WARNING
+
+    if note.startswith(WARNING):
+        warn(note.removeprefix(WARNING))
+    else:
+        say(opening + note)
+
+
 def complain(sentence: str) -> None:
     click.echo(f"Error: {printable(sentence)}", err=True)
 

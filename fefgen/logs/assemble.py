@@ -148,7 +148,7 @@ def _at_asked_rate(label: str, log: Log, options: Options, even: bool) -> Log:
         note = f"{label} was resampled from {was} to {dt:g} s by holding the latest sample{risk}"
         if not even and not options.asked_dt:
             note = f"{WARNING}{note}; --dt sets another step, and with --time none takes the rows as they are"
-        notes.append(f"{note}.")
+        notes.append(f"{WARNING * bool(risk)}{note}.")
     elif not math.isclose(dt, log.dt, rel_tol=1e-3):
         notes.append(f"{label} has a sample time of {log.dt:g} s; its rows were taken as {dt:g} s apart.")
     alignment = f"{log.alignment} {rule}".strip()

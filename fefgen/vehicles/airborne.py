@@ -9,7 +9,7 @@ from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress, silent
 from fefgen.base.text import counted
 from fefgen.logs.formats import is_autopilot_log, label_of
-from fefgen.logs.log import Log
+from fefgen.logs.log import WARNING, Log
 from fefgen.logs.names import Channel
 from fefgen.logs.options import Expectation, options_of
 from fefgen.logs.reading import read_with
@@ -170,14 +170,16 @@ def no_flight(label: str, what: str = "flight") -> InputError:
 def cut_to_the_air(recording: Recording, log: Log, span: Span) -> Log:
     """Keep the whole of each flight, as a run of its own. A log of anything else stays whole."""
     label = recording.label
+
+    def whole(cause: str) -> Log:
+        return replace(log, notes=(*log.notes, f"{WARNING}{label} {cause}, so it was watched whole."))
+
     if recording.format not in AUTOPILOTS:
         return log
     try:
-        _, flights = find_multirotor(recording)
+        vehicle, flights = find_multirotor(recording)
     except InputError:
-        return replace(
-            log, notes=(*log.notes, f"{label} shows no multirotor's flights and was watched whole.")
-        )
+        return whole("shows no multirotor's flights")
     airborne = _airborne(log, flights)
     if airborne.segments:
         spans = [
@@ -188,8 +190,8 @@ def cut_to_the_air(recording: Recording, log: Log, span: Span) -> Log:
         listed += " and more" * (len(spans) > _MOST_LISTED)
         note = f"{label}: watched only the time in the air, {counted(len(spans), 'flight')} from {listed}."
         return replace(airborne, notes=(*log.notes, note))
-    if span == _WHOLE:
-        raise no_flight(label)
-    return replace(
-        log, notes=(*log.notes, f"{label} has no flight in the span asked for, which was watched whole.")
-    )
+    if span != _WHOLE:
+        return whole("has no flight in the span asked for")
+    if vehicle.flagged is None:
+        return whole("has no flight flags and its motion shows no flight")
+    raise no_flight(label)

@@ -9,7 +9,7 @@ from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.base.text import counted
 from fefgen.logs.limits import MAX_TIME
-from fefgen.logs.log import Segment
+from fefgen.logs.log import WARNING, Segment
 from fefgen.logs.options import Options
 from fefgen.logs.storage.segments import SegmentWriter, ticks
 from fefgen.logs.storage.store import ranges, stored
@@ -136,7 +136,8 @@ def align(label: str, streams: Sequence[Samples], options: Options) -> Aligned:
         notes.append(f"{label} falls into {len(segments):,} segments, split at gaps.")
     rates = ", ".join(f"{track.name} at {1 / track.pace.step:.4g} Hz" for track in running)
     risk = options.expected.holding_risk(fastest)
-    notes.insert(0, f"{label} was resampled to {1 / dt:.6g} Hz by holding the latest sample ({rates}){risk}.")
+    held = f"{label} was resampled to {1 / dt:.6g} Hz by holding the latest sample ({rates}){risk}."
+    notes.insert(0, WARNING * bool(risk) + held)
     rule = _rule(leader, stride, wait, dt)
     if retimed := [track.name for track in tracks if track.source.cycle]:
         rule += f" The time of sampling, not of publishing, counts for {', '.join(retimed)}."
