@@ -12,6 +12,7 @@ from fefgen.version import __version__
 
 if TYPE_CHECKING:
     from fefgen.codegen.emit import emit
+    from fefgen.designing.design import design
     from fefgen.designs.design import Design
     from fefgen.designs.file import load, save
     from fefgen.estimation.estimate import estimate
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from fefgen.logs.log import Log
     from fefgen.logs.reading import read
     from fefgen.targets.verify import verify
-    from fefgen.tuning.from_log import design
     from fefgen.tuning.from_model import design_from_markov, design_from_model
 
 _HOMES = {
@@ -31,7 +31,7 @@ _HOMES = {
     "Log": "logs.log",
     "MarkovParameters": "identification.markov",
     "Plant": "hil.plant",
-    "design": "tuning.from_log",
+    "design": "designing.design",
     "design_from_markov": "tuning.from_model",
     "design_from_model": "tuning.from_model",
     "emit": "codegen.emit",

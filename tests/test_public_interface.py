@@ -24,6 +24,9 @@ def arguments(name, function):
         )
         place = f" at {position}" if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else ""
         yield f"fefgen.{name}({spelled}){place}"
+        # An argument that was required may gain a default: every call that gave it still works.
+        if f"fefgen.{name}({parameter.name}){place}" in PINNED:
+            yield f"fefgen.{name}({parameter.name}){place}"
 
 
 def values_in(hint):

@@ -5,6 +5,8 @@ import io
 import unicodedata
 from collections.abc import Iterable
 
+from fefgen.base.errors import InputError
+
 _FORMULA_MARKS = ("=", "+", "-", "@")
 _UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 
@@ -38,3 +40,21 @@ def csv_header(names: Iterable[str]) -> str:
     line = io.StringIO()
     csv.writer(line, quoting=csv.QUOTE_ALL if splits else csv.QUOTE_MINIMAL).writerow(cells)
     return line.getvalue().removesuffix("\r\n") + "\n"
+
+
+def split_names(text: str) -> list[str]:
+    """Split a comma list of channels. A name that holds a comma or a line break goes in double quotes."""
+    try:
+        cells = next(csv.reader([text], skipinitialspace=True), [])
+    except csv.Error as error:
+        raise InputError(
+            f"Cannot split the list {text!r}; put a name that holds a line break in double quotes."
+        ) from error
+    return [cell.strip() for cell in cells if cell.strip()]
+
+
+def join_names(names: Iterable[str]) -> str:
+    """Return the list that `split_names` splits into these names."""
+    line = io.StringIO()
+    csv.writer(line).writerow(names)
+    return line.getvalue().removesuffix("\r\n")

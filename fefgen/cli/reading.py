@@ -1,13 +1,10 @@
 """The options of every command that reads a log."""
 
-import csv
 import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import click
-
-from fefgen.base.errors import InputError
 
 # Each key is an argument of ``fefgen.read``: its flag, the word for its value, its type and its help.
 _OPTIONS: dict[str, tuple[str, str, Any, str]] = {
@@ -51,14 +48,3 @@ def require_log_for(reading: Mapping[str, Any], log: str | None) -> None:
     if reading and log is None:
         flag = reading_flags(reading)[0]
         raise click.UsageError(f"{flag} applies only with --log", click.get_current_context())
-
-
-def split_names(text: str) -> list[str]:
-    """Split a comma list of channels. A name that holds a comma or a line break goes in double quotes."""
-    try:
-        cells = next(csv.reader([text], skipinitialspace=True), [])
-    except csv.Error as error:
-        raise InputError(
-            f"Cannot split the list {text!r}; put a name that holds a line break in double quotes."
-        ) from error
-    return [cell.strip() for cell in cells if cell.strip()]

@@ -1,8 +1,15 @@
 """A design in words, for the terminal and the report alike."""
 
-from fefgen.designs.design import Design, Fault, Options
+from fefgen.base.text import counted
+from fefgen.designs.design import Design, Fault, FaultMode, LeftOut, Options
+from fefgen.designs.detector import Detector
 
 FAULT_HEADER = ("fault", "kind", "verdict", "expected error", "threshold", "smallest step", "leaks into")
+DETECTOR_HEADER = (
+    *("fault", "kind", "verdict", "stated size", "found", "time to alarm"),
+    *("smallest supported", "mistaken for"),
+)
+SECONDS_AN_HOUR = 3600
 
 
 def quantity(value: float, unit: str) -> str:
@@ -19,11 +26,80 @@ def option_flags(options: Options) -> list[str]:
     words = []
     for name, value in vars(options).items():
         flag = name.replace("_", "-")
-        if isinstance(value, bool):
+        if isinstance(value, tuple):
+            words += [word for one in value for word in (f"--{flag}", one)]
+        elif isinstance(value, bool):
             words.append(f"--{flag}" if value else f"--no-{flag}")
         elif value is not None:
-            words += [f"--{flag}", str(value).removesuffix(".0")]
+            words += [f"--{flag}", value if isinstance(value, str) else str(value).removesuffix(".0")]
     return words
+
+
+def fault_table(design: Design) -> tuple[tuple[str, ...], list[list[str]]]:
+    """Return a header, and a row for each fault."""
+    if design.detector:
+        return DETECTOR_HEADER, _detector_rows(design, design.detector)
+    return FAULT_HEADER, fault_rows(design)
+
+
+def size_text(mode: FaultMode, size: float | None) -> str:
+    if size is None:
+        return "none"
+    return _percent(size) if mode.kind == "loss" else quantity(size, mode.unit)
+
+
+def _span(design: Design, time: float) -> str:
+    return f"{time:.3g} {'s' if design.timed else 'samples'}"
+
+
+def _detector_rows(design: Design, detector: Detector) -> list[list[str]]:
+    rows = []
+    for fault, mode, watch in zip(design.faults, design.modes, detector.watches, strict=True):
+        share, rival = max(zip(fault.leakage, (other.name for other in design.faults), strict=True))
+        rows.append(
+            [
+                fault.name,
+                f"{mode.part} {mode.kind}",
+                fault.verdict,
+                size_text(mode, watch.size),
+                f"{100 * (fault.found or 0):.0f} %",
+                "none" if fault.time_to_alarm is None else _span(design, fault.time_to_alarm),
+                size_text(mode, fault.smallest_supported),
+                f"{rival} ({100 * share:.0f} %)" if share else "-",
+            ]
+        )
+    return rows
+
+
+def false_alarm_figures(detector: Detector) -> dict[str, float]:
+    hours = detector.evidence / SECONDS_AN_HOUR
+    return {
+        "count": detector.false_alarms,
+        "hours": hours,
+        "per_hour": detector.false_alarms / hours if hours else 0.0,
+        "extrapolated_per_hour": detector.expected_rate * SECONDS_AN_HOUR,
+    }
+
+
+def false_alarm_text(design: Design, detector: Detector) -> str:
+    """Say how often the detector cried wolf, and how little a short log can tell of that."""
+    count = counted(detector.false_alarms, "false alarm")
+    if not design.timed:
+        return f"{count} in {detector.evidence:,.0f} samples that made no choice."
+    figures = false_alarm_figures(detector)
+    guess = figures["extrapolated_per_hour"]
+    trend = "under 0.01" if guess < 0.01 else f"{float(f'{guess:.1g}'):g}"
+    return (
+        f"{figures['per_hour']:.3g} false alarms an hour, on {figures['hours']:.2g} hours of evidence "
+        f"({detector.false_alarms} in {detector.evidence:,.0f} s that made no choice). The trend of the "
+        f"highest scores suggests {trend} an hour on runs like these."
+    )
+
+
+def left_out_text(design: Design, stretch: LeftOut) -> str:
+    span = f"{stretch.start:.2f} to {stretch.stop:.2f} s"
+    span = span if design.timed else f"samples {stretch.start:.0f} to {stretch.stop:.0f}"
+    return f"{stretch.log}, {span}: {stretch.reason}".removeprefix(", ")
 
 
 def fault_rows(design: Design) -> list[list[str]]:
@@ -66,3 +142,12 @@ def poor_warnings(design: Design) -> list[str]:
     return [
         f"The verdict for '{f.name}' is poor. {f.cause}".strip() for f in design.faults if f.verdict == "poor"
     ]
+
+
+def fair_notes(design: Design) -> list[str]:
+    """Return a sentence for each cause of a fair verdict, with the faults that share it."""
+    sharing: dict[str, list[str]] = {}
+    for fault in design.faults:
+        if fault.verdict == "fair" and fault.cause:
+            sharing.setdefault(fault.cause, []).append(f"'{fault.name}'")
+    return [f"The verdict for {', '.join(names)} is fair. {cause}" for cause, names in sharing.items()]

@@ -48,11 +48,15 @@ class Fault:
     leakage
         For each fault of the design, its estimate's peak after a unit step of this fault; 0 for itself.
     cause
-        Why the verdict is poor, and the remedy. Empty otherwise.
+        Why the verdict is poor, or a detector's is fair, and the remedy. Empty otherwise.
     kind, zero
         A loss takes a share of the channel's distance from ``zero``.
     time_to_alarm
         With a detector: the median seconds until a fault of the stated size is blamed.
+    found
+        With a detector: the share of such faults that trials found, with no other blamed.
+    smallest_supported
+        With a detector: the smallest size that could be stated for this log, to a factor of 2.
 
     With a detector, ``rmse`` is for a fault of the stated size. ``threshold``, ``release`` and
     ``smallest_step`` are sizes too, and shares for a loss; ``leakage`` is the share of this fault's
@@ -71,6 +75,8 @@ class Fault:
     kind: Kind = since(2, "bias")
     zero: float = since(2, 0.0)
     time_to_alarm: float | None = since(2, None)
+    found: float | None = since(2, None)
+    smallest_supported: float | None = since(2, None)
 
 
 @dataclass(frozen=True)

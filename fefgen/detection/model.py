@@ -144,7 +144,7 @@ class Regression:
         energy = np.minimum((residual**2).mean(axis=1), policy.OUTLIER_ENERGY)
         slope, middle = np.polyfit(self.positions(self.rows), energy, 1)
         slope = np.clip(slope / max(middle, abs(slope)), -policy.MOST_NOISE_SLOPE, policy.MOST_NOISE_SLOPE)
-        ends = channel.offset + self.low, channel.offset + self.high
+        ends = float(channel.offset + self.low), float(channel.offset + self.high)
         return Envelope(channel.name, *ends, self.record.smoothing, float(slope))
 
 

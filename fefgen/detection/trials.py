@@ -22,8 +22,9 @@ _FIRST_BATCH = 8
 
 
 class Outcome(NamedTuple):
-    """One injection: the steps until it was blamed or infinity, another fault that was, and the error."""
+    """One injection: its row, the steps to its blame or infinity, another fault blamed, and the error."""
 
+    row: int
     steps: float
     other: int
     error: float
@@ -66,7 +67,8 @@ class Trials:
             memory=policy.SIZE_MEMORY,
             misfit=policy.CHALLENGER_MISFIT,
         )
-        calibration = int(np.ceil(subject.calibration / record.dt - 1e-9))
+        longest = int(np.bincount(record.run[record.rows]).max())
+        calibration = min(record.steps(subject.calibration), int(policy.CALIBRATED_SHARE * longest))
         self.detector = Detector(
             tuple(watches), tuple(model.whole.biases.tolist()), rules, calibration, model.envelope
         )
@@ -85,7 +87,7 @@ class Trials:
                     self.model.whole.taps, self.detector, self.subject.channels, self.subject.modes
                 )
             self._enter(running, stretch[0])
-            if stretch[0] in kept and not running.calibrating:
+            if stretch[0] in kept:
                 states[int(stretch[0])] = running.fork()
             steps = running.run(record.windows(stretch, self.model.past))
             led = np.flatnonzero(steps.leader != NOBODY)
@@ -94,16 +96,14 @@ class Trials:
         return Healthy(rows, leads, states)
 
     def starts(self, rows: Indices, count: int) -> list[int]:
-        """Spread so many starts over the rows, each with a whole deadline before their end."""
-        calibrated = np.concatenate(
-            [
-                run[self.detector.calibration :]
-                for run in np.split(rows, np.flatnonzero(np.diff(self.record.run[rows])) + 1)
-            ]
-        )
-        usable = calibrated[calibrated <= rows[max(len(rows) - self.deadline, len(rows) // 2)]]
-        spread = np.linspace(0, len(usable), count, endpoint=False).astype(int) + len(usable) // (2 * count)
-        return np.unique(usable[spread]).tolist() if len(usable) else []
+        """Spread so many starts over the rows, after calibration and a deadline before their run's end."""
+        record, usable = self.record, []
+        for run in np.split(rows, np.flatnonzero(np.diff(record.run[rows])) + 1):
+            first = record.rows[np.searchsorted(record.run[record.rows], record.run[run[0]])]
+            early = run[: max(len(run) - self.deadline, len(run) // 4, 1)]
+            usable.append(early[early >= first + self.detector.calibration])
+        places = np.concatenate(usable) if any(map(len, usable)) else rows
+        return np.unique(places[(2 * np.arange(count) + 1) * len(places) // (2 * count)]).tolist()
 
     def inject(
         self,
@@ -134,9 +134,8 @@ class Trials:
             done += len(stretch)
             if other != NOBODY or done >= (2 * (found + self.model.past) if follow else found):
                 break
-        return Outcome(
-            found, other, float(np.sqrt(np.mean(np.concatenate(errors) ** 2))) if errors else np.nan
-        )
+        rms = float(np.sqrt(np.mean(np.concatenate(errors) ** 2))) if errors else np.nan
+        return Outcome(int(rows[0]), found, other, rms)
 
     def _stretches(self, rows: Indices, cuts: np.ndarray) -> Iterator[Indices]:
         """Split rows where they jump, change fold or are cut."""

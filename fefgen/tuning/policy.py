@@ -201,8 +201,14 @@ MODEL_RANGE = 4.0
 
 DETECTOR_RIDGE = 1e-3
 """Variance added to each regressor of unit spread. With less, a flight log's fit learns the controller."""
-DETECTOR_PASTS = (2, 4, 6)
-"""The model orders tried. Slower dynamics are reached by decimation, which costs no instruction."""
+DETECTOR_PAST = 6
+"""The usual model order. Injection cannot see what a lower one misses, and decimation reaches further."""
+DETECTOR_PASTS = (1, 2, 4, 6, 12)
+"""The orders tried when that one fails, or when the log is too short for it."""
+DETECTOR_MOST_PAST = 32
+"""The largest that may be asked for. Signatures cost time and tables for each lag."""
+DETECTOR_STEPS_PER_REGRESSOR = 8
+"""Then a fold's model adds about a fifth to the residual's variance."""
 DETECTOR_DECIMATIONS = (1, 2, 3, 5, 10, 20, 30, 50, 100, 200, 500, 1000)
 """The decimations tried, about a factor of 2 apart."""
 DETECTOR_LEAST_STEPS = 200
@@ -217,6 +223,23 @@ CHOICE_STEPS = 16_000
 """Steps on which settings are compared, which bounds the time of a search."""
 CHOICE_GAIN = 0.9
 """A costlier setting must cut the time to alarm to this share."""
+CHOICE_PATIENCE = 2
+"""Finer rates that must fail to gain before the search ends, since one may fail by chance."""
+FAILURE_DEADLINES = 2.0
+"""A missed or misplaced fault counts as found after this many deadlines."""
+THRESHOLD_STEPS = 200_000
+"""Fault-free steps that are scored at most: half an hour at 100 Hz."""
+FITTED_LATE = 0.25
+TRIED_LATE = 0.4
+"""Shares of a stream's samples that come a sample late: in the fit and the trials. PX4 gave 0.2 to 0.5."""
+LONGEST_LATENESS = 0.02
+"""Seconds. Firmware is late by a sample of its own loop, which runs at 50 Hz or more however slow the log."""
+CALIBRATED_SHARE = 1 / 3
+"""Trials calibrate for at most this share of the longest run, so that some of it is left to try."""
+SIZE_RANGE = 1e6
+"""A stated size this far from its channel's spread is a slip, and its square would leave float32's range."""
+MOTOR_LOSS = 0.5
+"""The loss watched for in an autopilot's log: about what a multirotor can still make up for."""
 DETECTOR_FOLDS = 5
 """Parts of a single log, each of which is predicted by a model of the others."""
 DETECTOR_DEALS = (1, 4, 16, 64)
@@ -237,9 +260,12 @@ MOTOR_DEADLINE = 2.0
 CHOICE_TRIALS = 12
 VERDICT_TRIALS = 40
 """Injections of each fault: enough to rank settings, and to tell 95 % from 80 %."""
+CURVE_TRIALS = 10
+SUPPORT_TRIALS = 20
+"""Injections at each other size: of the detector as it is, and of one designed for that size."""
 LARGEST_INJECTED_LOSS = 0.9
 """A loss is injected by dividing the command by what is left, which must be something."""
-SIZE_FACTORS = (0.5, 0.7, 1.0, 1.5, 2.0, 4.0)
+SIZE_FACTORS = (0.6, 0.8, 1.0, 1.5, 2.0, 4.0)
 """Times the stated size, at which the time to alarm is measured. Less than half never alarms."""
 SIZE_OCTAVES = 4
 """Halvings or doublings of the stated size that are tried, to find the smallest that the log supports."""
@@ -282,5 +308,12 @@ SIZE_MEMORY = 10.0
 """Thresholds of evidence behind a size, which fix it to about 6 %."""
 CHALLENGER_MISFIT = 0.1
 """A large fault's size is known to a few tens of per cent, so its end is explained no better."""
-UNPINNED_SHARE = 0.25
+UNPINNED_SHARE = 0.05
 """The share of a fault's direction that the log never moves in, from which its effect is assumed."""
+SLAVED_SHARE = 0.99
+"""The squared correlation from which an input is a multiple of another."""
+FAIR_SIGNATURE = 0.15
+POOR_SIGNATURE = 0.25
+"""Standard errors of a signature. A fault alarms from half the stated size, so two of these spend it all."""
+READ_BACK_NOISE = 0.1
+"""Of an input's spread. Smaller moves may be the logger's noise, which the plant never saw."""

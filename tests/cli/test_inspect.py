@@ -5,7 +5,8 @@ import sys
 import click
 import pytest
 
-from fefgen.cli.reading import reading_flags, reading_options, split_names
+from fefgen.base.text import split_names
+from fefgen.cli.reading import reading_flags, reading_options
 
 
 @pytest.fixture

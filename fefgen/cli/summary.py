@@ -1,0 +1,79 @@
+"""What ``fefgen design`` prints of a design."""
+
+import shlex
+from dataclasses import asdict
+from typing import Any
+
+from fefgen.base.text import counted
+from fefgen.cli.output import say, say_note, say_table
+from fefgen.designs import describe
+from fefgen.designs.design import Design
+from fefgen.designs.file import design_hash
+
+
+def as_object(design: Design, samples: int, repeat: str) -> dict[str, Any]:
+    names = [fault.name for fault in design.faults]
+    faults = {}
+    for fault, channel in zip(design.faults, design.fault_channels, strict=True):
+        leakage = {name: leak for name, leak in zip(names, fault.leakage, strict=True) if name != fault.name}
+        faults[fault.name] = asdict(fault) | {
+            "leakage": leakage,
+            "unit": channel.unit,
+            "spread": channel.spread,
+        }
+    return {
+        "order": design.order,
+        "delay": design.delay,
+        "spectral_radius": design.spectral_radius,
+        "settling": design.timing.settling * design.decimation,
+        "dt": design.dt,
+        "samples": samples,
+        "inputs": [channel.name for channel in design.inputs],
+        "outputs": [channel.name for channel in design.outputs],
+        "faults": faults,
+        "false_alarms": design.detector and describe.false_alarm_figures(design.detector),
+        "left_out": [
+            {"log": one.log, "from": one.start, "to": one.stop, "reason": one.reason}
+            for one in design.left_out
+        ],
+        "options": asdict(design.options),
+        "command": repeat,
+        "notes": design.notes,
+        "sha256": design_hash(design),
+    }
+
+
+def say_summary(design: Design, samples: int, repeat: str | None) -> None:
+    """Print the summary. ``repeat`` is the explicit command, where channels or faults were found unasked."""
+    say_table(*describe.fault_table(design))
+    say()
+    say(
+        f"Log:     {samples} samples of {counted(len(design.inputs), 'input')} and "
+        f"{counted(len(design.outputs), 'output')}, sample time {design.dt:g}{' s' if design.timed else ''}"
+    )
+    if repeat:
+        say(f"Inputs:  {', '.join(channel.name for channel in design.inputs)}")
+        say(f"Outputs: {', '.join(channel.name for channel in design.outputs)}")
+    for stretch in design.left_out:
+        say(f"Left out: {describe.left_out_text(design, stretch)}")
+    if design.left_out:
+        say("         --keep-all learns from these too.")
+    say(f"Filter:  {_filter_text(design)}")
+    if design.detector:
+        say(f"Alarms:  {describe.false_alarm_text(design, design.detector)}")
+    say(f"Options: {shlex.join(describe.option_flags(design.options))}")
+    if repeat:
+        say(f"Repeat:  {repeat}")
+    for note in (*describe.fair_notes(design), *design.notes):
+        say_note(note, "Note:    ")
+
+
+def _filter_text(design: Design) -> str:
+    steps = f"averages {design.decimation} samples a step, " * (design.decimation > 1)
+    settling = describe.duration(design, design.timing.settling * design.decimation)
+    if design.detector:
+        return f"{steps}settles in {settling}, blames one fault at a time"
+    return (
+        f"{steps}order {design.order}, delay {describe.duration(design, design.delay)}, settles in "
+        f"{settling}, spectral radius {design.spectral_radius:.6g}"
+    )

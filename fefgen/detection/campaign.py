@@ -1,0 +1,66 @@
+"""Many injections into one fault-free run, and what they add up to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fefgen.base.arrays import Array
+from fefgen.detection.record import Indices, Record
+from fefgen.detection.thresholds import Tail
+from fefgen.detection.trials import Outcome, Trials
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The outcomes of one fault at one size."""
+
+    outcomes: tuple[Outcome, ...]
+
+    @property
+    def right(self) -> float:
+        """The share that was found, with no other fault blamed."""
+        return float(np.mean([outcome.right for outcome in self.outcomes]))
+
+    @property
+    def steps(self) -> float:
+        """The median steps to an alarm. A miss counts as never."""
+        return float(np.sort([outcome.steps for outcome in self.outcomes])[len(self.outcomes) // 2])
+
+    def blaming(self, other: int) -> float:
+        return float(np.mean([outcome.other == other for outcome in self.outcomes]))
+
+
+class Campaign:
+    """Sets the thresholds on ``rows`` and each of the ``late`` records, and injects faults into ``tried``."""
+
+    def __init__(
+        self,
+        trials: Trials,
+        rows: Indices,
+        tried: Indices,
+        count: int,
+        late: tuple[Record, ...] = (),
+        rate: float | None = None,
+    ) -> None:
+        self.trials, self.tried = trials, tried
+        healthy = trials.healthy(rows, trials.starts(tried, count))
+        self.states, self.leads = healthy.states, healthy.leads
+        for record in late:
+            self.leads = np.maximum(self.leads, trials.healthy(rows, record=record).leads)
+        self.tail = Tail.of(self.leads)
+        self.thresholds: Array = self.tail.thresholds(rate)
+
+    def inject(
+        self, fault: int, size: float, *, every: int = 1, follow: bool = False, needed: float = 0.0
+    ) -> Tally:
+        """Inject at every so many starts. Stop once the share ``needed`` can no longer be right."""
+        trials, starts, outcomes = self.trials, list(self.states)[::every], []
+        run = trials.record.run
+        for number, start in enumerate(starts):
+            rows = self.tried[np.searchsorted(self.tried, start) :][: trials.deadline]
+            sign = -1 if number % 2 and trials.subject.modes[fault].kind == "bias" else 1
+            state, rows = self.states[start], rows[run[rows] == run[start]]
+            outcomes.append(trials.inject(state, rows, self.thresholds, fault, sign * size, follow))
+            if sum(not outcome.right for outcome in outcomes) > (1 - needed) * len(starts) + 1e-9:
+                break
+        return Tally(tuple(outcomes))
