@@ -96,6 +96,8 @@ SPELLINGS = {
     "python": lambda time: str(time.to_pytimedelta()),
     "iso": lambda time: time.isoformat(),
     "hours": lambda t: f"{t // pd.Timedelta('1h')}:{str(t).split(':', 1)[1]}",
+    "matlab": lambda time: f"{time.total_seconds()} sec",
+    "letter": lambda time: str(time).replace(" days", "d"),
     "dotnet": lambda time: str(time).replace("0 days ", "", time.days == 0).replace(" days ", "."),
 }
 HOURS = st.sampled_from([0, 1, 10, 24, 48, 100, 24 * 31, 24 * 60, 24 * 400])
@@ -125,6 +127,28 @@ def test_a_sheet_counts_on_past_midnight(style, tmp_path_factory, hours, step):
     book.save(path := tmp_path_factory.mktemp("sheet") / "log.xlsx")
     log = read(path)
     assert (log.dt, lengths_of(log)) == (step, [30])
+
+
+@pytest.mark.parametrize(
+    ("first", "dt"),
+    [
+        (["01:23:59:58", "01:23:59:59", "02:00:00:00"], 1),
+        (["10:00:00:00", "10:00:00:50", "10:00:01:00"], 0.5),
+    ],
+)
+def test_four_fields_begin_with_days_only_if_the_times_run_more_evenly_so(first, dt):
+    assert read({"time": first, "k": range(3)}).dt == dt
+
+
+@pytest.mark.parametrize(("name", "rate"), [("millis", 800), ("t_ms", 2000)])
+def test_a_coarse_clock_is_found_under_a_doubtful_name(name, rate):
+    assert read({name: np.arange(600) * 1000 // rate, "k": np.arange(600) % 7}).dt == 1 / rate
+
+
+def test_a_second_clock_at_another_rate_gets_a_warning():
+    counts = np.arange(100)
+    assert "--time chooses" in notes_of(read({"time": counts / 100, "time_2": counts / 10, "k": counts}))
+    assert not read({"time": counts / 100, "time_ms": counts * 10, "k": counts}).notes
 
 
 def test_a_frame_of_durations_needs_no_name_for_them():

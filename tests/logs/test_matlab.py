@@ -107,3 +107,5 @@ def test_a_scope_gives_its_signals_and_names_what_was_skipped(path, write):
 def test_a_file_without_signals_is_refused_with_what_it_holds(path, write):
     write(path, {"remarks": ["cold", "warm"]})
     assert "only remarks.1, remarks.2" in refusal(path)
+    write(path, {"scope": {"time": np.arange(9.0), "values": np.ones((2, 2, 9))}})
+    assert "only scope.values, scope.time" in refusal(path)

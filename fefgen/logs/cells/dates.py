@@ -15,7 +15,7 @@ _DATE = (
 )
 _STAMP = (
     # Days come before dates, or "0 days 00" would pass for one. .NET writes them as in 1.02:30:00.
-    rf"^(?:(?P<days>-?[0-9]{{1,5}})(?: days?|\.)|(?P<date>{_DATE}|[0-9]{{8}}[T ]))??[T_ ,+]*(?P<minus>-)?"
+    rf"^(?:(?P<days>-?[0-9]{{1,5}})(?: days?| ?d|\.)|(?P<date>{_DATE}|[0-9]{{8}}[T ]))??[T_ ,+]*(?P<minus>-)?"
     r"(?:(?P<first>[0-9]{1,6}):(?P<second>[0-9]{1,2})(?::(?P<third>[0-9]{1,2}))?(?:[.,:](?P<fraction>[0-9]+))?"
     r"\s*(?P<half>[AaPp]\.?[Mm]\.?)?\s*(?:Z|[A-Z]{3,4})?"
     r"(?:(?P<sign>[-+])(?P<zone_hours>[0-9]{2}):?(?P<zone_minutes>[0-9]{2})?)?)?$"
@@ -25,6 +25,7 @@ _ISO_DURATION = (
     r"(?:(?P<third>[0-9]{1,9})(?:[.,](?P<fraction>[0-9]+))?S)?$"
 )
 _IS_STAMP, _IS_ISO_DURATION = re.compile(_STAMP), re.compile(_ISO_DURATION)
+_FOUR_FIELDS = r"^([0-9]{1,5}):([0-2][0-9]):([0-5][0-9]):([0-5][0-9])(\.[0-9]+)?$"
 _SHEET_EPOCH = r"^(?:1899|190[0-9])-[0-9]{2}-[0-9]{2}$"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ORDERS = {"ymd": "year first", "dmy": "day first", "mdy": "month first"}
@@ -33,6 +34,8 @@ _NANO = 10**9
 
 
 def is_stamp(cell: str) -> bool:
+    if re.match(_FOUR_FIELDS, cell):
+        return True
     match = _IS_STAMP.match(cell)
     if not match or not (match["date"] or match["first"]):
         return bool(match and "day" in cell) or (len(cell) > 3 and bool(_IS_ISO_DURATION.match(cell)))
@@ -71,6 +74,18 @@ def _without_sheet_dates(parts: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _leads_with_days(cells: pl.Series) -> bool:
+    """Tell days:hours:minutes:seconds from hours:minutes:seconds:hundredths, by which runs more evenly."""
+    fields = cells.drop_nulls().head(1000).str.extract_groups(_FOUR_FIELDS).struct.unnest()
+    if fields.is_empty() or fields["1"].has_nulls():
+        return False
+    if fields["5"].is_not_null().any():
+        return True
+    numbers = fields.drop("5").cast(pl.Int64).to_numpy()
+    days, hours = (np.diff(numbers @ units) for units in ([_DAY, 3600, 60, 1], [360_000, 6000, 100, 1]))
+    return len(np.unique(days)) < len(np.unique(hours))
+
+
 class StampColumn:
     """Converts the blocks of one column. Of the date orders that fit, the one with the least span holds."""
 
@@ -79,11 +94,14 @@ class StampColumn:
         self._origin: tuple[str | None, int] | None = None
         self._last = 0
         self._turns = 0
+        self._days_first: bool | None = None
         self._minutes_first: bool | None = None
         self.assumption = ""
 
     def __call__(self, cells: pl.Series) -> Array:
         cells = cells.str.strip_chars()
+        self._days_first = _leads_with_days(cells) if self._days_first is None else self._days_first
+        cells = cells.str.replace(":", " days ") if self._days_first else cells
         parts = cells.str.extract_groups(_STAMP).struct.unnest()
         if cells.str.starts_with("P").any():
             spelled = cells.str.extract_groups(_ISO_DURATION).struct.unnest()

@@ -39,7 +39,7 @@ class Row:
 
 
 def is_value(cell: str) -> bool:
-    return len(cell) < 400 and (is_number(cell) or is_stamp(cell))
+    return len(cell) < 400 and (is_number(cell.removesuffix(" sec")) or is_stamp(cell))
 
 
 @dataclass(frozen=True)

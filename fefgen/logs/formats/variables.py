@@ -13,10 +13,11 @@ import polars as pl
 from fefgen.base.errors import InputError
 from fefgen.logs.formats.library import guarded
 from fefgen.logs.formats.memory import array_table, table_of
+from fefgen.logs.log import WARNING
 from fefgen.logs.names import Heading
 from fefgen.logs.options import Options
 from fefgen.logs.table import Block, Recording, Stream, Table, check_width
-from fefgen.logs.timing.clock import TimeColumn, is_time_name
+from fefgen.logs.timing.clock import ASSUMED_SECONDS, TimeColumn, is_time_name
 
 _MOST_NAMED = 12
 
@@ -66,10 +67,11 @@ def open_variables(label: str, found: dict[str, Any], options: Options) -> Table
     arrays = {name: value.squeeze() for name, value in found.items() if _is_signal(value)}
     # What may hold signals is named first, and single numbers and text last.
     skipped = sorted(found.keys() - arrays.keys(), key=lambda name: (_is_plain(found[name]), name))
-    if not arrays:
-        only = f", only {_listed(skipped)}" if skipped else ""
+    only_clocks = all(name.rpartition(".")[2] in ("time", "tout") for name in arrays)
+    if not arrays or (skipped and only_clocks):
+        only = f", only {_listed([*skipped, *arrays])}" if skipped else ""
         raise InputError(
-            f"{label} holds no vector or matrix of numbers{only}; save the signals as plain arrays, "
+            f"{label} holds no signal as a vector or matrix of numbers{only}; save them as plain arrays, "
             "not as tables, timeseries or other objects."
         )
     one_clock = options.time is not None or options.first_rules or options.expected.time_channel in arrays
@@ -123,8 +125,11 @@ def _recording(
         own = {name: arrays[name] for name in clocks if clocks[name] == clock != name}
         columns = _columns({name: array if len(array) == length else array.T for name, array in own.items()})
         table = table_of(label, [clock.rpartition(".")[2]], [arrays[clock]])
-        times = TimeColumn(table, 0, options)(pl.Series(arrays[clock].astype(np.float64)))
+        seconds = TimeColumn(table, 0, options)
+        times = seconds(pl.Series(arrays[clock].astype(np.float64)))
         notes.extend(table.notes)
+        if seconds.unit_is_assumed and np.median(np.diff(times)) >= 1:
+            notes.append(f"{WARNING}{label}: {ASSUMED_SECONDS}.")
         names = [name for name, column in columns.items() if column.dtype.kind in "biuf"]
         return Stream(
             clock.rpartition(".")[0] or clock,

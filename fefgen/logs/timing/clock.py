@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -27,8 +27,11 @@ _TIME_NAMES = re.compile(
 # These may be something else, such as T for a temperature, so the values must look like a clock too.
 _DOUBTFUL_NAMES = re.compile(
     r"(?:.*\.)?(?:t|ts|tout)|.*time.*|.*zeit|temps|tempo|tid|xvalue|clock|epoch|utc|date|datum"
-    r"|(?:milli|micro|nano)?(?:s|secs?|seconds)|[muμ]s|minutes|hours"
+    r"|(?:milli|micro|nano)?(?:s|secs?|seconds?)|[muμ]s|minutes|hours"
 )
+_SECOND_CLOCK = re.compile("time.*|.*time")
+_UNIT_RATIOS = 1, 60, 3600, 86_400, 1e3, 6e4, 1e6, 1e9
+_UNIT_IN_CELL = r"^\s*([-+]?[0-9.,]+(?:[eE][-+]?[0-9]+)?) ?([^\W\d_]+)\s*$"  # MATLAB writes "0.02 sec".
 _UNIT_IN_NAME = re.compile(
     r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[\s_.-]+)([^\W\d_]+)|((?i:time(?:stamp)?|elapsed(?:time)?))([^\W\d_]+)"
 )
@@ -54,6 +57,13 @@ def _holds_stamps(cells: pl.Series) -> bool:
     return 2 * sum(map(is_stamp, filled)) > len(filled)
 
 
+def _unit_in_cells(cells: pl.Series) -> str:
+    if cells.dtype != pl.String:
+        return ""
+    units = cells.drop_nulls().head(200).str.extract(_UNIT_IN_CELL, 2).unique().to_list()
+    return units[0] if len(units) == 1 and units[0] and seconds_per(units[0]) else ""
+
+
 def _steps(table: Table, cells: pl.Series) -> Array:
     """Return the steps between a column's first values, or none if they are not numbers."""
     try:
@@ -63,6 +73,12 @@ def _steps(table: Table, cells: pl.Series) -> Array:
     return np.diff(values[np.isfinite(values)])
 
 
+def _ticks_evenly(steps: Array) -> bool:
+    """Recognise a coarse clock: its steps differ, but it never strays a whole tick from a straight line."""
+    ticks = steps[steps > 0]
+    return len(ticks) > 4 and steps.min() >= 0 and np.ptp(np.cumsum(steps - steps.mean())) < 2 * ticks.min()
+
+
 def _runs_like_a_clock(table: Table, cells: pl.Series, heading: Heading) -> bool:
     if _holds_stamps(cells):
         return True
@@ -70,10 +86,32 @@ def _runs_like_a_clock(table: Table, cells: pl.Series, heading: Heading) -> bool
     steps = _steps(table, cells)
     if not len(steps) or (unit and not seconds_per(unit)):
         return False
+    if heading.name.strip() not in ("T", "Tout") and heading.name and _ticks_evenly(steps):
+        return True
     if heading.name == "t" or (unit and name != loose(unit)):
         return bool(np.mean(steps > 0) > 0.8 or np.mean(steps < 0) > 0.95)
     usual = np.median(steps)
     return bool(usual > 0 and np.mean(np.abs(steps - usual) < 0.3 * usual) > 0.8 and np.sum(steps < 0) < 2)
+
+
+def _warn_of_other_clocks(table: Table, time: int, names: Sequence[str]) -> None:
+    """Warn of a second time column that runs at another rate, and not merely in another unit."""
+    headings = table.directory.headings
+    others = [i for i, name in enumerate(names) if i != time and _SECOND_CLOCK.fullmatch(name)][:20]
+    if not others:
+        return
+    own, *heads = table.head([time, *others])
+    steps = _steps(table, own)
+    for index, cells in zip(others, heads, strict=True):
+        other = _steps(table, cells)
+        if len(steps) and steps.mean() > 0 and len(other) and _ticks_evenly(other):
+            ratio = max(other.mean() / steps.mean(), steps.mean() / other.mean())
+            if not any(math.isclose(ratio, units, rel_tol=0.05) for units in _UNIT_RATIOS):
+                table.notes.append(
+                    f"{WARNING}{table.label} was read by the clock {headings[time].name!r}, but "
+                    f"{headings[index].name!r} runs at another rate; --time chooses between them."
+                )
+                return
 
 
 def find_time(table: Table, options: Options, taken: Collection[int] = ()) -> int | None:
@@ -90,7 +128,9 @@ def find_time(table: Table, options: Options, taken: Collection[int] = ()) -> in
     sure = [index for index, name in enumerate(names) if _TIME_NAMES.fullmatch(name)]
     # "Tout" is Simulink's time, but as often an outlet temperature.
     if sure := [index for index in sure if names[index] != "tout"]:
-        return min(sure, key=lambda index: index in taken)
+        time = min(sure, key=lambda index: index in taken)
+        _warn_of_other_clocks(table, time, names)
+        return time
     doubtful = [i for i, name in enumerate(names) if i not in taken and _DOUBTFUL_NAMES.fullmatch(name)][:20]
     # An oscilloscope calls its clock "X" or "x-axis", and only the unit says what it is.
     in_time = [i for i, h in enumerate(directory.headings) if i not in taken and seconds_per(h.unit)][:20]
@@ -134,6 +174,7 @@ class TimeColumn:
         self._unit_is_given = options.time_unit is not None
         self._numbers = NumberColumn(options.decimal, table.decimal)
         self._stamps = StampColumn()
+        self._suffix = ""
         self._stamped: bool | None = None
         self._scale: Fraction | None = None
         self._origin: int | None = None
@@ -145,7 +186,11 @@ class TimeColumn:
         if cells.null_count() == len(cells):
             return np.full(len(cells), np.nan)
         if self._stamped is None:
-            self._stamped = _holds_stamps(cells)
+            self._suffix = _unit_in_cells(cells)
+            self._unit = self._unit if self._unit_is_given else self._suffix or self._unit
+            self._stamped = not self._suffix and _holds_stamps(cells)
+        if self._suffix and cells.dtype == pl.String:
+            cells = cells.str.strip_chars().str.strip_suffix(self._suffix)
         if cells.dtype == pl.Duration:
             return cells.dt.total_nanoseconds().cast(pl.Float64).to_numpy() / 1e9
         if cells.dtype in (pl.Datetime, pl.Date):
