@@ -112,7 +112,8 @@ def test_durations_are_elapsed_times_at_any_number_of_hours(spelling, tmp_path_f
     pd.DataFrame({"time": map(SPELLINGS[spelling], times), "k": range(30)}).to_csv(path, index=False)
     log = read(path)
     assert (log.dt, lengths_of(log)) == (step, [30])
-    np.testing.assert_allclose(times_of(log), step * np.arange(30), atol=1e-9)
+    zero = times[0].total_seconds() if spelling == "matlab" else 0  # Numbers keep their zero.
+    np.testing.assert_allclose(times_of(log), zero + step * np.arange(30), rtol=1e-12, atol=1e-9)
 
 
 @settings(max_examples=15)
