@@ -168,5 +168,6 @@ def detecting(seed=0, past=3, *, nu=2, ny=3, kinds="lb.b.", envelope=None, calib
         filter=system,
         blocks=blocks,
         timing=AlarmTiming(past),
+        guard=Guard(tuple((1000 * plain.spreads).tolist()), 6, tuple((50 * plain.spreads).tolist())),
         detector=Detector(tuple(watches), biases, RULES, calibration, span),
     )

@@ -10,7 +10,7 @@ from fefgen.codegen.syntax import comment, literal, macro_names
 from fefgen.designs.design import Channel, Design
 from fefgen.designs.file import design_hash
 from fefgen.kernel.front import check, gaps
-from fefgen.kernel.kernel import Kernel
+from fefgen.kernel.kernel import Kernel, LinearKernel
 from fefgen.kernel.probes import Probe, slots_of
 from fefgen.kernel.selftest import NOISE_STEPS, self_test
 
@@ -104,6 +104,7 @@ def interface_context(design: Design, kernel: Kernel, name: str) -> dict[str, ob
 
 def source_context(kernel: Kernel, name: str) -> dict[str, object]:
     """Return the further variables of the source and the self-test."""
+    assert isinstance(kernel, LinearKernel)
     selftest, real = self_test(kernel), kernel.raw_dtype.type
     return {
         "family": "fixed" if kernel.numbers.fixed else "float",

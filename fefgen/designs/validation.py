@@ -25,6 +25,8 @@ MAX_CALIBRATION = 2**24
 MAX_RESIDUAL_ORDER = 4 * MAX_ORDER
 """A detector's filter is a delay line for each row, so its order costs far less than a plain filter's."""
 
+_LEAST_SHARE, _LEAST_SMOOTHING = 0.01, 1e-7
+
 _CLOSEST_KNOTS = 1e-4
 """Of the schedule's span. Nearer knots would be one in float32."""
 
@@ -149,6 +151,7 @@ def _validate_detector(design: Design, detector: Detector) -> None:
     lines = lines and np.array_equal(system.a, np.kron(np.eye(len(system.c)), np.eye(past, k=1)))
     _demand(lines and np.array_equal(system.c, np.eye(design.order)[::past]), "the residual is no FIR filter")
     _demand(_is_table((detector.biases,), 1, len(system.c)), "the residual's biases do not fit the filter")
+    _demand(design.guard is not None, "the detector has no guard")
     _demand(len(detector.watches) == len(design.faults), "the detector does not watch each fault")
     for mode, watch in zip(design.modes, detector.watches, strict=True):
         sound = 0 < watch.size < math.inf and 0 < watch.threshold < math.inf and 0 <= watch.onset <= past
@@ -165,15 +168,17 @@ def _validate_detector(design: Design, detector: Detector) -> None:
 
 
 def _validate_rules(rules: Rules) -> None:
-    shares = rules.noise_smoothing, rules.calm, rules.keep, rules.least_noise, rules.rival_share
-    factors = rules.outlier, rules.gross, rules.release, rules.ending_share, rules.memory
-    sound = all(1 / MAX_SCALE**2 <= share <= 1 for share in shares) and 0 <= rules.misfit <= 1
-    sound = sound and all(1 / MAX_SCALE <= factor <= MAX_SCALE for factor in factors)
+    """Within these bounds the detector's arithmetic neither overflows nor meets a subnormal number."""
+    shares = rules.calm, rules.keep, rules.least_noise, rules.rival_share, rules.release, rules.ending_share
+    sound = all(_LEAST_SHARE <= share <= 1 for share in shares)
+    sound = sound and all(1 <= factor <= MAX_SCALE for factor in (rules.outlier, rules.gross, rules.memory))
+    sound = sound and _LEAST_SMOOTHING <= rules.noise_smoothing <= 1
+    sound = sound and (rules.misfit == 0 or _LEAST_SHARE <= rules.misfit <= 1)
     _demand(sound and 1 <= rules.least_steps <= MAX_PERSISTENCE, "the detector's rules are impossible")
 
 
 def _validate_envelope(design: Design, envelope: Envelope) -> None:
     known = envelope.channel in [channel.name for channel in design.channels]
     _demand(known, "the envelope's channel is not one of the design's")
-    sound = 0 < envelope.high - envelope.low < math.inf and 0 < envelope.smoothing <= 1
-    _demand(sound and abs(envelope.noise_slope) < 1, "the envelope is impossible")
+    sound = 0 < envelope.high - envelope.low < math.inf and _LEAST_SMOOTHING <= envelope.smoothing <= 1
+    _demand(sound and abs(envelope.noise_slope) <= 1 - _LEAST_SHARE * 2, "the envelope is impossible")

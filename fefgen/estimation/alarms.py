@@ -14,6 +14,7 @@ class Alarm:
     """One alarm. ``ended`` is None if it still stood at the end of the log or of a run.
 
     ``size`` is the estimate's mean magnitude while above the release level, with the sign of ``peak``.
+    A detector's estimates all count. ``loss`` is the mean share of a loss, and None for a bias.
     """
 
     fault: str
@@ -21,23 +22,24 @@ class Alarm:
     ended: float | None
     size: float
     peak: float
+    loss: float | None = None
 
 
 class Recorder:
     """Follows one fault's alarm through one run."""
 
-    def __init__(self, fault: Fault) -> None:
-        self._fault = fault
-        self._total, self._count = 0.0, 0
+    def __init__(self, fault: Fault, blames: bool = False) -> None:
+        self._fault, self._least = fault, -1.0 if blames else fault.release
+        self._total, self._lost, self._count = 0.0, 0.0, 0
         self.raised = False
         self.alarms: list[Alarm] = []
 
-    def record(self, estimates: Array, times: Array, raised: np.ndarray) -> None:
+    def record(self, estimates: Array, times: Array, raised: np.ndarray, losses: Array | None = None) -> None:
         """Take the next samples: the estimate at each, and whether the alarm then stands."""
         start = 0
         for stop in [*np.flatnonzero(np.diff(raised, prepend=self.raised)).tolist(), len(estimates)]:
             if self.raised:
-                self._measure(estimates[start:stop])
+                self._measure(estimates[start:stop], None if losses is None else losses[start:stop])
             if stop < len(estimates):
                 self._toggle(float(times[stop]))
             start = stop
@@ -47,14 +49,18 @@ class Recorder:
             self.alarms[-1] = replace(self.alarms[-1], ended=time)
         else:
             self.alarms.append(Alarm(self._fault.name, time, None, 0.0, 0.0))
-            self._total, self._count = 0.0, 0
+            self._total, self._lost, self._count = 0.0, 0.0, 0
         self.raised = not self.raised
 
-    def _measure(self, estimates: Array) -> None:
-        above = estimates[np.abs(estimates) > self._fault.release]
+    def _measure(self, estimates: Array, losses: Array | None) -> None:
+        counts = np.abs(estimates) > self._least
+        above = estimates[counts]
         if len(above):
             self._total, self._count = self._total + float(np.abs(above).sum()), self._count + len(above)
             peak = max(self.alarms[-1].peak, float(above.max()), float(above.min()), key=abs)
             self.alarms[-1] = replace(
                 self.alarms[-1], size=math.copysign(self._total / self._count, peak), peak=peak
             )
+            if losses is not None and self._fault.kind == "loss":
+                self._lost += float(losses[counts].sum())
+                self.alarms[-1] = replace(self.alarms[-1], loss=self._lost / self._count)

@@ -32,7 +32,7 @@ class Estimates:
     alarms
         Each alarm's times and size, in order of the faults and then of the log.
     losses
-        Shaped like ``values``: the share of its effect that an actuator has lost, from 0 to 1. It is 0 for
+        Shaped like ``values``: the share of its effect that a part has lost, from 0 to 1. It is NaN for
         a fault that is no loss.
     """
 
@@ -89,16 +89,20 @@ class Estimator:
 
     def _run_blocks(self, run: tuple[Segment, ...]) -> Iterator[Block]:
         design, count = self.design, len(self.design.faults)
-        recorders, early = [Recorder(fault) for fault in design.faults], design.delay
+        recorders, early = (
+            [Recorder(fault, design.detector is not None) for fault in design.faults],
+            design.delay,
+        )
         # Rows wait here until the estimates that describe them have come.
         waiting = Block(np.empty(0), np.empty((0, count)), np.empty((0, count), bool), None)
         for block in steps(design, run, self._tally.garbage.append):
             self._tally.add(block)
-            new = _rows_of(block)
+            new = _rows_of(design, block)
             if block.trace.alarms.any() or any(recorder.raised for recorder in recorders):
                 logged = _logged(new)
                 for column, recorder in enumerate(recorders):
-                    recorder.record(logged.values[:, column], logged.times, logged.raised[:, column])
+                    losses = None if logged.losses is None else logged.losses[:, column]
+                    recorder.record(logged.values[:, column], logged.times, logged.raised[:, column], losses)
             times, raised = (
                 np.concatenate([waiting.times, new.times]),
                 np.concatenate([waiting.raised, new.raised]),
@@ -116,7 +120,7 @@ class Estimator:
                 self.cut_short[alarms[-1]] = run[-1]
 
 
-def _rows_of(block: Steps) -> Block:
+def _rows_of(design: Design, block: Steps) -> Block:
     """Return what each step gave. A refused sample gives no estimate."""
     trace = block.trace
     raised = np.zeros_like(trace.f, bool)
@@ -126,6 +130,8 @@ def _rows_of(block: Steps) -> Block:
     for values in trace.f, trace.losses:
         if values is not None:
             values[refused] = np.nan
+    if trace.losses is not None:
+        trace.losses[:, [fault.kind != "loss" for fault in design.faults]] = np.nan
     return Block(block.times, trace.f, raised, trace.losses)
 
 
@@ -165,7 +171,9 @@ def estimate(
     estimator = Estimator(design, read_for(design, log, progress, **reading))
     shape = estimator.log.samples, len(design.faults)
     times, values, raised = np.empty(shape[0]), np.empty(shape), np.empty(shape, dtype=bool)
-    losses, row = np.zeros(shape), 0
+    losses, row = np.broadcast_to(np.nan, shape), 0
+    if any(fault.kind == "loss" for fault in design.faults):
+        losses = np.empty(shape)
     for block in estimator.blocks(progress):
         rows = slice(row, row := row + len(block.times))
         times[rows], values[rows], raised[rows] = block.times, block.values, block.raised

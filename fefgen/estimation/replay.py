@@ -83,7 +83,7 @@ def steps(
                 reference.init_at(samples[0])
             block = Steps(times, samples, reference.run(samples))
             energy = 0.0 if design.guard else np.vdot(block.trace.f, block.trace.f)
-            finite = np.isfinite(energy + reference.state["x"].sum())
+            finite = design.guard or np.isfinite(energy + reference.state["x"].sum())
         if not finite:
             raise InputError(
                 f"The sample at time {times[np.abs(samples).max(axis=1).argmax()]:g} overflows the filter; "

@@ -8,7 +8,7 @@ from fefgen.estimation.replay import Steps
 from fefgen.kernel.state import Flag, Status
 
 _NOTABLE = 0.1
-"""The share of a log spent settling from which a note says so."""
+"""The share of a log spent settling or calibrating from which a note says so."""
 
 
 class Tally:
@@ -51,6 +51,11 @@ class Tally:
             notes.append(
                 f"The filter was blind on {blind} of the {total} samples, after too many were missing or "
                 "refused; a fault may have gone unseen there."
+            )
+        if (calibrating := self._flagged[Flag.CALIBRATING]) > _NOTABLE * total:
+            notes.append(
+                f"The detector was calibrating on {calibrating} of the {total} samples, where it only "
+                "blames a gross fault."
             )
         if outside := self._flagged[Flag.OUTSIDE_SCHEDULE]:
             notes.append(

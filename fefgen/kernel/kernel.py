@@ -1,10 +1,14 @@
 """The Kernel value: every constant of the emitted C, and the order in which the C uses them.
 
 front: check, fill gaps, average  ->  core: the linear filter, blended or not  ->  back: decide
+
+A detector has a core and a back of its own, in `fefgen.kernel.detector`.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,11 +20,12 @@ from fefgen.kernel.core.blend import Blend
 from fefgen.kernel.core.linear import Linear
 from fefgen.kernel.front.average import Average
 from fefgen.kernel.front.check import Check
+from fefgen.kernel.front.dropouts import Dropouts
 from fefgen.kernel.front.gaps import Gaps
 from fefgen.kernel.numbers import Numbers
-from fefgen.kernel.state import Flag, Member, Status
+from fefgen.kernel.state import Flag, History, Member, Status
 
-__all__ = ["Flag", "Front", "Kernel", "Status"]
+__all__ = ["Flag", "Front", "Kernel", "LinearKernel", "Status"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +33,12 @@ class Front:
     """From samples to the core's inputs. A part that is None emits nothing."""
 
     check: Check
-    gaps: Gaps | None = None
+    gaps: Gaps | Dropouts | None = None
     average: Average | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Kernel:
+class Kernel(ABC):
     """A design in one number type. Arrays hold raw values: those of ``NAME_real``.
 
     Attributes
@@ -48,9 +53,58 @@ class Kernel:
     nu: int
     spreads: np.ndarray
     front: Front
-    core: Linear
-    blend: Blend | None
-    back: Alarms
+
+    @property
+    @abstractmethod
+    def order(self) -> int:
+        """The length of the core's memory."""
+
+    @property
+    @abstractmethod
+    def nf(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def terms(self) -> int:
+        """About how many multiplications a step takes."""
+
+    @property
+    @abstractmethod
+    def settling(self) -> int:
+        """The steps of the core after a start in which no alarm can rise."""
+
+    @property
+    @abstractmethod
+    def own_members(self) -> list[Member]:
+        """The state of the core and the back."""
+
+    @abstractmethod
+    def start_settling(self, state: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def rest_at(self, state: np.ndarray, w: np.ndarray) -> None:
+        """Take the steady state of a centred sample."""
+
+    @abstractmethod
+    def update(
+        self, state: np.ndarray, w: np.ndarray, margins: np.ndarray | None, history: History
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Step the core and the back. Return each step's estimates and `Status`."""
+
+    @property
+    def initial(self) -> dict[str, Any]:
+        """The members that a start does not clear, before `start_settling`."""
+        return {}
+
+    @property
+    def losses(self) -> np.ndarray:
+        """Whether each fault is a loss."""
+        return np.zeros(self.nf, bool)
+
+    @property
+    def has_losses(self) -> bool:
+        """Whether ``NAME_losses`` exists."""
+        return bool(self.losses.any())
 
     @property
     def dtype(self) -> str:
@@ -76,10 +130,6 @@ class Kernel:
         return self.front.check.reach.highest
 
     @property
-    def order(self) -> int:
-        return self.core.order
-
-    @property
     def nz(self) -> int:
         return len(self.offsets)
 
@@ -88,34 +138,22 @@ class Kernel:
         return self.nz - self.nu
 
     @property
-    def nf(self) -> int:
-        return self.back.faults
-
-    @property
-    def terms(self) -> int:
-        """About how many multiplications a step takes."""
-        return self.core.terms
-
-    @property
-    def timing(self) -> AlarmTiming:
-        """In steps of the core."""
-        return self.back.timing
-
-    @property
     def decimation(self) -> int:
         return self.front.average.count if self.front.average else 1
 
     @property
     def settling_samples(self) -> int:
         """The calls of ``NAME_step`` after a start in which no alarm can rise."""
-        return self.timing.settling * self.decimation
+        return self.settling * self.decimation
 
     @cached_property
     def members(self) -> list[Member]:
         """The members of ``NAME_state``. Reals come first, so that no padding lies between."""
         front = self.front
-        parts = self.core, self.blend, self.back, front.check, front.gaps, front.average
-        return sorted((member for part in parts if part for member in part.members), key=lambda m: not m.real)
+        others = [
+            member for part in (front.check, front.gaps, front.average) if part for member in part.members
+        ]
+        return sorted(self.own_members + others, key=lambda member: not member.real)
 
     @cached_property
     def state_dtype(self) -> np.dtype:
@@ -132,8 +170,7 @@ class Kernel:
     @cached_property
     def flags(self) -> dict[str, Flag]:
         """The bits that ``NAME_flags`` can set, by the member that shows each."""
-        names = {member.name for member in self.members}
-        return {name.lower(): flag for name, flag in Flag.__members__.items() if name.lower() in names}
+        return {member.name: member.flag for member in self.members if member.flag}
 
     @property
     def has_flags(self) -> bool:
@@ -151,3 +188,57 @@ class Kernel:
     def decode(self, f_raw: ArrayLike) -> Array:
         """Turn raw estimates into the log's units."""
         return self.numbers.decode(f_raw)
+
+
+@dataclass(frozen=True, eq=False)
+class LinearKernel(Kernel):
+    """A filter whose outputs are the estimates, each with an alarm of its own."""
+
+    core: Linear
+    blend: Blend | None
+    back: Alarms
+
+    @property
+    def order(self) -> int:
+        return self.core.order
+
+    @property
+    def nf(self) -> int:
+        return self.back.faults
+
+    @property
+    def terms(self) -> int:
+        return self.core.terms
+
+    @property
+    def timing(self) -> AlarmTiming:
+        """In steps of the core."""
+        return self.back.timing
+
+    @property
+    def settling(self) -> int:
+        return self.timing.settling
+
+    @property
+    def gaps(self) -> Gaps | None:
+        assert not isinstance(self.front.gaps, Dropouts)
+        return self.front.gaps
+
+    @property
+    def own_members(self) -> list[Member]:
+        return [member for part in (self.core, self.blend, self.back) if part for member in part.members]
+
+    def start_settling(self, state: np.ndarray) -> None:
+        self.back.start_settling(state)
+
+    def rest_at(self, state: np.ndarray, w: np.ndarray) -> None:
+        self.core.rest_at(state, w)
+
+    def update(
+        self, state: np.ndarray, w: np.ndarray, margins: np.ndarray | None, history: History
+    ) -> tuple[np.ndarray, np.ndarray]:
+        outputs = self.core.advance(state, w, history)
+        if self.blend:
+            outputs = self.blend.run(state, outputs.values, history)
+        f, status = self.back.decide(state, outputs, margins, history)
+        return f, status if outputs.clipped is None else np.where(outputs.clipped, Status.SATURATED, status)

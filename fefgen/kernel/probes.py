@@ -12,7 +12,7 @@ import numpy as np
 
 from fefgen.kernel.back.alarms import widened
 from fefgen.kernel.front.gaps import BLIND_MARGIN, LARGEST_MARGIN, MARGIN_BITS, Gaps
-from fefgen.kernel.kernel import Kernel, Status
+from fefgen.kernel.kernel import Kernel, LinearKernel, Status
 from fefgen.kernel.portable import power_of_two_below
 from fefgen.kernel.reference import Reference
 from fefgen.kernel.state import History
@@ -71,6 +71,7 @@ def slots_of(kernel: Kernel) -> dict[str, int]:
 @lru_cache(maxsize=1)
 def probes(kernel: Kernel) -> list[Probe]:
     """Return the probes of a kernel's offsets, coefficients, limits and alarm levels."""
+    assert isinstance(kernel, LinearKernel)
     found = [Probe("rest", ((0, kernel.offsets[0].item()),)), *_limit_probes(kernel)]
     for place, base, fixed_slots in _places(kernel):
         columns = [change for change in _large_changes(kernel) if change[0] not in fixed_slots]
@@ -78,8 +79,8 @@ def probes(kernel: Kernel) -> list[Probe]:
         found += _level_probes(kernel, _Aim(kernel, base, columns), place)
     if kernel.blend:
         found += [Probe(f"coefficients of {_slot_name(kernel, c[0])}", (c,)) for c in _large_changes(kernel)]
-    if kernel.front.gaps:
-        found += _gap_probes(kernel, kernel.front.gaps)
+    if kernel.gaps:
+        found += _gap_probes(kernel, kernel.gaps)
     return found
 
 
@@ -99,7 +100,7 @@ def _slot_name(kernel: Kernel, slot: int) -> str:
     return f"channel {slot}" if slot < kernel.nz else f"state {slot - kernel.nz}"
 
 
-def _places(kernel: Kernel) -> Iterator[tuple[str, Changes, set[int]]]:
+def _places(kernel: LinearKernel) -> Iterator[tuple[str, Changes, set[int]]]:
     """Yield for each knot of a schedule the change that selects it, and the slots that would leave it."""
     if kernel.blend is None:
         yield "", (), set()
@@ -114,7 +115,7 @@ def _places(kernel: Kernel) -> Iterator[tuple[str, Changes, set[int]]]:
         yield f" at knot {index}", ((movers[-1], value.item()),), set(movers)
 
 
-def _large_changes(kernel: Kernel) -> list[tuple[int, float]]:
+def _large_changes(kernel: LinearKernel) -> list[tuple[int, float]]:
     """One large power of two at a time: each sum is then a single coefficient, scaled exactly."""
     offsets = kernel.offsets.astype(np.float64)
     inputs = kernel.nearest(offsets + power_of_two_below(kernel.highest - offsets))
@@ -131,7 +132,7 @@ def _limit_probes(kernel: Kernel) -> Iterator[Probe]:
                 yield Probe(f"channel {channel} past its {name}", ((channel, _next(limit, outward)),), scene)
 
 
-def _gap_probes(kernel: Kernel, gaps: Gaps) -> Iterator[Probe]:
+def _gap_probes(kernel: LinearKernel, gaps: Gaps) -> Iterator[Probe]:
     """Each margin, each border between riding through and settling again, and each made-up sample's terms."""
     refused, accepted = ((0, past_limit(kernel)),), ((0, kernel.offsets[0].item()),)
     for gap in sorted(
@@ -157,12 +158,12 @@ def _gap_probes(kernel: Kernel, gaps: Gaps) -> Iterator[Probe]:
             yield Probe(f"the bridge from channel {channel}", ((channel, value),), {"gap": 1})
 
 
-def _level_probes(kernel: Kernel, aim: "_Aim", place: str) -> Iterator[Probe]:
+def _level_probes(kernel: LinearKernel, aim: "_Aim", place: str) -> Iterator[Probe]:
     """Estimates exactly on each alarm level, and one bit above it."""
     thresholds, releases = (levels * aim.scales for levels in (kernel.back.thresholds, kernel.back.releases))
     raised = {"alarms": 2**kernel.nf - 1}
     cases = [("threshold", thresholds, {}), ("release level", releases, raised)]
-    if kernel.front.gaps and not place:
+    if kernel.gaps and not place:
         margin = {"margin": 3 << MARGIN_BITS - 1, "count": 1}
         wide = kernel.nearest(widened(releases, thresholds, np.array([margin["margin"]])))
         cases += [("widened level", wide, margin), ("widened level, raised", wide, margin | raised)]
@@ -178,7 +179,7 @@ def _level_probes(kernel: Kernel, aim: "_Aim", place: str) -> Iterator[Probe]:
 class _Aim:
     """Finds two values that put an estimate exactly on a target: one to come near, one to trim."""
 
-    def __init__(self, kernel: Kernel, base: Changes, columns: list[tuple[int, float]]) -> None:
+    def __init__(self, kernel: LinearKernel, base: Changes, columns: list[tuple[int, float]]) -> None:
         self._kernel, self._base = kernel, base
         self._reference = Reference(kernel)
         self._rest = np.append(kernel.offsets, np.zeros(kernel.order))

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fefgen.kernel.kernel import Kernel
+from fefgen.kernel.kernel import Kernel, LinearKernel
 from fefgen.kernel.state import History, Status, leave
 
 _BLOCK = 1 << 14
@@ -18,7 +18,10 @@ _BLOCK = 1 << 14
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """What each step gave: raw estimates, `Status` values, alarm and `Flag` words, and perhaps the state."""
+    """What each step gave: raw estimates, `Status` values, alarm and `Flag` words, and perhaps the state.
+
+    ``losses`` is what ``NAME_losses`` gives, if the kernel has it.
+    """
 
     f: np.ndarray
     status: np.ndarray
@@ -41,21 +44,31 @@ class Reference:
     def init(self) -> None:
         """Start at the operating point, with no alarm."""
         self.state = np.zeros((), self.kernel.state_dtype)
-        self.kernel.back.start(self.state)
+        for name, value in self.kernel.initial.items():
+            self.state[name] = value
+        self.kernel.start_settling(self.state)
 
     def init_at(self, z_raw: ArrayLike) -> None:
         """Start in the steady state of this sample, or as `init` does if it is refused."""
         z, front = np.asarray(z_raw, self.kernel.raw_dtype), self.kernel.front
         self.init()
         if front.check.reach.holds(z[None])[0]:
-            self.kernel.core.rest_at(self.state, front.check.centred(z))
-            if front.gaps:
+            self.kernel.rest_at(self.state, front.check.centred(z))
+            if front.gaps and front.gaps.fills:
                 self.state["last"] = front.check.centred(z)
 
     @property
     def flags(self) -> int:
         """What ``NAME_flags`` returns now."""
         return sum(flag for name, flag in self.kernel.flags.items() if self.state[name])
+
+    @property
+    def losses(self) -> np.ndarray:
+        """What ``NAME_losses`` gives now."""
+        return self._losses(self.state["alarms"], self.state["share"])
+
+    def _losses(self, alarms: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        return (alarms[..., None] >> np.arange(self.kernel.nf) & 1).astype(shares.dtype) * shares[..., None]
 
     def step(self, z_raw: ArrayLike) -> tuple[np.ndarray, Status, int]:
         """Take one sample. Return the raw estimates, the status and the alarm word."""
@@ -68,7 +81,8 @@ class Reference:
         z = np.asarray(z_raw, kernel.raw_dtype)
         status, alarms, flags = np.zeros((3, len(z)), np.uint32)
         states = np.zeros(len(z), kernel.state_dtype) if keep_states else None
-        trace = Trace(np.zeros((len(z), kernel.nf), kernel.raw_dtype), status, alarms, flags, states)
+        f = np.zeros((len(z), kernel.nf), kernel.raw_dtype)
+        trace = Trace(f, status, alarms, flags, states, np.zeros_like(f) if kernel.has_losses else None)
         for start in range(0, len(z), _BLOCK):
             self._run_block(z[start : start + _BLOCK], start, trace)
         return trace
@@ -98,6 +112,8 @@ class Reference:
 
     def _note(self, trace: Trace, rows: slice, history: History) -> None:
         trace.alarms[rows] = history.get("alarms", self.state["alarms"])
+        if trace.losses is not None:
+            trace.losses[rows] = self._losses(trace.alarms[rows], history.get("share", self.state["share"]))
         for name, flag in self.kernel.flags.items():
             if name in history or self.state[name]:
                 trace.flags[rows] |= (history.get(name, self.state[name]) != 0) * np.uint32(flag)
@@ -111,18 +127,18 @@ class Reference:
         if gaps and (made_up := gaps.refuse(self.state)) is not None:
             self._fill(made_up)
         if gaps is None or gaps.lost(self.state):
-            self.kernel.back.start_settling(self.state)
+            self.kernel.start_settling(self.state)
 
     def _accept(self, w: np.ndarray, history: History) -> tuple[np.ndarray, np.ndarray]:
         front, state = self.kernel.front, self.state
         if front.gaps is None:
             return self._feed(w, None, history)
         if front.gaps.lost(state):
-            self.kernel.core.rest_at(state, w[0])
+            self.kernel.rest_at(state, w[0])
             if front.average:
                 front.average.restart(state)
-        elif state["gap"]:
-            self._fill(front.gaps.before(state, w[0]))
+        elif state["gap"] and (made_up := front.gaps.before(state, w[0])) is not None:
+            self._fill(made_up)
         state["gap"] = 0
         margins = front.gaps.margins_for(state, len(w))
         results = self._feed(w, None if margins is None else margins[:-1], history)
@@ -131,10 +147,14 @@ class Reference:
 
     def _fill(self, w: np.ndarray) -> None:
         """A made-up sample is not judged alone, but it is as part of a mean."""
-        if self.kernel.front.average:
-            self._feed(w[None], self.state["margin"].astype(int)[None], History(False))
+        kernel, gaps = self.kernel, self.kernel.front.gaps
+        assert gaps
+        if kernel.front.average:
+            margins = gaps.margins_for(self.state, 0)
+            self._feed(w[None], margins, History(False))
         else:
-            self.kernel.core.advance(self.state, w[None], History(False))
+            assert isinstance(kernel, LinearKernel)
+            kernel.core.advance(self.state, w[None], History(False))
 
     def _feed(
         self, w: np.ndarray, margins: np.ndarray | None, history: History
@@ -142,11 +162,11 @@ class Reference:
         """Return each sample's estimates and status. Between the core's steps, all that it left is held."""
         average, state = self.kernel.front.average, self.state
         if average is None:
-            return self._update(w, margins, history)
+            return self.kernel.update(state, w, margins, history)
         before, steps = state.copy(), History(history.full)
         means, ends = average.run(state, w, history)
         if len(means):
-            f, stepped = self._update(means, None if margins is None else margins[ends], steps)
+            f, stepped = self.kernel.update(state, means, None if margins is None else margins[ends], steps)
             leave(state, steps, estimates=f)
             if self.kernel.numbers.fixed:
                 leave(state, steps, clipped=stepped == Status.SATURATED)
@@ -159,15 +179,3 @@ class Reference:
         if self.kernel.numbers.fixed:
             status[history.of("clipped", state, len(w)) != 0] = Status.SATURATED
         return history.of("estimates", state, len(w)), status
-
-    def _update(
-        self, w: np.ndarray, margins: np.ndarray | None, history: History
-    ) -> tuple[np.ndarray, np.ndarray]:
-        kernel = self.kernel
-        outputs = kernel.core.advance(self.state, w, history)
-        if kernel.blend:
-            outputs = kernel.blend.run(self.state, outputs.values, history)
-        f, settling = kernel.back.decide(self.state, outputs, margins, history)
-        return f, settling if outputs.clipped is None else np.where(
-            outputs.clipped, Status.SATURATED, settling
-        )

@@ -16,7 +16,7 @@ class Status(IntEnum):
 
 
 class Flag(IntFlag):
-    """The bits of ``NAME_flags``. Each is set while the member of its name, in lower case, is not zero."""
+    """The bits of ``NAME_flags``."""
 
     CALIBRATING = 1
     OUTSIDE_SCHEDULE = 2
@@ -28,6 +28,7 @@ class Member:
     """A member of ``NAME_state``: of ``NAME_real``, or else of ``uint32_t``.
 
     An array has a ``length``, which the C spells as the macro ``NAME_<extent>`` if it has one.
+    ``NAME_flags`` sets the ``flag`` while the member is not zero.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Member:
     real: bool = False
     length: int = 0
     extent: str = ""
+    flag: Flag | None = None
 
 
 class History(dict[str, np.ndarray]):

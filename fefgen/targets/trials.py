@@ -7,7 +7,7 @@ import numpy as np
 
 from fefgen.base.arrays import bits
 from fefgen.kernel.front.gaps import STRAIN, Gaps
-from fefgen.kernel.kernel import Kernel
+from fefgen.kernel.kernel import Kernel, LinearKernel
 from fefgen.kernel.probes import Probe, probes
 from fefgen.targets.episodes import Episode
 
@@ -20,6 +20,7 @@ _LONGEST_GAP = 200
 
 def built_in_episodes(kernel: Kernel) -> Iterator[Episode]:
     """Yield the episodes that need no log."""
+    assert isinstance(kernel, LinearKernel)
     rng = np.random.default_rng(0)
     for probe in probes(kernel):
         state, sample = probe.setting(kernel)
@@ -34,8 +35,8 @@ def built_in_episodes(kernel: Kernel) -> Iterator[Episode]:
     settled = np.zeros((), kernel.state_dtype)
     bursts = _bursts(kernel, rng).repeat(min(kernel.decimation, _LONGEST_MEAN), axis=0)
     yield Episode("bursts that raise and clear alarms", bursts, state=settled)
-    if kernel.front.gaps:
-        yield Episode("gaps of every length", _with_gaps(kernel, kernel.front.gaps, rng), state=settled)
+    if kernel.gaps:
+        yield Episode("gaps of every length", _with_gaps(kernel, kernel.gaps, rng), state=settled)
         bursts = bursts.copy()
         bursts[5::12, -1] = _refused_values(kernel)[0]
         yield Episode("bursts with every 12th sample refused", bursts, state=settled)
@@ -60,13 +61,14 @@ def noise(kernel: Kernel, steps: int) -> np.ndarray:
 
 def alarm_episodes(kernel: Kernel) -> Iterator[Episode]:
     """Yield single steps that take all alarms through each branch together, the slowest among them."""
+    assert isinstance(kernel, LinearKernel)
     rng = np.random.default_rng(1)
     loud = np.where(rng.random(kernel.nz) < 0.5, kernel.lowest, kernel.highest)
     samples = [kernel.offsets, loud, *_around(kernel, rng.standard_normal((2, kernel.nz)) * [[1], [100]])]
     every = 2**kernel.nf - 1
     gaps: list[dict[str, int]] = [{}]
-    if kernel.front.gaps:
-        lengths = 1, kernel.front.gaps.longest + 1
+    if kernel.gaps:
+        lengths = 1, kernel.gaps.longest + 1
         gaps += [{"gap": length, "strain": 1, "margin": 1 << 16, "blind": 1} for length in lengths]
     for raised, needed in (False, kernel.timing.raise_after), (True, kernel.timing.clear_after):
         counts = sorted({0, max(needed - 2, 0), max(needed - 1, 0)})

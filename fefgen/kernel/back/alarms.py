@@ -78,9 +78,6 @@ class Alarms:
             Member("settling", "steps until alarms may change"),
         ]
 
-    def start(self, state: np.ndarray) -> None:
-        self.start_settling(state)
-
     def start_settling(self, state: np.ndarray) -> None:
         state["count"], state["settling"] = 0, self.timing.settling
 

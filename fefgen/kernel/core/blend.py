@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from fefgen.base.arrays import Array
 from fefgen.designs.design import Design
 from fefgen.kernel.core.linear import Outputs
-from fefgen.kernel.state import History, Member, leave
+from fefgen.kernel.state import Flag, History, Member, leave
 from fefgen.synthesis.system import System
 
 
@@ -62,7 +62,9 @@ class Blend:
 
     @property
     def members(self) -> list[Member]:
-        return [Member("outside_schedule", "whether the level is beyond the knots")]
+        return [
+            Member("outside_schedule", "whether the level is beyond the knots", flag=Flag.OUTSIDE_SCHEDULE)
+        ]
 
     def run(self, state: np.ndarray, bank: np.ndarray, history: History) -> Outputs:
         level, one = np.clip(bank[:, -1], 0, 1), self.knots.dtype.type(1)

@@ -2,33 +2,20 @@
 
 Sizes are in units of the stated size. A hypothesis says that one fault, of one sign, began some steps
 ago. From its weighted sums of ``match`` and ``strength``, its size is their ratio and its score is the
-log-likelihood of that size against no fault.
+log-likelihood of that size against no fault. The C is in ``parts/detector/blame.c.j2``.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
+from fefgen.base.arrays import Array
 from fefgen.designs.design import FaultMode
 from fefgen.designs.detector import Detector
+from fefgen.kernel.detector.arithmetic import Real, coarse, reciprocal
 
 NOBODY = -1
-LARGEST_BIAS = 1e4
-"""In stated sizes. It only bounds the arithmetic."""
 
-Real = Any
 Rows = Sequence[Sequence[Real]]
-
-
-def reciprocal(value: Real, real: type) -> Real:
-    """Return 1 / value to five digits without a division: a straight line, and two of Newton's steps."""
-    fraction, exponent = math.frexp(value)
-    fraction = real(fraction)
-    guess = real(48 / 17) - real(32 / 17) * fraction
-    guess = guess * (2 - fraction * guess)
-    guess = guess * (2 - fraction * guess)
-    return real(math.ldexp(guess, -exponent))
 
 
 @dataclass(slots=True)
@@ -56,7 +43,15 @@ class Hypothesis:
 class Blame:
     """The state of the decision. ``real`` is ``float`` or ``numpy.float32``."""
 
-    def __init__(self, detector: Detector, modes: Sequence[FaultMode], past: int, outputs: int, real: type):
+    def __init__(
+        self,
+        detector: Detector,
+        modes: Sequence[FaultMode],
+        largest: Array,
+        past: int,
+        outputs: int,
+        real: type,
+    ) -> None:
         rules = detector.rules
         self.real, self.past, self.least_steps = real, past, rules.least_steps
         self.per_output, self.outlier = real(1 / outputs), real(rules.outlier)
@@ -67,13 +62,7 @@ class Blame:
         self.keep, self.calm = real(rules.keep), real(rules.calm)
         self.tenure = real(1 / rules.rival_share)
         self.hypotheses = [
-            Hypothesis(
-                fault,
-                sign,
-                watch.onset,
-                real(1 / watch.size if mode.kind == "loss" else LARGEST_BIAS),
-                real(watch.threshold),
-            )
+            Hypothesis(fault, sign, watch.onset, real(largest[fault]), real(watch.threshold))
             for fault, (mode, watch) in enumerate(zip(modes, detector.watches, strict=True))
             for sign in ((1,) if mode.kind == "loss" else (1, -1))
         ]
@@ -138,7 +127,8 @@ class Blame:
                 if least * (a - 0.5 * least * b) - held > best:
                     chosen = a, b, held, h.age, h.steps + 1
             if chosen:
-                a, b, h.standing, age, steps = chosen
+                a, b, held, age, steps = chosen
+                a, b, h.standing = (a + 1) - 1, (b + 1) - 1, (held + 1) - 1  # `coarse`, without the calls
                 h.match, h.strength, h.age, h.steps = a, b, min(age + 1, past), min(steps, self.least_steps)
                 h.size = self._ratio(a, b, least, h.largest)
                 h.score = h.size * (a - 0.5 * h.size * b)
@@ -175,7 +165,7 @@ class Blame:
         age = h.age
         kept = self.release * min(max(h.size, self.least), self.gross, h.largest)
         size = max(h.size, kept)
-        gain = size * (h.sign * matches[age] - 0.5 * size * strengths[age])
+        gain = coarse(size * (h.sign * matches[age] - 0.5 * size * strengths[age]))
         misfit = energy - 2 * gain
 
         # If the fault ended some steps ago, the misfit is the opposite of its signature at that age.
@@ -184,15 +174,15 @@ class Blame:
             starts = (0, h.onset, 0), (0, self.past, 0), (self.ending, self.ending_age, self.ending_steps)
             for before, lag, length in starts:
                 along = h.sign * matches[lag] - size * overlap[lag]
-                score = before - weight * (kept * (along + (size - 0.5 * kept) * strengths[lag]))
+                score = before - weight * coarse(kept * (along + (size - 0.5 * kept) * strengths[lag]))
                 fit = min(fit, misfit + size * (2 * along + size * strengths[lag]))
                 if score > ending:
                     ending, later, steps = score, min(lag + 1, self.past), min(length + 1, self.least_steps)
 
         # A tumbling vehicle fits no hypothesis, and then says nothing against the blame.
         if (fit - self.misfit * misfit) * self.per_outlier <= self.usual:
-            self.ending, self.ending_age, self.ending_steps = ending, later, steps
-            self._score(weight, self.tenure * (weight * gain), match, strength)
+            self.ending, self.ending_age, self.ending_steps = coarse(ending), later, steps
+            self._score(weight, coarse(self.tenure * (weight * gain)), match, strength)
         self._track(h, self._weight(misfit), h.sign * matches[age], strengths[age])
         ended = self.ending > self.ending_share * h.threshold and self.ending_steps >= self.least_steps
         if ended or any(
@@ -208,10 +198,10 @@ class Blame:
 
     def _track(self, h: Hypothesis, weight: Real, match: Real, strength: Real) -> None:
         """Follow the blamed fault's size. Old evidence fades only as new evidence comes."""
-        h.match, h.strength = h.match + weight * match, h.strength + weight * strength
+        h.match, h.strength = coarse(h.match + weight * match), coarse(h.strength + weight * strength)
         h.age = min(h.age + 1, self.past)
-        h.size = self._ratio(h.match, h.strength, 0, h.largest)
+        h.size = coarse(self._ratio(h.match, h.strength, 0, h.largest))
         scale = max(h.size, 1)
         if (evidence := scale * scale * h.strength) > (most := self.memory * h.threshold):
-            h.strength = h.strength * (most * reciprocal(evidence, self.real))
+            h.strength = coarse(h.strength * (most * reciprocal(evidence, self.real)))
         h.match = h.size * h.strength

@@ -1,4 +1,9 @@
-"""The detector's core: the whitened residual, and how well each fault's signature matches it."""
+"""The whitened residual, and how well each fault's signature matches it.
+
+The C is in ``parts/detector/residual.c.j2``. A channel that can suffer a loss enters the window as its
+distance from zero. Its part of the residual is then a multiple of that loss's signature, which saves the C
+a second pass over its taps.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,6 +13,17 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.designs.design import FaultMode
 from fefgen.designs.detector import Detector
+from fefgen.kernel.detector.arithmetic import (
+    coarse,
+    largest_residual,
+    least_signature,
+    on_grid,
+    ordered_sum,
+)
+from fefgen.kernel.portable import power_of_two_above
+
+LARGEST_BIAS = 1e4
+"""In stated sizes. It only bounds the arithmetic."""
 
 
 class Matches(NamedTuple):
@@ -25,57 +41,88 @@ class Matches(NamedTuple):
     overlap: Array
 
 
-def ordered_sum(terms: Array) -> Array:
-    """Add along the first axis, from first to last, as a loop in C does."""
-    total = terms[0]
-    for term in terms[1:]:
-        total = total + term
-    return total
-
-
 class Residual:
-    """Turns windows of shape (steps, lags, channels), less the operating point, into `Matches`."""
+    """Turns windows of shape (steps, lags, channels) into `Matches`.
+
+    Attributes
+    ----------
+    plain, lossy
+        The columns that enter the window less their operating point, and the faults whose columns enter as
+        ``coarse(rests - that, units)``.
+    effects
+        The residual's response to a pulse of each fault of the stated size, shape (lags, rows, faults).
+    mixes
+        For each loss, the factor from its signature to its channel's part of the residual.
+    own
+        For each loss of a sensor, the unit direction in which its newest sample moves the residual.
+    largest
+        The largest size of each fault, in stated sizes.
+    """
 
     def __init__(self, taps: Array, detector: Detector, modes: Sequence[FaultMode], real: type) -> None:
-        halves = 2 if detector.envelope else 1
-        lags, rows, channels = taps.shape
-        self.outputs = rows // halves
-        self.taps: Array = taps.astype(real)
-        self.biases: Array = np.array(detector.biases, real)
-        self.columns = [mode.column for mode in modes]
+        self.outputs = taps.shape[1] // (2 if detector.envelope else 1)
+        self.columns = np.array([mode.column for mode in modes])
         self.losses = np.array([mode.kind == "loss" for mode in modes])
-        self.rests: Array = np.array([mode.zero - mode.channel.offset for mode in modes], real)
-        sizes = [mode.direction * watch.size for mode, watch in zip(modes, detector.watches, strict=True)]
-        self.effects: Array = (taps[:, :, self.columns] * sizes).astype(real)
-        """The residual's response to a pulse of each fault, shape (lags, rows, faults)."""
-        own = taps[0, : self.outputs][:, self.columns]
-        self.own = {
-            fault: (own[:, fault] / np.linalg.norm(own[:, fault])).astype(real)
-            for fault, mode in enumerate(modes)
-            if mode.kind == "loss" and not mode.actuator
-        }
-        """For each loss of a sensor, the unit direction in which its newest sample moves the residual."""
-        self.sizes: Array = np.array([watch.size for watch in detector.watches], real)
-        self.noise_slope = real(detector.envelope.noise_slope if detector.envelope else 0)
-        self._flat = self.taps.transpose(0, 2, 1).reshape(lags * channels, rows, 1)
+        self.lossy = np.flatnonzero(self.losses)
+        self.plain = np.setdiff1d(np.arange(taps.shape[2]), self.columns[self.lossy])
+        self.taps: Array = taps[:, :, self.plain].astype(real)
+
+        sizes = np.array([watch.size for watch in detector.watches])
+        pulses = sizes * [mode.direction for mode in modes]
+        rests = np.array([mode.zero - mode.channel.offset for mode in modes]) * self.losses
+        units = np.where(self.losses, power_of_two_above([mode.channel.spread for mode in modes]), 1.0)
+        effects = taps[:, :, self.columns] * pulses
+        spacing = least_signature(real) / (units * float(np.finfo(real).epsneg))
+        self.effects: Array = on_grid(effects, spacing).astype(real)
+        self.sizes: Array = sizes.astype(real)
+        self.rests: Array = coarse(rests.astype(real), units.astype(real))
+        self.units: Array = units.astype(real)
+        self.mixes: Array = (-1 / pulses).astype(real)
+        at_zero = ordered_sum((ordered_sum(taps[:, :, self.columns]) * rests).T)
+        self.biases: Array = coarse((detector.biases + at_zero).astype(real))
+
+        gains = ordered_sum(ordered_sum(np.abs(effects)))
+        room = largest_residual(real) / np.maximum(gains, 1.0)
+        self.largest: Array = np.where(self.losses, 1 / sizes, np.minimum(LARGEST_BIAS, room)).astype(real)
+        self.own: dict[int, Array] = {}
+        for fault, mode in enumerate(modes):
+            if mode.kind == "loss" and not mode.actuator:
+                newest = taps[0, : self.outputs, mode.column]
+                self.own[fault] = coarse((newest / np.sqrt(ordered_sum(newest * newest))).astype(real))
+        self.noise_slope = coarse(real(detector.envelope.noise_slope if detector.envelope else 0))
+
+    def entries(self, w: Array) -> Array:
+        """Return samples, less the operating point, as the window holds them. Channels are the last axis."""
+        entries, columns = w.copy(), self.columns[self.lossy]
+        entries[..., columns] = coarse(self.rests[self.lossy] - w[..., columns], self.units[self.lossy])
+        return entries
 
     def matches(self, windows: Array, positions: Array, trim: Array, blamed: int) -> Matches:
-        """Take ``positions`` in the envelope, and the index of the blamed fault or -1."""
-        steps = len(windows)
-        terms = self._flat * windows.reshape(steps, -1).T[:, None, :]
-        terms[0] += self.biases[:, None]
-        r = self._blended(np.add.accumulate(terms)[-1], positions) - trim[:, None]
-        drives = np.where(self.losses, self.rests - windows[:, :, self.columns], 1).transpose(1, 2, 0)
+        """Take windows of `entries`, ``positions`` in the envelope, and the blamed fault's index or -1."""
+        steps, lags, _ = windows.shape
+        drives = np.where(self.losses, windows[:, :, self.columns], 1).transpose(2, 1, 0)
         # Rows, faults, ages, steps.
-        pulses = self.effects.transpose(1, 2, 0)[..., None] * drives.transpose(1, 0, 2)
-        g = self._blended(np.add.accumulate(pulses, axis=2), positions)
+        sums = np.add.accumulate(self.effects.transpose(1, 2, 0)[..., None] * drives, axis=2)
+        rows = len(sums)
+        terms = np.empty((1 + lags * len(self.plain) + len(self.lossy), rows, steps), windows.dtype)
+        terms[0] = self.biases[:, None]
+        np.multiply(
+            self.taps.transpose(2, 0, 1).reshape(-1, rows, 1),
+            windows[:, :, self.plain].transpose(2, 1, 0).reshape(-1, 1, steps),
+            out=terms[1 : len(terms) - len(self.lossy)],
+        )
+        shares = self.mixes[self.lossy, None] * sums[:, self.lossy, -1]
+        terms[len(terms) - len(self.lossy) :] = shares.transpose(1, 0, 2)
+        r = coarse(self._blended(np.add.accumulate(terms)[-1], positions) - trim[:, None])
+
+        g = sums if rows == self.outputs else coarse(self._blended(sums, positions))
         for fault, own in self.own.items():
             # A weak sensor no longer shows what it has lost, but the residual does.
-            lost = self.sizes[fault] * ordered_sum(own[:, None] * r)
-            g[:, fault] += own[:, None, None] * lost
+            lost = coarse(self.sizes[fault] * ordered_sum(own[:, None] * r))
+            g[:, fault] = coarse(g[:, fault] + own[:, None, None] * lost)
         trust = 1 - self.noise_slope * positions
         energy, match, strength, overlap = (
-            np.moveaxis(ordered_sum(products) * trust, -1, 0)
+            np.moveaxis(coarse(ordered_sum(products) * trust), -1, 0)
             for products in (r * r, g * r[:, None, None], g * g, g[:, blamed] * g[:, blamed, -1:])
         )
         return Matches(r.T, energy, match, strength, overlap)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fefgen.kernel.numbers import half, ordered_sums, shifted
-from fefgen.kernel.state import History, Member, leave
+from fefgen.kernel.state import Flag, History, Member, leave
 
 MARGIN_BITS = 16
 """A margin counts in thresholds, with this many fraction bits."""
@@ -56,6 +56,9 @@ class Gaps:
     bridge: Inference | None = None
     forecast: Inference | None = None
 
+    fills = True
+    """Missing samples are made up."""
+
     @property
     def members(self) -> list[Member]:
         return [
@@ -63,7 +66,7 @@ class Gaps:
             Member("gap", "refused samples in a row"),
             Member("strain", "grows with refused samples, shrinks with accepted ones"),
             Member("margin", "on the alarm levels after a gap"),
-            Member("blind", "whether too many samples were refused"),
+            Member("blind", "whether too many samples were refused", flag=Flag.BLIND),
         ]
 
     @property

@@ -10,7 +10,7 @@ from fefgen.kernel.core.linear import FixedLinear
 from fefgen.kernel.front.average import Average
 from fefgen.kernel.front.check import Band, Check
 from fefgen.kernel.front.gaps import Inference
-from fefgen.kernel.kernel import Front, Kernel
+from fefgen.kernel.kernel import Front, LinearKernel
 from fefgen.kernel.numbers import FRACTION_BITS, FULL_SCALE, Numbers
 from fefgen.kernel.portable import apply, power_of_two_above, product
 from fefgen.kernel.rounding.simplify import simplified
@@ -29,7 +29,7 @@ _ESTIMATE_FRACTION_BITS = 26
 _STATE_MARGIN = 1.125
 
 
-def fixed_kernel(design: Design) -> Kernel:
+def fixed_kernel(design: Design) -> LinearKernel:
     """Round a stable design to fixed point."""
     if design.schedule:
         raise InputError("Fixed point does not take a design with a schedule; emit it with --dtype float32.")
@@ -75,7 +75,7 @@ def fixed_kernel(design: Design) -> Kernel:
     # The design's state at the next sample is a x + steady last, in terms of what is stored here.
     guesses[:, :order] = product(readers, system.a)
     guesses[:, order : order + len(reach)] += product(readers, steady)
-    return Kernel(
+    return LinearKernel(
         numbers=Numbers("fixed", scales, scales[faults]),
         nu=len(design.inputs),
         spreads=power_of_two_above(design.spreads / scales).astype(np.int32),

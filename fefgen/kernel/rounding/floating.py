@@ -19,7 +19,7 @@ from fefgen.kernel.core.linear import FloatLinear
 from fefgen.kernel.front.average import Average
 from fefgen.kernel.front.check import Band, Check
 from fefgen.kernel.front.gaps import LARGEST_MARGIN, MARGIN_BITS, Inference
-from fefgen.kernel.kernel import Front, Kernel
+from fefgen.kernel.kernel import Front, LinearKernel
 from fefgen.kernel.numbers import Numbers
 from fefgen.kernel.portable import apply, power_of_two_above, power_of_two_below, product
 from fefgen.kernel.rounding.simplify import simplified
@@ -39,7 +39,7 @@ _WIDEST_RANGE = 2.0**32
 _NARROWEST_RANGE = 2.0**10
 
 
-def float_kernel(design: Design, dtype: str) -> Kernel:
+def float_kernel(design: Design, dtype: str) -> LinearKernel:
     """Round a stable design to float32 or float64."""
     bank, channels = bank_of(design), len(design.channels)
     order, usual_inputs = bank.system.order, design.spreads
@@ -63,7 +63,7 @@ def float_kernel(design: Design, dtype: str) -> Kernel:
     gains = peak_gains(a, b, bank.blocks)
     sum_gains = product(np.abs(sums), np.vstack([gains, np.eye(channels)])).max(axis=0, initial=1.0)
     limits = safe_limits(design, sum_gains, dtype)
-    front = float_front(design, dtype, limits, needed[order:], guesses)
+    front = _front(design, dtype, limits, needed[order:], guesses)
     reached = front.check.reach.radius if design.guard else limits
     core = FloatLinear(
         a=a.astype(dtype),
@@ -75,7 +75,7 @@ def float_kernel(design: Design, dtype: str) -> Kernel:
         state_floors=floors[:order].astype(dtype),
         output_floors=at_least(bank.biases, floors[order:]).astype(dtype),
     )
-    return Kernel(
+    return LinearKernel(
         numbers=Numbers(dtype),
         nu=len(design.inputs),
         spreads=power_of_two_above(usual_inputs).astype(dtype),
@@ -86,23 +86,33 @@ def float_kernel(design: Design, dtype: str) -> Kernel:
     )
 
 
-def float_front(design: Design, dtype: str, limits: Array, floors: Array, guesses: Array) -> Front:
-    """Build the front for a core that is safe below ``limits``, and needs ``floors`` added to its inputs."""
+def float_check(design: Design, dtype: str, limits: Array, floors: Array) -> Check:
+    """Build the check for a core that is safe below ``limits``, and needs ``floors`` added to its inputs."""
     offsets, guard = at_least(design.offsets, floors).astype(dtype), design.guard
-    floors, inferences = floors.astype(dtype), []
     if guard is None:
         highest = np.nextafter(limits.astype(dtype), np.zeros(1, dtype))
-        check = Check(offsets, Band(-highest, highest, limits.astype(dtype)))
-    else:
-        reach = np.minimum(guard.reach, limits / 2).astype(dtype)
-        usual = _band(offsets, np.minimum(guard.usual, reach).astype(dtype)) if guard.usual else None
-        check = Check(offsets, _band(offsets, reach), usual)
-        inferences = [
-            Inference(rows.astype(dtype), floors, reach) for rows in np.split(guesses, 2) if len(rows)
-        ]
-    count = design.decimation
-    average = Average(len(offsets), len(design.faults), count, np.dtype(dtype).type(1 / count), floors)
-    return Front(check, gaps_of(design, inferences), average if count > 1 else None)
+        return Check(offsets, Band(-highest, highest, limits.astype(dtype)))
+    reach = np.minimum(guard.reach, limits / 2).astype(dtype)
+    usual = _band(offsets, np.minimum(guard.usual, reach).astype(dtype)) if guard.usual else None
+    return Check(offsets, _band(offsets, reach), usual)
+
+
+def float_average(design: Design, dtype: str, floors: Array) -> Average | None:
+    count, weight = design.decimation, np.dtype(dtype).type(1 / design.decimation)
+    return (
+        Average(len(floors), len(design.faults), count, weight, floors.astype(dtype)) if count > 1 else None
+    )
+
+
+def _front(design: Design, dtype: str, limits: Array, floors: Array, guesses: Array) -> Front:
+    check = float_check(design, dtype, limits, floors)
+    assert check.reach.radius is not None
+    inferences = [
+        Inference(rows.astype(dtype), floors.astype(dtype), check.reach.radius)
+        for rows in np.split(guesses, 2)
+        if len(rows)
+    ]
+    return Front(check, gaps_of(design, inferences), float_average(design, dtype, floors))
 
 
 def at_least(constants: Array, floors: Array) -> Array:

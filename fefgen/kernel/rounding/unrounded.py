@@ -9,13 +9,19 @@ from fefgen.kernel.core.linear import FastLinear
 from fefgen.kernel.front.average import Average
 from fefgen.kernel.front.check import Band, Check
 from fefgen.kernel.front.gaps import Inference
-from fefgen.kernel.kernel import Front, Kernel
+from fefgen.kernel.kernel import Front, Kernel, LinearKernel
 from fefgen.kernel.numbers import Numbers
+from fefgen.kernel.rounding.detector import detector_kernel
 from fefgen.kernel.rounding.stages import alarm_levels, alarms_of, gaps_of, inference_rows
 
 
 def unrounded_kernel(design: Design) -> Kernel:
-    """Without a guard it accepts every finite sample, as replays of such designs always have."""
+    """Without a guard it accepts every finite sample, as replays of such designs always have.
+
+    A detector has no quicker form than that of its C in float64.
+    """
+    if design.detector:
+        return detector_kernel(design, design.detector, "float64")
     bank, guard, channels = bank_of(design), design.guard, len(design.channels)
     system, nothing = bank.system, np.zeros(channels)
 
@@ -29,7 +35,7 @@ def unrounded_kernel(design: Design) -> Kernel:
     count = design.decimation
     average = Average(channels, len(design.faults), count, np.float64(1 / count), nothing)
     biases = bank.biases if design.schedule else None
-    return Kernel(
+    return LinearKernel(
         numbers=Numbers("float64"),
         nu=len(design.inputs),
         spreads=design.spreads,

@@ -1,0 +1,87 @@
+"""estimate with a detector, on a plant whose faults are known."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+import fefgen
+from tests.random_designs import random_design, random_signals
+from tests.simulated_detector import NAMES, flight, true_detector
+
+
+def replayed(design, z):
+    return fefgen.estimate(design, z, names=NAMES, dt=design.dt)
+
+
+@pytest.mark.parametrize("hold", [1, 4])
+def test_a_loss_is_blamed_and_measured(hold):
+    z = flight(600, start=200, stop=400, right=0.3, hold=hold)
+    result = replayed(true_detector(decimation=hold), z)
+    (alarm,) = result.alarms
+    assert alarm.fault == "right"
+    assert 2.0 < alarm.began / hold < 2.05
+    assert 4.0 < alarm.ended / hold < 4.06
+    assert alarm.loss == pytest.approx(0.3, abs=0.01)
+    during = slice(210 * hold, 400 * hold)
+    np.testing.assert_allclose(result.losses[during, :2], [[0, 0.3]] * (190 * hold), atol=0.03)
+    np.testing.assert_allclose(result.values[during, 1], -0.3 * z[during, 1], atol=0.1)
+    assert np.isnan(result.losses[:, 2]).all()
+    assert not result.losses[: 200 * hold, :2].any()
+
+
+@pytest.mark.parametrize("size", [-1.0, 0.5])
+def test_a_bias_keeps_its_sign_and_unit(size):
+    result = replayed(true_detector(), flight(400, start=200, c=size))
+    (alarm,) = result.alarms
+    assert (alarm.fault, alarm.ended, alarm.loss) == ("c", None, None)
+    assert alarm.size == pytest.approx(size, rel=0.1)
+
+
+@pytest.mark.parametrize(("past", "hold"), [(1, 1), (6, 1), (6, 2), (6, 5)])
+def test_regular_dropouts_hide_no_fault_and_raise_none(past, hold):
+    z = flight(1500, start=1000, left=0.2, hold=hold)
+    z[5::12, 3] = np.nan
+    result = replayed(true_detector(past, decimation=hold), z)
+    assert [alarm.fault for alarm in result.alarms] == ["left"]
+    assert result.raised[result.times >= 10 * hold, 0].mean() > 0.95
+    assert not [note for note in result.notes if "blind" in note]
+
+
+def test_dropouts_that_leave_no_clean_window_are_called_blind():
+    z = flight(1000)
+    z[5::6, 3] = np.nan
+    assert [note for note in replayed(true_detector(6), z).notes if "blind on 8" in note]
+
+
+@pytest.mark.parametrize("column", range(5))
+@pytest.mark.parametrize("value", [30.0, 1e9])
+def test_one_wild_value_raises_no_alarm(column, value):
+    z = flight(400)
+    z[200, column] = value
+    assert not replayed(true_detector(), z).alarms
+
+
+def test_calibration_learns_a_trim_once_and_a_gap_keeps_it_and_the_blame():
+    z = flight(1500, start=700, left=0.2) + np.array([0, 0, 0, 0, 0.5])
+    z[400:450] = z[1000:1100] = np.nan
+    assert replayed(true_detector(), z).alarms[0].fault == "c"
+    (alarm,) = replayed(true_detector(calibration=300), z).alarms
+    assert (alarm.fault, alarm.ended) == ("left", None)
+    assert 7.0 < alarm.began < 7.05
+
+
+def test_the_file_has_a_column_for_each_loss(cli, tmp_path):
+    fefgen.save(true_detector(), tmp_path / "design.json")
+    log = pl.DataFrame(flight(300, start=100, left=0.5), NAMES).with_columns(time=0.01 * np.arange(300))
+    log.write_csv(tmp_path / "log.csv")
+    arguments = tmp_path / "design.json", tmp_path / "log.csv", "-o", tmp_path / "faults.csv"
+    assert cli("estimate", *arguments, "--plot", tmp_path / "faults.png").status == 0
+    table = pl.read_csv(tmp_path / "faults.csv")
+    assert table.columns[-2:] == ["left_loss", "right_loss"]
+    assert table["left_loss"][-1] == pytest.approx(0.5, abs=0.02)
+
+
+def test_a_plain_design_has_no_losses():
+    result = fefgen.estimate(random_design(), random_signals(random_design(), 50))
+    assert result.losses.shape == result.values.shape
+    assert np.isnan(result.losses).all()
