@@ -71,6 +71,7 @@ def read_at_rate(
     time_channel: str | None,
     alignment_version: int = ALIGNMENT_VERSION,
     in_flight: bool = False,
+    keeps_gaps: bool = False,
     progress: Progress = silent,
     **given: Any,
 ) -> Log:
@@ -84,6 +85,7 @@ def read_at_rate(
         time_channel,
         alignment_version,
         holds_dropouts=in_flight,
+        keeps_gaps=keeps_gaps,
         channels=tuple(channels),
         in_flight=in_flight,
     )

@@ -60,7 +60,14 @@ def from_table(table: Table, channels: Sequence[Channel] | None, options: Option
         store, pace = _checked_clock(table, store, options)
         if found.unit_is_assumed and pace.step >= 1:
             table.notes.append(f"{WARNING}{table.label}: {ASSUMED_SECONDS}.")
-    split = split_rows(store, pace, names, lambda row: table.at(row[-1]), time is not None)
+    split = split_rows(
+        store,
+        pace,
+        names,
+        lambda row: table.at(row[-1]),
+        time is not None,
+        never_hold=options.expected.keeps_gaps,
+    )
     if not split.segments:
         raise InputError(f"{label} has no row in which all the chosen channels have values; choose others.")
     log = replace(

@@ -31,6 +31,8 @@ class Expectation:
     alignment_version: int = ALIGNMENT_VERSION
     holds_dropouts: bool = False
     """Whether even rare dropouts of a stream are held over, where otherwise they split the log."""
+    keeps_gaps: bool = False
+    """Whether even frequent dropouts of a table split it, for a filter that rides through them itself."""
 
     def channels_of(self, recording: Recording) -> Sequence[Channel] | None:
         """Choose the channels of a recording for which none were named. None stands for all."""

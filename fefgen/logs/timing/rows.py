@@ -105,9 +105,10 @@ def split_rows(
     where: Callable[[Array], str],
     timed: bool = True,
     always_hold: bool = False,
+    never_hold: bool = False,
 ) -> Split:
     """Segment stored rows of time, channels and place. ``where`` names a row's place for the notes."""
-    done = _Pass(store, pace, LONGEST_DROPOUT)
+    done = _Pass(store, pace, 0 if never_hold else LONGEST_DROPOUT)
     if not always_hold and done.dropouts and len(store) / (done.dropouts + 1) >= SHORTEST_USEFUL_RUN:
         del done  # Its temporary file goes before the next is written.
         done = _Pass(store, pace, 0)
