@@ -118,7 +118,7 @@ def command(
             from fefgen.report.page import write_report
 
             progress("Drawing the report", 0.0)
-            write_report(report, tuned, repeat)  # type: ignore[arg-type]
+            write_report(report, tuned, repeat)
     if as_json:
         say_json(as_object(design, tuned.log.samples, repeat))
     else:

@@ -71,6 +71,10 @@ def with_unit(quantity: str, unit: str) -> str:
     return f"{quantity} ({unit or 'units of the log'})"
 
 
+def time_unit(design: Design) -> str:
+    return "s" if design.timed else "samples"
+
+
 def frequency_axis(design: Design, lowest: float) -> Axis:
     """An untimed log has a sample time of 1, so its frequencies need only another name."""
     unit = "Hz" if design.timed else "cycles per sample"

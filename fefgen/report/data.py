@@ -5,8 +5,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fefgen.base.arrays import Array
 from fefgen.base.text import counted
-from fefgen.designs.describe import duration
-from fefgen.designs.design import Channel
+from fefgen.designs.describe import duration, left_out_text
+from fefgen.designs.design import Channel, Design
+from fefgen.detection.evidence import Evidence as DetectorEvidence
 from fefgen.report.chart import BLUE, GREY, ORANGE, Axis, Chart, Mark, frequency_axis, guide, with_unit
 from fefgen.report.section import MOST_CHARTS, Gallery, Section, Table, foremost, percent, selection
 from fefgen.report.timeline import Envelope, Timeline
@@ -19,7 +20,7 @@ _FLOOR_DB = -120.0
 _CHANNEL_HEADER = ("channel", "role", "unit", "spread", "operating point", "lowest", "highest")
 
 
-def data_section(tuned: Evidence, timeline: Timeline) -> Section:
+def data_section(tuned: Evidence | DetectorEvidence, timeline: Timeline) -> Section:
     design = tuned.design
     channels = design.channels
     shown = foremost(np.isin(range(len(channels)), design.fault_columns).astype(float), MOST_CHARTS)
@@ -47,11 +48,31 @@ def data_section(tuned: Evidence, timeline: Timeline) -> Section:
     ]
     table = Table(_CHANNEL_HEADER, list(map(_channel_row, channels, roles)))
     advice = (
-        "Look for a plant that stays near one operating point. Saturation, drift, outliers or a fault in "
-        "this log are learned as normal. Gaps are samples that were missing or left out."
+        "Look for a plant that stays near one operating point, unless it is scheduled. Saturation, drift, "
+        "outliers or a fault in this log are learned as normal. Gaps are samples that were missing or left "
+        "out."
     )
-    paragraphs = [*_usage(tuned), *selection(len(shown), len(channels), "channels are drawn, faults first")]
+    log = tuned.log
+    clock = f"{log.dt:.6g} s apart" if log.timed else "with no clock, so time is counted in samples"
+    paragraphs = [
+        f"The log has {counted(log.samples, 'sample')} in {counted(len(log.segments), 'segment')}, {clock}.",
+        *(_usage(tuned) if isinstance(tuned, Evidence) else []),
+        *filter(None, [log.alignment]),
+        *log.notes,
+        *selection(len(shown), len(channels), "channels are drawn, faults first"),
+    ]
     return Section("The data", paragraphs, [Gallery(advice, charts)], table)
+
+
+def left_out_sections(design: Design) -> list[Section]:
+    if not design.left_out:
+        return []
+    meaning = (
+        "The design did not learn from these stretches, and its verdict says nothing of times like them. "
+        "--keep-all learns from them too."
+    )
+    rows = [[left_out_text(design, stretch)] for stretch in design.left_out]
+    return [Section("Stretches left out", [meaning], table=Table(["stretch and reason"], rows))]
 
 
 def _channel_row(channel: Channel, role: str) -> list[str]:
@@ -65,9 +86,7 @@ def _usage(tuned: Evidence) -> list[str]:
     log, past, parts = tuned.log, tuned.fit.markov.past, tuned.excerpt.parts
     fitted = usable_rows(log, past)
     short = [len(segment) for segment in log.segments if len(segment) <= past]
-    clock = f"{log.dt:.6g} s apart" if log.timed else "with no clock, so time is counted in samples"
     used = (
-        f"The log has {counted(log.samples, 'sample')} in {counted(len(log.segments), 'segment')}, {clock}. "
         f"The model is fitted to {fitted:,} of them; it takes {duration(tuned.design, past)} at the start "
         "of each segment as history."
     )
@@ -79,7 +98,7 @@ def _usage(tuned: Evidence) -> list[str]:
         f"Trials ran on {len(parts):,} samples from across the log. The last {np.sum(parts == HELD_OUT):,} "
         "of those were held out: they chose nothing, and test the promised error."
     )
-    return [used, trials, *filter(None, [log.alignment]), *log.notes]
+    return [used, trials]
 
 
 def input_spectra(excerpt: Excerpt, inputs: int) -> tuple[np.ndarray, Array, Array]:

@@ -8,15 +8,18 @@ from markupsafe import Markup
 from fefgen.base.files import PathLike, write_text
 from fefgen.base.text import printable
 from fefgen.codegen.render import template_folder
-from fefgen.designs.describe import FAULT_HEADER, fault_rows
+from fefgen.designs.describe import false_alarm_text, fault_table
 from fefgen.designs.file import design_hash
+from fefgen.detection.evidence import Evidence as DetectorEvidence
 from fefgen.report import verdict
 from fefgen.report.chart import Chart
 from fefgen.report.choices import choices_section, structure_section
-from fefgen.report.data import data_section, excitation_section
+from fefgen.report.data import data_section, excitation_section, left_out_sections
+from fefgen.report.detector import blame_section, scores_section, settings_section, speed_section
 from fefgen.report.drawing import as_svg, house_style
 from fefgen.report.model import markov_section, whiteness_section
 from fefgen.report.response import response_section
+from fefgen.report.schedule import detector_schedule_sections
 from fefgen.report.section import Section, Table
 from fefgen.report.timeline import Timeline
 from fefgen.report.trials import fault_free_section, injected_section
@@ -25,11 +28,31 @@ from fefgen.tuning.evidence import Evidence
 _PIXELS = {"wide": (940, 220), "half": (450, 200), "tall": (450, 320)}
 
 
-def sections(tuned: Evidence) -> list[Section]:
+def sections(tuned: Evidence | DetectorEvidence) -> list[Section]:
+    return _filter_sections(tuned) if isinstance(tuned, Evidence) else _detector_sections(tuned)
+
+
+def _detector_sections(found: DetectorEvidence) -> list[Section]:
+    """Return what the verdict rests on, and then how the design was made."""
+    detector = found.design.detector
+    assert detector is not None
+    return [
+        speed_section(found, detector),
+        blame_section(found, detector),
+        scores_section(found),
+        *detector_schedule_sections(found, detector),
+        *left_out_sections(found.design),
+        data_section(found, Timeline.of_log(found.log)),
+        settings_section(found),
+    ]
+
+
+def _filter_sections(tuned: Evidence) -> list[Section]:
     """Return the evidence, in the order in which the design was made."""
     timeline = Timeline.of_log(tuned.log)
     return [
         data_section(tuned, timeline),
+        *left_out_sections(tuned.design),
         excitation_section(tuned),
         markov_section(tuned),
         whiteness_section(tuned),
@@ -41,7 +64,7 @@ def sections(tuned: Evidence) -> list[Section]:
     ]
 
 
-def write_report(path: PathLike, tuned: Evidence, command: str) -> None:
+def write_report(path: PathLike, tuned: Evidence | DetectorEvidence, command: str) -> None:
     """Write the report atomically. The same design and ``command`` give the same bytes."""
     design = tuned.design
     environment = jinja2.Environment(
@@ -57,9 +80,11 @@ def write_report(path: PathLike, tuned: Evidence, command: str) -> None:
     with house_style(**{"svg.fonttype": "none"}):
         page = environment.get_template("report.html.j2").render(
             design=design,
+            heading="Fault detector" if design.detector else "Fault estimation filter",
             findings=verdict.findings(design),
-            scale=verdict.SCALE,
-            promises=Table(FAULT_HEADER, fault_rows(design)),
+            scale=verdict.scale(design),
+            promises=Table(*fault_table(design)),
+            false_alarms=design.detector and false_alarm_text(design, design.detector),
             notes=[note for note in design.notes if note not in tuned.log.notes],
             sections=sections(tuned),
             # A line break in a name must stay one here, or the command would not run.

@@ -4,7 +4,7 @@ import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.designs.design import Design
-from fefgen.report.chart import BLUE, GREY, INK, PALETTE, Axis, Chart, Mark, frequency_axis, guide
+from fefgen.report.chart import BLUE, GREY, INK, PALETTE, Axis, Chart, Mark, frequency_axis, guide, time_unit
 from fefgen.report.section import Gallery, Section, foremost, percent, selection
 from fefgen.synthesis.faults import injection
 from fefgen.synthesis.simulation import Simulator
@@ -86,7 +86,7 @@ def _step_chart(
     leak = np.abs(np.delete(step, index, axis=1)).max(initial=0.0)
     return Chart(
         f"Step of a fault on {design.faults[index].name}",
-        Axis(f"time since the step, delay included ({'s' if design.timed else 'samples'})"),
+        Axis(f"time since the step, delay included ({time_unit(design)})"),
         Axis("estimate (spreads)"),
         (*marks, true),
         f"cross-talk peaks at {percent(leak)}" if len(pens) > 1 else "",

@@ -25,8 +25,11 @@ class Gallery:
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """With ``counts``, all columns but the first are narrow."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    counts: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from fefgen.base.arrays import Array
 from fefgen.base.text import counted
 from fefgen.designs.describe import quantity
 from fefgen.estimation.estimate import Estimator
-from fefgen.report.chart import ESTIMATE, INK, Axis, Chart, Mark, with_unit
+from fefgen.report.chart import ESTIMATE, INK, Axis, Chart, Mark, time_unit, with_unit
 from fefgen.report.section import Gallery, Section
 from fefgen.report.timeline import Timeline
 from fefgen.report.trace import Trace
@@ -53,7 +53,7 @@ def injected_section(tuned: Evidence) -> Section:
         charts.append(
             Chart(
                 f"Fault on {fault.name}",
-                Axis(f"time into the stretch ({'s' if design.timed else 'samples'})", limits=(0, times[-1])),
+                Axis(f"time into the stretch ({time_unit(design)})", limits=(0, times[-1])),
                 Axis(with_unit("fault", channel.unit)),
                 (
                     Mark("line", ESTIMATE, "estimate, delay removed", times, estimate),

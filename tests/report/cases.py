@@ -62,6 +62,26 @@ def wide():
     return tune(log, names[:24], names[24:], names[20:29], {"names": names}, **options)
 
 
+@cache
+def varying_log():
+    """Two actuators whose gain follows a speed. The noise is three times as high above a speed of 25."""
+    rng, rows = np.random.default_rng(0), 12_000
+    speed = 20 + 10 * np.sin(2 * np.pi * np.arange(rows) / 4000)
+    commands = 2 + lfilter([0.5], [1, -0.7], rng.standard_normal((rows, 2)), axis=0)
+    moved = lfilter([0, 0.3], [1, -0.7], commands * speed[:, None] / 20, axis=0) @ [[1, 0.3], [-0.3, 1]]
+    noise = np.where(speed > 25, 0.18, 0.06)[:, None] * rng.standard_normal((rows, 2))
+    return np.column_stack([commands, moved + noise, speed + 0.01 * rng.standard_normal(rows)])
+
+
+@cache
+def detector():
+    """A loss and a bias, scheduled and averaged, under awkward names."""
+    reading, detect = {"names": NAMES[:5], "dt": 0.01}, ("1:loss=0.3", "2:bias=0.4")
+    return tune(
+        varying_log(), [1, 2], [3, 4, 5], [], reading, detect=detect, schedule=NAMES[4], decimate=2, past=2
+    )
+
+
 def marked(chart, label):
     (mark,) = (mark for mark in chart.marks if mark.label == label)
     return mark

@@ -10,6 +10,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import fefgen
+from fefgen.cli.summary import say_summary
+from fefgen.designs.design import LeftOut
 from fefgen.designs.file import design_hash
 from fefgen.report.page import sections, write_report
 from fefgen.tuning.evidence import Curve
@@ -93,6 +95,37 @@ def test_a_log_without_inputs_or_clock_in_many_segments(browser, tmp_path):
     assert "31 segments" in text and "too short: 1 segment with 2 samples" in text
     assert "no inputs" in text and "cycles per sample" in text
     assert "Hz" not in text and "(s)" not in text
+
+
+def test_a_detectors_report_repeats_its_summary(browser, tmp_path, capsys):
+    found = cases.detector()
+    left_out = (LeftOut("<b>one</b>.csv", 12.0, 16.5, "a stall"),)
+    first, second = found.design.faults
+    faults = first, replace(second, verdict="fair", cause="<i>Mixed</i> inputs.")
+    found = replace(found, design=replace(found.design, left_out=left_out, faults=faults))
+    page = open_report(browser, found, tmp_path / "report.html")
+    say_summary(found.design, found.log.samples, None)
+    summary, text = capsys.readouterr().out.splitlines(), page.inner_text("body")
+
+    rows = page.locator("#verdict tr").all_inner_texts()
+    assert [row.split() for row in rows] == [line.split() for line in summary[:3]]
+    for label in ("Alarms:", "Left out:"):
+        (line,) = (line for line in summary if line.startswith(label))
+        assert line.removeprefix(label).strip() in text
+    assert "12.00 to 16.50 s: a stall" in text and "<i>Mixed</i> inputs." in text
+    assert page.locator("b, script, p i").count() == 0
+
+
+def test_an_autopilots_log_gets_a_report(cli, measured, tmp_path):
+    log, report = measured / "px4" / "sih_healthy.ulg", tmp_path / "report.html"
+    assert (
+        cli(
+            "design", log, "--decimate", "8", "--past", "2", "-o", tmp_path / "d.json", "--report", report
+        ).status
+        == 0
+    )
+    text = report.read_text(encoding="utf-8")
+    assert "<h1>Fault detector" in text and "on the ground, and taking off" in text
 
 
 def test_the_command_gives_the_same_report_whatever_matplotlib_is_set_to(cli, tmp_path):

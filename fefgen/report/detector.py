@@ -1,0 +1,172 @@
+"""The report on a detector's trials: time to alarm, blame, fault-free scores and the choice of options."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fefgen.base.arrays import Array
+from fefgen.base.text import counted
+from fefgen.designs.describe import size_text
+from fefgen.designs.design import FaultMode
+from fefgen.designs.detector import Detector
+from fefgen.detection.evidence import Evidence, Trial
+from fefgen.kernel.detector.blame import NOBODY
+from fefgen.report.chart import (
+    BLUE,
+    ESTIMATE,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    Axis,
+    Chart,
+    Mark,
+    guide,
+    time_unit,
+)
+from fefgen.report.section import Gallery, Section, Table, percent
+from fefgen.report.timeline import Envelope
+from fefgen.tuning.policy import LARGEST_INJECTED_LOSS, SCORE_MARGIN
+
+_COLUMNS = 800
+_FAILED_HEIGHT = 1.5
+"""In deadlines: where a trial that failed is drawn."""
+
+
+def at_stated_size(found: Evidence, detector: Detector, fault: int) -> list[Trial]:
+    return [one for one in found.trials if one.fault == fault and one.size == detector.watches[fault].size]
+
+
+def time_chart(
+    found: Evidence, detector: Detector, title: str, x: Axis, trials: Sequence[Trial], places: Array
+) -> Chart:
+    """Draw each trial's time to alarm at its place. Those that failed stand above the deadline."""
+    design, times = found.design, np.array([one.time for one in trials])
+    right = np.array([one.blamed == one.fault for one in trials])
+    top = _FAILED_HEIGHT * detector.deadline
+    marks = (
+        Mark("dots", GREY, "named rightly", places[right], times[right]),
+        Mark("crosses", RED, "missed, or blamed on another", places[~right], np.full(np.sum(~right), top)),
+        guide("levels", ORANGE, "deadline", [detector.deadline]),
+    )
+    quickest = np.fmin.reduce(times, initial=detector.deadline / 4)
+    return Chart(
+        title, x, Axis(f"time to alarm ({time_unit(design)})", "log", (quickest / 2, 2 * top)), marks
+    )
+
+
+def speed_section(found: Evidence, detector: Detector) -> Section:
+    design = found.design
+    charts = [_speed_chart(found, detector, fault, mode) for fault, mode in enumerate(design.modes)]
+    method = (
+        "Steps of each size are put into stretches of the log that made no choice, one at a time, and met by "
+        "a model that was fitted without that stretch. A trial fails if the fault is not named within "
+        f"{detector.deadline:.3g} {time_unit(design)}. The logged plant does not feel the fault, so what "
+        "follows a real one, such as saturation or a tumble, is not tested."
+    )
+    if any(
+        design.modes[one.fault].kind == "loss" and one.size > LARGEST_INJECTED_LOSS for one in found.trials
+    ):
+        method += (
+            f" A loss above {percent(LARGEST_INJECTED_LOSS)} is injected as that much, since no command "
+            "could make up for a total one."
+        )
+    advice = (
+        "Look for no cross from the stated size on. Smaller faults take longer, or pass unnamed: to catch "
+        "them, design again for a size down to the smallest supported."
+    )
+    return Section("Time to alarm", [method], [Gallery(advice, charts)])
+
+
+def _speed_chart(found: Evidence, detector: Detector, fault: int, mode: FaultMode) -> Chart:
+    trials, stated = [one for one in found.trials if one.fault == fault], detector.watches[fault].size
+    sizes, times = np.array([(one.size, one.time) for one in trials]).T
+    # NaN sorts last, so a miss counts as never, as in the summary.
+    medians = [np.sort(times[sizes == size])[np.sum(sizes == size) // 2] for size in np.unique(sizes)]
+    scale, label = (100, "loss (%)") if mode.kind == "loss" else (1, "bias (unit of the channel)")
+    x = Axis(label, limits=(0, 1.05 * scale * sizes.max()))
+    chart = time_chart(found, detector, f"Fault on {mode.name}", x, trials, scale * sizes)
+    marks = (
+        *chart.marks,
+        Mark("joined", BLUE, "median", scale * np.unique(sizes), np.array(medians)),
+        guide("uprights", INK, "stated size", [scale * stated]),
+    )
+    time = found.design.faults[fault].time_to_alarm
+    remark = "" if time is None else f"{time:.3g} {time_unit(found.design)} at {size_text(mode, stated)}"
+    return Chart(chart.title, chart.x, chart.y, marks, remark)
+
+
+def blame_section(found: Evidence, detector: Detector) -> Section:
+    faults, rows = found.design.faults, []
+    for index, fault in enumerate(faults):
+        blamed = [one.blamed for one in at_stated_size(found, detector, index)]
+        others = [
+            one.blamed not in (index, NOBODY)
+            for one in found.trials
+            if one.fault == index and one.size != detector.watches[index].size
+        ]
+        counts = [str(blamed.count(other) or "-") for other in (*range(len(faults)), NOBODY)]
+        rows.append([f"{index + 1}. {fault.name}", *counts, f"{sum(others)} of {len(others)}"])
+    header = ["injected", *(f"as {number + 1}" for number in range(len(faults))), "missed"]
+    meaning = (
+        "Each row counts the trials of one fault at its stated size, by the fault that was blamed. A trial "
+        "in which another fault was ever blamed counts for that one, even if the right one followed. Counts "
+        "off the diagonal mean that the outputs can hardly tell two faults apart."
+    )
+    table = Table([*header, "wrong at other sizes"], rows, counts=True)
+    return Section("Which fault was blamed for which", [meaning], table=table)
+
+
+def scores_section(found: Evidence) -> Section:
+    design, steps = found.design, len(found.leads)
+    times = np.arange(steps) * design.dt * design.decimation
+    limits = 0.0, float(times[-1])
+    envelope = Envelope(limits, len(design.faults), _COLUMNS)
+    envelope.add(times, np.zeros(steps), found.leads)
+    charts = [
+        Chart(
+            f"Score of a fault on {fault.name}",
+            Axis(f"elapsed time ({time_unit(design)}), stretches laid end to end", limits=limits),
+            Axis("score (thresholds)", limits=(-0.05, 1.15 * max(peak, 1.0))),
+            (
+                Mark("line", ESTIMATE, "score", *envelope.line(index)),
+                guide("levels", ORANGE, "threshold", [1.0]),
+            ),
+            f"highest: {percent(peak)} of the threshold",
+        )
+        for index, (fault, peak) in enumerate(zip(design.faults, found.leads.max(axis=0), strict=True))
+    ]
+    method = (
+        f"These are {counted(steps, 'step')} of the fault-free log, each met by a model that was fitted "
+        "without it. A score is the evidence for a fault of the stated size, less a share of its nearest "
+        "rival's. Where channels come in separate streams, it is the highest with any one of them often a "
+        f"sample late. Unless --false-alarm-rate allows less, a threshold is at least {SCORE_MARGIN:g} times "
+        "the highest score, so staying under it here proves nothing about other runs."
+    )
+    advice = (
+        "Look for scores that stay near zero. A lone peak shows where the model fits worst; it raises the "
+        "threshold, and so slows every alarm."
+    )
+    return Section("Fault-free scores", [method], [Gallery(advice, charts, "wide")])
+
+
+def settings_section(found: Evidence) -> Section:
+    design, title = found.design, "The choice of options"
+    chosen = design.decimation, design.options.past
+    facts = (
+        f"The detector takes one step for {counted(design.decimation, 'sample')}, and predicts each output "
+        f"from the last {counted(design.options.past or 0, 'step')}."
+    )
+    if not found.tried:
+        return Section(title, [f"{facts} There are no trials of other values to compare them with."])
+    rows = [
+        [*map(str, setting), percent(merit.right), f"{merit.seconds:.3g}", "chosen" * (setting == chosen)]
+        for setting, merit in found.tried.items()
+    ]
+    method = (
+        "The search starts from the setting that is cheapest to run, and takes a costlier one only for a "
+        "clear gain. Its measure is the typical time to alarm, lengthened by each failure. These trials made "
+        "the choice, so the verdict rests on others."
+    )
+    header = ("--decimate", "--past", "named rightly", f"measure ({time_unit(design)})", "")
+    return Section(title, [facts, method], table=Table(header, rows))

@@ -1,0 +1,83 @@
+"""The report on the scheduling channel: how the log covers it, and the error along it."""
+
+import numpy as np
+
+from fefgen.base.arrays import Array
+from fefgen.designs.design import Channel, Design
+from fefgen.designs.detector import Detector
+from fefgen.detection.evidence import Evidence as DetectorEvidence
+from fefgen.report.chart import BLUE, GREY, INK, Axis, Chart, Mark, guide
+from fefgen.report.detector import at_stated_size, time_chart
+from fefgen.report.section import Gallery, Section, percent
+
+_TITLE = "Along the scheduling channel"
+_BINS = 16
+_COVERAGE_ADVICE = "Look for data at every level at which the plant will run, and for an even error."
+
+
+def detector_schedule_sections(found: DetectorEvidence, detector: Detector) -> list[Section]:
+    if detector.envelope is None or found.levels is None:
+        return []
+    channel, ends = (
+        _named(found.design, detector.envelope.channel),
+        (detector.envelope.low, detector.envelope.high),
+    )
+    counts, edges = np.histogram(found.levels, _BINS)
+    with np.errstate(invalid="ignore"):
+        error = np.sqrt(np.histogram(found.levels, edges, weights=found.energy)[0] / counts)
+    x = _axis(edges)
+    residual = Chart(
+        "Prediction error",
+        x,
+        Axis("RMS (share of the usual)", limits=(0, 1.15 * np.nanmax(error))),
+        (_stairs("on data that its model had not seen", edges, error), guide("levels", GREY, "usual", [1.0])),
+        f"from {np.nanmin(error):.2g} to {np.nanmax(error):.2g}",
+    )
+    times = []
+    for index, fault in enumerate(found.design.faults):
+        trials = at_stated_size(found, detector, index)
+        levels = np.array([one.level for one in trials])
+        times.append(time_chart(found, detector, f"Fault on {fault.name}", x, trials, levels))
+    galleries = [
+        Gallery(
+            f"{_COVERAGE_ADVICE} Where the error is high, alarms come later.",
+            [_coverage(channel, edges, counts / counts.sum(), ends), residual],
+        ),
+        Gallery("The trials at the stated size. Look for failures that gather at one level.", times),
+    ]
+    return [Section(_TITLE, [_range_text(channel, *ends)], galleries)]
+
+
+def _named(design: Design, name: str) -> Channel:
+    return next(channel for channel in design.channels if channel.name == name)
+
+
+def _axis(edges: Array) -> Axis:
+    """An x label is drawn, and so holds none of a user's text."""
+    margin = 0.03 * np.ptp(edges)
+    return Axis("level of the scheduling channel", limits=(edges[0] - margin, edges[-1] + margin))
+
+
+def _stairs(label: str, edges: Array, heights: Array) -> Mark:
+    return Mark("line", BLUE, label, np.repeat(edges, 2)[1:-1], np.repeat(heights, 2))
+
+
+def _coverage(channel: Channel, edges: Array, shares: Array, ends: tuple[float, float]) -> Chart:
+    return Chart(
+        f"Coverage of {channel.name}",
+        _axis(edges),
+        Axis("share of the log (%)", limits=(0, 115 * shares.max())),
+        (
+            _stairs("time at this level", edges, 100 * shares),
+            guide("uprights", INK, "ends of the range", ends),
+        ),
+        f"{percent(shares.min())} in the thinnest of {len(shares)} bins",
+    )
+
+
+def _range_text(channel: Channel, low: float, high: float) -> str:
+    span = f"from {low:.6g} to {high:.6g} {channel.unit}".rstrip()
+    return (
+        f"The design follows the smoothed level of {channel.name} {span}. Beyond that range it holds the "
+        "nearest end, and sets a flag."
+    )
