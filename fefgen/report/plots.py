@@ -15,7 +15,7 @@ from fefgen.designs.describe import quantity
 from fefgen.designs.design import Design
 from fefgen.estimation.estimate import Estimates
 from fefgen.logs.log import Log
-from fefgen.report.chart import INK, Chart, Mark, padded
+from fefgen.report.chart import INK, Chart, Mark, padded, time_unit
 from fefgen.report.drawing import UNDATED, draw, house_style, swatch
 from fefgen.report.lettering import lettered
 from fefgen.report.timeline import Envelope, Timeline
@@ -32,7 +32,10 @@ _LEFT, _RIGHT, _ABOVE, _BELOW = 62, 22, 34, 14
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """One unbroken run. ``truth`` has the faults that acted, in the shape of ``estimates.values``."""
+    """One unbroken run. ``truth`` has the faults that acted, in the shape of ``estimates.values``.
+
+    A loss is given as a share, as in ``estimates.losses``.
+    """
 
     title: str
     design: Design
@@ -67,9 +70,11 @@ def scenario_charts(scenario: Scenario) -> list[Chart]:
     design, estimates, times = scenario.design, scenario.estimates, scenario.estimates.times
     timeline = Timeline(times[None, [0, -1]], [len(times)], design.dt, design.timed)
     trace, truth = Trace(design, timeline, _COLUMNS), Envelope(timeline.limits, len(design.faults), _COLUMNS)
-    trace.add(times, estimates.values, estimates.raised)
-    truth.add(*timeline.locate(0, times)[:2], scenario.truth)
-    errors = (estimates.values - scenario.truth)[design.timing.settling : len(times) - design.delay]
+    losses = np.array([fault.kind == "loss" for fault in design.faults])
+    trace.add(times, estimates.values, estimates.raised, estimates.losses if losses.any() else None)
+    truth.add(*timeline.locate(0, times)[:2], np.where(losses, 100, 1) * scenario.truth)
+    settled_rows = slice(design.timing.settling * design.decimation, len(times) - design.delay)
+    errors = (estimates.values - scenario.truth)[settled_rows]
 
     charts = []
     for index, (chart, channel) in enumerate(zip(trace.charts(), design.fault_channels, strict=True)):
@@ -77,11 +82,26 @@ def scenario_charts(scenario: Scenario) -> list[Chart]:
         settled, settling, *guides = chart.marks
         heights = np.concatenate([mark.y for mark in (settled, true, *guides)])
         chart = replace(chart, y=replace(chart.y, limits=padded(np.nanmin(heights), np.nanmax(heights))))
-        if len(errors):
+        if design.detector:
+            chart = replace(chart, remark=_blame_text(scenario, index))
+        elif len(errors):
             error = quantity(np.sqrt(np.mean(errors[:, index] ** 2)), channel.unit)
             chart = replace(chart, remark=f"RMS error {error}")
         charts.append(replace(chart, marks=(settled, true, settling, *guides)))
     return charts
+
+
+def _blame_text(scenario: Scenario, index: int) -> str:
+    times, raised, acting = (
+        scenario.estimates.times,
+        scenario.estimates.raised[:, index],
+        scenario.truth[:, index] != 0,
+    )
+    if not raised.any():
+        return "missed" if acting.any() else "no alarm"
+    if not acting[: raised.argmax() + 1].any():
+        return "blamed wrongly"
+    return f"named after {times[raised.argmax()] - times[acting.argmax()]:.3g} {time_unit(scenario.design)}"
 
 
 def _write(path: PathLike, columns: Sequence[tuple[str, Sequence[Chart]]]) -> None:

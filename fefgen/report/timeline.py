@@ -53,6 +53,14 @@ class Timeline:
         places = times - self._ends[segments, 0] + self._starts[segments]
         return places, segments, rows - self._first_rows[segments]
 
+    def head_starts(self, longest_gap: int) -> np.ndarray:
+        """Return the samples that have passed before each segment since a start, or a longer gap."""
+        firsts, lasts = self._ends.T
+        missing = np.rint((firsts[1:] - lasts[:-1]) / self._dt) - 1
+        fresh = np.append(True, (missing < 1) | (missing > longest_gap))
+        began = np.maximum.accumulate(np.where(fresh, np.arange(len(fresh)), 0))
+        return np.asarray(np.rint((firsts - firsts[began]) / self._dt), int)
+
     @cached_property
     def axis(self) -> Axis:
         unit = "s" if self._timed else "samples"

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fefgen.base.arrays import Array
-from fefgen.designs.describe import quantity
-from fefgen.designs.design import Design
+from fefgen.designs.describe import quantity, size_text
+from fefgen.designs.design import Design, FaultMode
 from fefgen.estimation.estimate import Block
 from fefgen.report.chart import ESTIMATE, GREY, ORANGE, RED, Axis, Chart, Mark, guide, padded, with_unit
 from fefgen.report.timeline import Envelope, Timeline
@@ -23,41 +23,58 @@ class Trace:
         self._settled, self._settling, self._raised = (
             Envelope(timeline.limits, len(design.faults), columns) for _ in range(3)
         )
+        self._head_starts = timeline.head_starts(design.guard.longest_gap if design.guard else 0)
 
-    def add(self, times: Array, values: Array, raised: np.ndarray) -> None:
+    def add(self, times: Array, values: Array, raised: np.ndarray, losses: Array | None = None) -> None:
+        design = self._design
         places, segments, rows = self._timeline.locate(self._rows, times)
         self._rows += len(times)
+        if losses is not None:
+            values = np.where([fault.kind == "loss" for fault in design.faults], 100 * losses, values)
         # An estimate is made `delay` samples after the row in which it stands.
-        age = (rows + self._design.delay - self._design.timing.settling)[:, None]
-        self._settled.add(places, segments, np.where(age >= 0, values, np.nan))
-        self._settling.add(places, segments, np.where(age <= 0, values, np.nan))
+        age = rows + self._head_starts[segments] + design.delay - design.timing.settling * design.decimation
+        self._settled.add(places, segments, np.where(age[:, None] >= 0, values, np.nan))
+        self._settling.add(places, segments, np.where(age[:, None] <= 0, values, np.nan))
         self._raised.add(places, segments, raised)
 
     def following(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """Take in blocks on their way to another reader."""
         for block in blocks:
-            self.add(*block[:3])
+            self.add(*block)
             yield block
 
     def charts(self) -> list[Chart]:
         """Return a chart for each fault."""
-        return [self._chart(index) for index in range(len(self._design.faults))]
+        return [self._chart(index, mode) for index, mode in enumerate(self._design.modes)]
 
-    def _chart(self, index: int) -> Chart:
-        fault = self._design.faults[index]
-        unit = self._design.fault_channels[index].unit
+    def _chart(self, index: int, mode: FaultMode) -> Chart:
         settled = Mark("line", ESTIMATE, "estimate", *self._settled.line(index))
         settling = Mark("line", GREY, "settling: no alarm can rise", *self._settling.line(index))
-        thresholds = guide("levels", ORANGE, "threshold", [-fault.threshold, fault.threshold])
+        levels, remark = alarm_levels(self._design, index)
         alarms = guide("spans", RED, "alarm", self._raised.spans(index))
 
-        shown = np.concatenate([settled.y, thresholds.y])
+        shown = np.concatenate([settled.y, levels.y, [0, 100] if mode.kind == "loss" else []])
         reach = _START_ROOM * np.nanmax(np.abs(shown)) if np.isfinite(settled.y).any() else np.inf
         shown = np.concatenate([shown, np.clip(settling.y, -reach, reach)])
+        label = "loss (%)" if mode.kind == "loss" else with_unit("fault", mode.unit)
         return Chart(
-            f"Fault on {fault.name}",
+            f"Fault on {mode.name}",
             self._timeline.axis,
-            Axis(with_unit("fault", unit), limits=padded(np.nanmin(shown), np.nanmax(shown))),
-            (settled, settling, thresholds, alarms, *self._timeline.dividers),
-            f"threshold {quantity(fault.threshold, unit)}, verdict {fault.verdict}",
+            Axis(label, limits=padded(np.nanmin(shown), np.nanmax(shown))),
+            (settled, settling, levels, alarms, *self._timeline.dividers),
+            f"{remark}, verdict {self._design.faults[index].verdict}",
         )
+
+
+def alarm_levels(design: Design, index: int) -> tuple[Mark, str]:
+    """Return the levels against which a fault's estimate is read, as a guide and in words."""
+    fault, mode = design.faults[index], design.modes[index]
+    if design.detector:
+        size = design.detector.watches[index].size
+        levels = [100 * size] if mode.kind == "loss" else [-size, size]
+        return guide("levels", ORANGE, "stated size", levels), f"stated size {size_text(mode, size)}"
+    scales = [knot[index] for knot in design.schedule.scales] if design.schedule else [1.0]
+    ends = fault.threshold * np.unique([min(scales), max(scales)])
+    label = "lowest and highest threshold" if design.schedule else "threshold"
+    words = " to ".join(quantity(end, mode.unit) for end in ends)
+    return guide("levels", ORANGE, label, [*-ends, *ends]), f"threshold {words}"

@@ -11,7 +11,7 @@ from fefgen.estimation.estimate import Estimator
 from fefgen.report.chart import ESTIMATE, INK, Axis, Chart, Mark, time_unit, with_unit
 from fefgen.report.section import Gallery, Section
 from fefgen.report.timeline import Timeline
-from fefgen.report.trace import Trace
+from fefgen.report.trace import Trace, alarm_levels
 from fefgen.tuning.evidence import HELD_OUT, Evidence, Excerpt
 
 _COLUMNS = 800
@@ -76,12 +76,11 @@ def fault_free_section(tuned: Evidence, timeline: Timeline) -> Section:
     design, timing = tuned.design, tuned.design.timing
     estimator, trace = Estimator(design, tuned.log), Trace(design, timeline, _COLUMNS)
     for block in estimator.blocks():
-        trace.add(*block[:3])
+        trace.add(*block)
     charts = []
-    for chart, fault, channel in zip(trace.charts(), design.faults, design.fault_channels, strict=True):
+    for index, (chart, fault) in enumerate(zip(trace.charts(), design.faults, strict=True)):
         alarms = counted(sum(alarm.fault == fault.name for alarm in estimator.alarms), "false alarm")
-        threshold = quantity(fault.threshold, channel.unit)
-        charts.append(replace(chart, remark=f"threshold {threshold}; {alarms}"))
+        charts.append(replace(chart, remark=f"{alarm_levels(design, index)[1]}; {alarms}"))
     logic = (
         "This is the filter itself on the whole log. An alarm rises once an estimate has passed its "
         f"threshold and has stayed above a lower release level for {timing.raise_after} samples, so a lone "

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import fefgen
+from fefgen.designs.stages import Guard
 from fefgen.plants.benchmarks import fault_run, vtol
 from fefgen.report.chart import RED
 from fefgen.report.drawing import house_style
@@ -19,7 +20,7 @@ from fefgen.report.lettering import lettered
 from fefgen.report.plots import Scenario, plot_estimates, plot_scenarios, scenario_charts
 from fefgen.report.timeline import Envelope, Timeline
 from fefgen.report.trace import Trace
-from tests.report.cases import NAMES, actuators, marked
+from tests.report.cases import NAMES, actuators, detector, marked, varying_log
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -103,6 +104,34 @@ def test_a_start_up_transient_is_grey_and_does_not_flatten_the_rest():
     line = marked(chart, "estimate")
     assert line.x[np.isfinite(line.y)].min() == 8
     assert 1 < chart.y.limits[1] < 10
+
+
+def test_settling_is_counted_in_steps_and_outlasts_only_a_long_gap():
+    timing = replace(actuators().design.timing, settling=5)
+    design = replace(actuators().design, delay=0, timing=timing, decimation=4, guard=Guard((1.0,) * 6, 3))
+    segments = np.arange(10.0), np.arange(13.0, 50.0), np.arange(52.0, 80.0), np.arange(84.0, 120.0)
+    times = np.concatenate(segments)
+    trace = Trace(design, timeline_of(*segments), 1500)
+    trace.add(times, np.ones((len(times), 2)), np.zeros((len(times), 2), dtype=bool))
+    line = marked(trace.charts()[0], "estimate")
+    assert set(line.x[np.isfinite(line.y)]) == set(times[(times >= 20) & ((times < 84) | (times >= 104))])
+
+
+def test_a_loss_is_drawn_as_a_share_beside_its_stated_size():
+    design, log = detector().design, varying_log()[:3000].copy()
+    truth = np.zeros((len(log), 2))
+    truth[2000:, 0] = 0.6
+    log[:, 0] /= 1 - truth[:, 0]
+    estimates = fefgen.estimate(design, log)
+    lost, other = scenario_charts(Scenario("", design, estimates, truth))
+    line = marked(lost, "estimate")
+    assert np.nanmedian(line.y[line.x > 22]) == pytest.approx(60, abs=5)
+    assert np.nanmax(marked(lost, "true fault").y) == 60
+    assert marked(lost, "stated size").y.tolist() == [30]
+    assert marked(other, "stated size").y.tolist() == [-0.4, 0.4]
+    assert (lost.remark, other.remark) == (f"named after {estimates.alarms[0].began - 20:.3g} s", "no alarm")
+    swapped = scenario_charts(Scenario("", design, estimates, truth[:, ::-1]))
+    assert [chart.remark for chart in swapped] == ["blamed wrongly", "missed"]
 
 
 @pytest.fixture
