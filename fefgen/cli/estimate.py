@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -135,8 +136,9 @@ def _say_lines(outcomes: Sequence["Outcome"]) -> None:
     some = f"{len(replayed):,} of " * (len(replayed) < len(outcomes))
     say(f"Replayed {some}{counted(len(outcomes), 'log')}. {_totals(replayed) if replayed else ''}".strip())
     for one in outcomes:
-        for caution in one.cautions:
-            warn(f"{one.log}: {caution.removeprefix(WARNING)}")
+        name = Path(one.log).name
+        for caution in (caution.removeprefix(WARNING) for caution in one.cautions):
+            warn(one.log + (caution.removeprefix(name) if caution.startswith(name) else f": {caution}"))
 
 
 def _totals(outcomes: Sequence["Outcome"]) -> str:

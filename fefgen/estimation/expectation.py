@@ -56,7 +56,9 @@ class _OfDesign(Expectation):
             return super().untimed_note(label)
         return f"{label} {NO_CLOCK} it is taken to run at the design's {self.dt:g} s."
 
-    def holding_risk(self, step: float) -> str:
+    def holding_risk(self, fastest: float, slowest: float) -> str:
+        # A design from flights runs at its slowest channel. Any other may have held that one itself.
+        step = slowest if self.in_flight else fastest
         if self.dt is None or step < self.dt or same_rate(step, self.dt):
             return ""
         return "; held samples look like faults to the filter, so expect false alarms"

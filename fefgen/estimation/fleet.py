@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import chdir
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import joblib
@@ -69,8 +71,9 @@ def replay_all(
     progress(stage, 0.0)
     # The readers of autopilots' logs are pure Python, so threads would gain nothing.
     parallel = joblib.Parallel(min(len(logs), joblib.cpu_count()), return_as="generator", batch_size=1)
+    jobs = (joblib.delayed(_replay_one)(design, log, Path.cwd(), reading) for log in logs)
     try:
-        for outcome in parallel(joblib.delayed(_replay_one)(design, log, reading) for log in logs):
+        for outcome in parallel(jobs):
             outcomes.append(outcome)
             progress(stage, len(outcomes) / len(logs))
     except BrokenExecutor:
@@ -81,9 +84,10 @@ def replay_all(
     return outcomes
 
 
-def _replay_one(design: Design, name: str, reading: Mapping[str, Any]) -> Outcome:
+def _replay_one(design: Design, name: str, folder: Path, reading: Mapping[str, Any]) -> Outcome:
     try:
-        estimator = Estimator(design, read_for(design, name, **reading))
+        with chdir(folder):  # A worker is kept for later calls, and stays in the folder of the first.
+            estimator = Estimator(design, read_for(design, name, **reading))
         for _ in estimator.blocks():
             pass
     except FefgenError as error:

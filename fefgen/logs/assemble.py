@@ -151,7 +151,7 @@ def _at_asked_rate(label: str, log: Log, options: Options, even: bool) -> Log:
     notes = list(log.notes)
     if rule:
         was = f"steps of {log.dt:g} s" if even else "uneven steps"
-        risk = options.expected.holding_risk(log.dt)
+        risk = options.expected.holding_risk(log.dt, log.dt)
         note = f"{label} was resampled from {was} to {dt:g} s by holding the latest sample{risk}"
         if not even and not options.asked_dt:
             note = f"{WARNING}{note}; --dt sets another step, and with --time none takes the rows as they are"

@@ -51,8 +51,8 @@ class Expectation:
     def untimed_note(self, label: str) -> str:
         return f"{label} {UNTIMED}"
 
-    def holding_risk(self, step: float) -> str:
-        """Return a clause for the note on resampling from this step, or nothing."""
+    def holding_risk(self, fastest: float, slowest: float) -> str:
+        """Return a clause for the note on resampling from streams with these steps, or nothing."""
         return ""
 
 

@@ -111,3 +111,18 @@ def test_a_sample_that_the_logger_dropped_does_not_blind_the_replay(design):
         Path("a.ulg"), {("vehicle_angular_velocity", 0): (np.rint(1e6 * times), {"xyz": rates})}
     )
     assert [alarm.began for alarm in fefgen.estimate(design, path).alarms] == [10.02]
+
+
+def test_a_flight_whose_motors_are_logged_slower_than_the_designs_gets_a_warning(design, cli):
+    motor = replace(design.outputs[0], name="actuator_motors.control[0]")
+    system = System(np.zeros((1, 1)), np.zeros((1, 2)), np.zeros((1, 1)), np.array([[0.0, 1.0]]))
+    fefgen.save(replace(design, inputs=(motor,), filter=system), "d.json")
+    stamps, still = np.arange(1000) * 1e6 / RATE, np.zeros((1000, 3))
+    for name, every in ("fast.ulg", 1), ("slow.ulg", 10):
+        motors = stamps[::every], {"control": still[::every]}
+        write_ulog(
+            Path(name),
+            {("actuator_motors", 0): motors, ("vehicle_angular_velocity", 0): (stamps, {"xyz": still})},
+        )
+    warnings = cli("estimate", "d.json", "fast.ulg", "slow.ulg").err.splitlines()
+    assert [line.split()[1] for line in warnings if "expect false alarms" in line] == ["slow.ulg"]

@@ -39,7 +39,7 @@ def open_bag(path: Path, suffix: str, label: str, cleanup: ExitStack) -> Recordi
         link = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="fefgen-"))) / f"bag{suffix}"
         link.symlink_to(path.resolve())
         path = link
-    with guarded(label, _KIND):
+    with guarded(label, _KIND, light=True):
         # Bags from before ROS 2 Iron do not define their messages.
         usual = types.get_typestore(types.Stores.LATEST)
         reader = cleanup.enter_context(highlevel.AnyReader([path], default_typestore=usual))
@@ -66,7 +66,7 @@ class _Topic:
     def stream(self) -> Stream | None:
         if any(one.msgtype not in self._reader.typestore.fielddefs for one in self._connections):
             return None
-        with guarded(self._label, _KIND):
+        with guarded(self._label, _KIND, light=True):
             first = [message for _, message in islice(self._messages(), _SAMPLED_MESSAGES)]
         self._joints = list(dict.fromkeys(joint for message in first for joint in _joints_of(message)))
         self._paths = list(dict.fromkeys(path for one in first for path in _paths_in(self._in_order(one))))

@@ -17,13 +17,16 @@ _STDERR = 2
 
 
 @contextmanager
-def guarded(label: str, kind: str) -> Iterator[None]:
-    """Turn whatever a damaged file makes a library raise into a sentence."""
+def guarded(label: str, kind: str, light: bool = False) -> Iterator[None]:
+    """Turn whatever a damaged file makes a library raise into a sentence.
+
+    Work that is ``light`` runs out of memory only where a length in the file is wrong.
+    """
     try:
         yield
-    except (FefgenError, MemoryError):
-        raise
     except (Exception, pl.exceptions.PanicException) as error:
+        if isinstance(error, FefgenError) or (isinstance(error, MemoryError) and not light):
+            raise
         cause = " ".join(str(error).split())[:120].rstrip(".") or type(error).__name__
         if isinstance(error, pl.exceptions.PanicException):
             cause = "its contents are inconsistent"

@@ -135,7 +135,7 @@ def align(label: str, streams: Sequence[Samples], options: Options) -> Aligned:
     if len(segments) > 1:
         notes.append(f"{label} falls into {len(segments):,} segments, split at gaps.")
     rates = ", ".join(f"{track.name} at {1 / track.pace.step:.4g} Hz" for track in running)
-    risk = options.expected.holding_risk(fastest)
+    risk = options.expected.holding_risk(fastest, slowest)
     held = f"{label} was resampled to {1 / dt:.6g} Hz by holding the latest sample ({rates}){risk}."
     notes.insert(0, WARNING * bool(risk) + held)
     rule = _rule(leader, stride, wait, dt)
