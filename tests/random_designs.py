@@ -171,3 +171,13 @@ def detecting(seed=0, past=3, *, nu=2, ny=3, kinds="lb.b.", envelope=None, calib
         guard=Guard(tuple((1000 * plain.spreads).tolist()), 6, tuple((50 * plain.spreads).tolist())),
         detector=Detector(tuple(watches), biases, RULES, calibration, span),
     )
+
+
+def detectors():
+    """Return a detector of each shape that has C of its own."""
+    return {
+        "losses": detecting(1, 2, nu=2, ny=2, kinds="ll.."),
+        "bias": detecting(3, 2, nu=0, ny=2, kinds="b."),
+        "all_lossy": replace(detecting(3, 1, nu=1, ny=1, kinds="ll", calibration=3), decimation=2),
+        "mixed": replace(detecting(2, 3, kinds="lbbl.", envelope=2, calibration=40), decimation=3),
+    }

@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fefgen.codegen.detector import detector_layout
 from fefgen.codegen.layout import layout
 from fefgen.codegen.syntax import comment, literal, macro_names
 from fefgen.designs.design import Channel, Design
 from fefgen.designs.file import design_hash
+from fefgen.kernel.detector.kernel import DetectorKernel
+from fefgen.kernel.detector.rehearsal import CALIBRATION_STEPS, rehearsal
 from fefgen.kernel.front import check, gaps
 from fefgen.kernel.kernel import Kernel, LinearKernel
-from fefgen.kernel.probes import Probe, slots_of
+from fefgen.kernel.probes.probe import Probe, slots_of
 from fefgen.kernel.selftest import NOISE_STEPS, self_test
 
 C_TYPES = {"float32": "float", "float64": "double", "fixed": "int32_t"}
@@ -87,7 +90,9 @@ def interface_context(design: Design, kernel: Kernel, name: str) -> dict[str, ob
         "average": kernel.front.average,
         "members": _members(kernel, macro),
         "has_flags": kernel.has_flags,
-        "has_losses": False,
+        "has_losses": kernel.has_losses,
+        "detector": kernel.fresh if isinstance(kernel, DetectorKernel) else None,
+        "blend": kernel.blend if isinstance(kernel, LinearKernel) else None,
         "scheduling": _scheduling(design, channels),
         "channels": channels,
         "inputs": channels[: kernel.nu],
@@ -104,12 +109,13 @@ def interface_context(design: Design, kernel: Kernel, name: str) -> dict[str, ob
 
 def source_context(kernel: Kernel, name: str) -> dict[str, object]:
     """Return the further variables of the source and the self-test."""
-    assert isinstance(kernel, LinearKernel)
     selftest, real = self_test(kernel), kernel.raw_dtype.type
     return {
         "family": "fixed" if kernel.numbers.fixed else "float",
         "bits_type": f"uint{8 * kernel.raw_dtype.itemsize}_t",
+        "half": literal(real(0.5)),
         "one": literal(real(1)),
+        "two": literal(real(2)),
         "margin_unit": literal(real(2.0**-gaps.MARGIN_BITS)),
         "limits": {
             "straying": check.STRAYING_SAMPLES,
@@ -120,8 +126,15 @@ def source_context(kernel: Kernel, name: str) -> dict[str, object]:
         "selftest": selftest,
         "noise_steps": NOISE_STEPS,
         **_probe_tables(kernel, selftest.probes),
-        **layout(kernel.core, name),
+        **_layout(kernel, name),
     }
+
+
+def _layout(kernel: Kernel, name: str) -> dict[str, object]:
+    if isinstance(kernel, LinearKernel):
+        return layout(kernel.core, name)
+    assert isinstance(kernel, DetectorKernel)
+    return detector_layout(kernel) | {"calibration_steps": min(kernel.fresh.to_calibrate, CALIBRATION_STEPS)}
 
 
 def _probe_tables(kernel: Kernel, probes: list[Probe]) -> dict[str, object]:
@@ -158,13 +171,18 @@ def _float_literal(value: float, kernel: Kernel) -> str:
 def _example_bias(design: Design, kernel: Kernel) -> np.generic:
     """Return, as a raw value, a fault that the example can inject to raise the first alarm."""
     fault, column = design.faults[0], design.fault_columns[0]
+    if isinstance(kernel, DetectorKernel):
+        acted = [act.value for act in rehearsal(kernel).acts if act.fault == 0]
+        step = acted[0] - kernel.offsets[column] if acted else kernel.spreads[column]
+        return kernel.raw_dtype.type(design.modes[0].direction * step)
     size = float(f"{2 * (fault.smallest_step or fault.threshold):.2g}")
     return kernel.encode(np.full(kernel.nz, size))[column]
 
 
 def _scheduling(design: Design, channels: list[Signal]) -> Signal | None:
     names = [channel.name for channel in design.channels]
-    return channels[names.index(design.schedule.channel)] if design.schedule else None
+    schedule = design.detector.envelope if design.detector else design.schedule
+    return channels[names.index(schedule.channel)] if schedule else None
 
 
 def _label(channel: Channel) -> str:
@@ -195,5 +213,10 @@ def _faults(design: Design, channels: list[Signal]) -> list[Signal]:
         fault, column = design.faults[index], design.fault_columns[index]
         kind, channel = "actuator" if column < len(design.inputs) else "sensor", channels[column]
         facts = f"{kind}, {fault.verdict}, RMSE {fault.rmse:.3g}, threshold {fault.threshold:.3g}"
+        if design.detector:
+            facts = (
+                f"{kind}, {fault.verdict}, for a {fault.kind} of {design.detector.watches[index].size:.3g}"
+            )
+            facts += f" from a zero of {fault.zero:.7g}" * (fault.kind == "loss")
         signals.append(replace(channel, element=f"f[{index}]", macro=f"F_{macro}", facts=facts))
     return signals

@@ -5,6 +5,8 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.base.errors import CheckError
 from fefgen.designs.design import Design
+from fefgen.kernel.detector.blame import NOBODY
+from fefgen.kernel.detector.kernel import DetectorKernel
 from fefgen.kernel.kernel import Kernel, Status
 from fefgen.kernel.reference import Reference
 from fefgen.kernel.rounding.unrounded import unrounded_kernel
@@ -13,6 +15,7 @@ from fefgen.kernel.structure import way_out
 _RUNS = 4
 _STEPS = 1000
 _MOST_SAMPLES = 100_000
+_DETECTOR_STEPS = 200
 
 _NOTICEABLE = 0.1
 """Of the fault-free noise. A smaller error adds under 0.5 % to the RMSE."""
@@ -31,6 +34,8 @@ def rounding_errors(design: Design, kernel: Kernel) -> Array:
     the error of slow poles at once. It then moves to another level, with white noise on top; levels
     and noise are as large as the channels' spreads.
     """
+    if isinstance(kernel, DetectorKernel):
+        return _detector_errors(design, kernel)
     rng = np.random.default_rng(0)
     rounded, exact = Reference(kernel), Reference(unrounded_kernel(design))
     steps = min(_STEPS, max(_MOST_SAMPLES // design.decimation, 2))
@@ -49,15 +54,41 @@ def rounding_errors(design: Design, kernel: Kernel) -> Array:
     return np.sqrt(np.mean(np.square(errors), axis=(0, 1)))
 
 
+def _detector_errors(design: Design, kernel: DetectorKernel) -> Array:
+    """Return the fault, or for a loss the share, that would move the residual as far as rounding does.
+
+    The estimates cannot be compared, since a last bit may move a change of blame by a step.
+    """
+    exact, rng = unrounded_kernel(design), np.random.default_rng(0)
+    assert isinstance(exact, DetectorKernel)
+    samples = design.offsets + design.spreads * rng.standard_normal(
+        (_DETECTOR_STEPS, kernel.past + 1, kernel.nz)
+    )
+    found = []
+    for one in kernel, exact:
+        residual, windows = one.fresh.residual, one.encode(samples) - one.offsets
+        positions = one.nearest(np.linspace(-1, 1, _DETECTOR_STEPS))
+        found.append(residual.matches(residual.entries(windows), positions, one.fresh.trim, NOBODY))
+    error = np.sqrt(np.mean((found[0].residual - found[1].residual) ** 2))
+    signatures = np.sqrt(found[1].strength.mean(axis=0).max(axis=1))
+    return exact.fresh.residual.sizes * error / np.maximum(signatures, error + np.finfo(np.float64).tiny)
+
+
 def judge_rounding(design: Design, dtype: str, errors: Array) -> list[str]:
     """Return a warning for each error that is noticeable; raise `CheckError` for one that is harmful."""
     warnings = []
     for fault, channel, error in zip(design.faults, design.fault_channels, errors, strict=True):
         finding = f"Rounding to {dtype} adds an error of {error:.2g} to the estimate of {fault.name}"
-        if not error <= max(_HARMFUL * fault.threshold, _HARMLESS * channel.spread):
+        harmless = 0.0 if design.detector else _HARMLESS * channel.spread
+        if not error <= max(_HARMFUL * fault.threshold, harmless):
             raise CheckError(
                 f"{finding}, too much for its threshold of {fault.threshold:.2g}; {way_out(dtype)}."
             )
-        if error > _NOTICEABLE * fault.noise:
+        if design.detector:
+            if error > _NOTICEABLE * _HARMFUL * fault.threshold:
+                warnings.append(
+                    f"{finding}, beside a threshold of {fault.threshold:.2g}; for less, {way_out(dtype)}."
+                )
+        elif error > _NOTICEABLE * fault.noise:
             warnings.append(f"{finding}, beside noise of {fault.noise:.2g}; for less, {way_out(dtype)}.")
     return warnings

@@ -6,6 +6,7 @@ from fefgen.base.errors import InputError
 from fefgen.designs.design import Design
 from fefgen.designs.validation import require_consistent
 from fefgen.kernel.kernel import Kernel
+from fefgen.kernel.rounding.detector import detector_kernel
 from fefgen.kernel.rounding.fixed import fixed_kernel
 from fefgen.kernel.rounding.floating import float_kernel
 from fefgen.kernel.structure import require_damped
@@ -22,7 +23,7 @@ def build_kernel(design: Design, dtype: str = "float32") -> Kernel:
         raise InputError(f"There is no number type {dtype!r}; choose from {', '.join(DTYPES)}.")
     require_consistent(design)
     if design.detector:
-        raise InputError("A design made with --detect cannot be emitted yet.")
+        return detector_kernel(design, design.detector, dtype)
     require_damped(design.filter.a, float(np.finfo(np.float64).eps), "float64")
     # Gains that overflow are found and refused by the builders.
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):

@@ -4,29 +4,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fefgen.kernel.detector.kernel import DetectorKernel
+from fefgen.kernel.detector.rehearsal import Rehearsal, rehearsal
 from fefgen.kernel.kernel import Kernel
+from fefgen.kernel.noise import NOISE_LEVELS, WORD, noise_levels
 from fefgen.kernel.portable import power_of_two_below
-from fefgen.kernel.probes import Probe, past_limit, probes
+from fefgen.kernel.probes import probes
+from fefgen.kernel.probes.probe import Probe, past_limit
 from fefgen.kernel.reference import Reference
 
 NOISE_STEPS = 64
-NOISE_LEVELS = 256
-"""Test noise is a whole number of ticks, within this many of zero."""
 
 _MISSING = 0x0E003010
 """A bit for each of 32 steps of the noise whose sample is refused: gaps of 1, 2 and 3."""
 
-_WORD = 2**32 - 1
-
 
 @dataclass(frozen=True, eq=False)
 class SelfTest:
-    """Probes, then noise in steps of ``ticks``, whose long sums show fused or reordered arithmetic."""
+    """Probes, then noise in steps of ``ticks``, whose long sums show fused or reordered arithmetic.
+
+    A detector then acts out its faults.
+    """
 
     probes: list[Probe]
     ticks: np.ndarray
     missing: int
     refused: np.generic
+    rehearsal: Rehearsal | None
     checksum: int
 
 
@@ -53,18 +57,32 @@ def self_test(kernel: Kernel) -> SelfTest:
     results += _members(reference)
     reference.state["settling"] = 1
     missing, refused = _MISSING if kernel.front.gaps else 0, kernel.nearest([past_limit(kernel)])[0]
-    for index, sample in enumerate(kernel.offsets + ticks * _noise(kernel.nz).astype(kernel.raw_dtype)):
+    for index, sample in enumerate(
+        kernel.offsets + ticks * noise_levels(NOISE_STEPS, kernel.nz).astype(kernel.raw_dtype)
+    ):
         if missing >> index % 32 & 1:
             sample[0] = refused
         if kernel.front.average and reference.state["phase"] == 1:
             reference.state["phase"] = kernel.decimation - 1
         step(sample)
-    return SelfTest(chosen, ticks, missing, refused, _checksum(results))
+
+    acted = rehearsal(kernel) if isinstance(kernel, DetectorKernel) else None
+    for act in acted.acts if acted else ():
+        for reference.state, sample in act.moments:
+            step(sample)
+    return SelfTest(chosen, ticks, missing, refused, acted, _checksum(results))
+
+
+def self_test_steps(kernel: Kernel) -> int:
+    """Return how many steps the self-test takes."""
+    acts = rehearsal(kernel).acts if isinstance(kernel, DetectorKernel) else []
+    return len(probes(kernel)) + NOISE_STEPS + sum(len(act.moments) for act in acts)
 
 
 def _members(reference: Reference) -> list[np.ndarray]:
     flags = [np.array(reference.flags, np.uint32)] if reference.kernel.has_flags else []
-    return [reference.state[member.name].copy() for member in reference.kernel.members] + flags
+    losses = [reference.losses] if reference.kernel.has_losses else []
+    return [reference.state[member.name].copy() for member in reference.kernel.members] + flags + losses
 
 
 def _noise_size(kernel: Kernel) -> np.ndarray:
@@ -74,19 +92,11 @@ def _noise_size(kernel: Kernel) -> np.ndarray:
     return kernel.spreads
 
 
-def _noise(channels: int) -> np.ndarray:
-    seed, values = 1, []
-    for _ in range(NOISE_STEPS * channels):
-        seed = (seed * 1664525 + 1013904223) & _WORD
-        values.append((seed >> 23) - NOISE_LEVELS)
-    return np.reshape(values, (NOISE_STEPS, channels))
-
-
 def _checksum(results: list[np.ndarray]) -> int:
     """Mix 32-bit words, the low half of a double first. Each round is one to one, so no lone change hides."""
     total = 0
     for result in results:
         for word in np.frombuffer(result.astype(result.dtype.newbyteorder("<")).tobytes(), "<u4").tolist():
-            total = ((total ^ word) * 2654435761) & _WORD
+            total = ((total ^ word) * 2654435761) & WORD
             total ^= total >> 15
     return total

@@ -40,6 +40,8 @@ def _members(results: np.ndarray) -> dict[str, np.ndarray]:
 def _subject(design: Design, member: str, index: int) -> str:
     if member == "f":
         return f"the estimate of {design.faults[index].name}"
+    if member == "losses":
+        return f"the loss of {design.faults[index].name}"
     if member == "s.count":
         return f"the alarm count of {design.faults[index].name}"
     if member == "s.previous":

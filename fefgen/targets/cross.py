@@ -8,9 +8,8 @@ import numpy as np
 from fefgen.base.extras import require
 from fefgen.codegen.folder import Folder
 from fefgen.kernel.kernel import Kernel
-from fefgen.kernel.probes import probes
 from fefgen.kernel.reference import Reference
-from fefgen.kernel.selftest import NOISE_STEPS
+from fefgen.kernel.selftest import self_test_steps
 from fefgen.targets.compilers import Compiler
 from fefgen.targets.emulator import Emulator
 from fefgen.targets.episodes import UNWRITTEN
@@ -38,7 +37,14 @@ class Cost:
 
 
 def _functions(kernel: Kernel) -> list[str]:
-    return ["step", "init", "init_at", "alarms", *["flags"] * kernel.has_flags]
+    return [
+        "step",
+        "init",
+        "init_at",
+        "alarms",
+        *["flags"] * kernel.has_flags,
+        *["losses"] * kernel.has_losses,
+    ]
 
 
 class Cross:
@@ -63,7 +69,7 @@ class Cross:
 
     def play(self, episodes: np.ndarray, samples: np.ndarray, result_bytes: int) -> tuple[int, bytes]:
         kernel = self._emitted.kernel
-        steps = len(episodes) + len(samples) or 2 * (len(probes(kernel)) + NOISE_STEPS)
+        steps = len(episodes) + len(samples) or 2 * self_test_steps(kernel)
         results = bytearray([UNWRITTEN]) * result_bytes
         arguments = bytearray(episodes.tobytes()), len(episodes), bytearray(samples.tobytes()), results
         value = self._emulator.call(

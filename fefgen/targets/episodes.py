@@ -41,6 +41,7 @@ class Machine(Protocol):
 def result_dtype(kernel: Kernel) -> np.dtype:
     """Return the layout of ``struct driver_result``."""
     members = [("state", kernel.state_dtype), ("f", kernel.raw_dtype, (kernel.nf,))]
+    members += [("losses", kernel.raw_dtype, (kernel.nf,))] * kernel.has_losses
     words = ["status", "alarms", *["flags"] * kernel.has_flags]
     return np.dtype([*members, *((word, np.uint32) for word in words)], align=True)
 
@@ -79,9 +80,13 @@ def expect(reference: Reference, episode: Episode) -> np.ndarray:
     else:
         reference.init()
     results["state"][0], flags = reference.state, reference.flags
+    if reference.kernel.has_losses:
+        results["losses"][0] = reference.losses
     trace = reference.run(episode.samples, keep_states=True)
     results["state"][1:], results["f"][1:], results["status"][1:] = trace.states, trace.f, trace.status
     results["alarms"] = results["state"]["alarms"]
     if reference.kernel.has_flags:
         results["flags"] = np.append(flags, trace.flags)
+    if trace.losses is not None:
+        results["losses"][1:] = trace.losses
     return results

@@ -6,9 +6,13 @@ from itertools import product
 import numpy as np
 
 from fefgen.base.arrays import bits
+from fefgen.kernel.detector.kernel import DetectorKernel
+from fefgen.kernel.front.dropouts import Dropouts
 from fefgen.kernel.front.gaps import STRAIN, Gaps
-from fefgen.kernel.kernel import Kernel, LinearKernel
-from fefgen.kernel.probes import Probe, probes
+from fefgen.kernel.kernel import Flag, Kernel, LinearKernel
+from fefgen.kernel.probes import probes
+from fefgen.kernel.probes.probe import Probe
+from fefgen.targets.blame import blame_episodes
 from fefgen.targets.episodes import Episode
 
 _NOISE_STEPS = 300
@@ -20,7 +24,6 @@ _LONGEST_GAP = 200
 
 def built_in_episodes(kernel: Kernel) -> Iterator[Episode]:
     """Yield the episodes that need no log."""
-    assert isinstance(kernel, LinearKernel)
     rng = np.random.default_rng(0)
     for probe in probes(kernel):
         state, sample = probe.setting(kernel)
@@ -32,15 +35,15 @@ def built_in_episodes(kernel: Kernel) -> Iterator[Episode]:
     yield Episode("noise", noise(kernel, steps))
     away = _around(kernel, 10 * rng.standard_normal(kernel.nz) + rng.standard_normal((100, kernel.nz)))
     yield Episode("noise away from the operating point", away, at=away[0])
-    settled = np.zeros((), kernel.state_dtype)
+    settled, _ = Probe("", (), {"phase": 0, "straying": 0}).setting(kernel)
     bursts = _bursts(kernel, rng).repeat(min(kernel.decimation, _LONGEST_MEAN), axis=0)
     yield Episode("bursts that raise and clear alarms", bursts, state=settled)
-    if kernel.gaps:
-        yield Episode("gaps of every length", _with_gaps(kernel, kernel.gaps, rng), state=settled)
+    if kernel.front.gaps:
+        yield Episode("gaps of every length", _with_gaps(kernel, kernel.front.gaps, rng), state=settled)
         bursts = bursts.copy()
         bursts[5::12, -1] = _refused_values(kernel)[0]
         yield Episode("bursts with every 12th sample refused", bursts, state=settled)
-    if kernel.blend:
+    if Flag.OUTSIDE_SCHEDULE in kernel.flags.values():
         yield Episode("jumps of every channel", _jumps(kernel, rng), state=settled)
     edges = _edge_samples(kernel, rng)
     yield Episode("edge values", edges, state=settled)
@@ -61,14 +64,20 @@ def noise(kernel: Kernel, steps: int) -> np.ndarray:
 
 def alarm_episodes(kernel: Kernel) -> Iterator[Episode]:
     """Yield single steps that take all alarms through each branch together, the slowest among them."""
+    if isinstance(kernel, DetectorKernel):
+        return blame_episodes(kernel)
     assert isinstance(kernel, LinearKernel)
+    return _level_episodes(kernel)
+
+
+def _level_episodes(kernel: LinearKernel) -> Iterator[Episode]:
     rng = np.random.default_rng(1)
     loud = np.where(rng.random(kernel.nz) < 0.5, kernel.lowest, kernel.highest)
     samples = [kernel.offsets, loud, *_around(kernel, rng.standard_normal((2, kernel.nz)) * [[1], [100]])]
     every = 2**kernel.nf - 1
     gaps: list[dict[str, int]] = [{}]
-    if kernel.gaps:
-        lengths = 1, kernel.gaps.longest + 1
+    if kernel.front.gaps:
+        lengths = 1, kernel.front.gaps.longest + 1
         gaps += [{"gap": length, "strain": 1, "margin": 1 << 16, "blind": 1} for length in lengths]
     for raised, needed in (False, kernel.timing.raise_after), (True, kernel.timing.clear_after):
         counts = sorted({0, max(needed - 2, 0), max(needed - 1, 0)})
@@ -101,7 +110,7 @@ def _bursts(kernel: Kernel, rng: np.random.Generator) -> np.ndarray:
     )
 
 
-def _with_gaps(kernel: Kernel, gaps: Gaps, rng: np.random.Generator) -> np.ndarray:
+def _with_gaps(kernel: Kernel, gaps: Gaps | Dropouts, rng: np.random.Generator) -> np.ndarray:
     """Noise with ever longer gaps and rests between them, then with ever more frequent ones."""
     lengths = {1, 2, 3, 5, 9, gaps.longest, gaps.longest + 1, gaps.longest + 4}
     missing = []

@@ -130,6 +130,16 @@ static uint32_t vtol_sensors_run_probe(
     return vtol_sensors_try_sample(result, s, z);
 }
 
+/* Return a whole number from -256 to 255. */
+static vtol_sensors_real vtol_sensors_draw(uint32_t *seed)
+{
+    *seed = (*seed * 1664525u) + 1013904223u;
+    const uint32_t top = *seed >> 23;
+    const int32_t noise = (int32_t)top - 256;
+
+    return (vtol_sensors_real)noise;
+}
+
 static uint32_t vtol_sensors_run_noise(uint32_t checksum, vtol_sensors_state *s)
 {
     /* Powers of two, so that the samples are the same under any compiler flags. */
@@ -146,11 +156,7 @@ static uint32_t vtol_sensors_run_noise(uint32_t checksum, vtol_sensors_state *s)
         vtol_sensors_real z[VTOL_SENSORS_NZ];
 
         for (int32_t i = 0; i < VTOL_SENSORS_NZ; i++) {
-            seed = (seed * 1664525u) + 1013904223u;
-            const uint32_t draw = seed >> 23;
-            const int32_t noise = (int32_t)draw - 256;
-
-            z[i] = vtol_sensors_at_rest[i] + (ticks[i] * (vtol_sensors_real)noise);
+            z[i] = vtol_sensors_at_rest[i] + (ticks[i] * vtol_sensors_draw(&seed));
         }
         result = vtol_sensors_try_sample(result, s, z);
     }

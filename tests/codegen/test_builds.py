@@ -14,7 +14,7 @@ from fefgen.codegen.folder import open_folder
 from fefgen.codegen.syntax import literal
 from fefgen.kernel.build import DTYPES
 from fefgen.synthesis.system import System
-from tests.random_designs import random_design
+from tests.random_designs import detectors, random_design, staged_designs
 
 ROOT = Path(__file__).parents[2]
 STRICT = [
@@ -92,6 +92,14 @@ SHAPES = {
     "hostile": hostile_design(),
     "idle": idle_design(),
 }
+LATER_SHAPES = {
+    "guarded_fixed": (staged_designs()["guarded"], "fixed"),
+    "averaged_fixed": (staged_designs()["guarded_averaged"], "fixed"),
+    "scheduled_float64": (staged_designs()["scheduled"], "float64"),
+    "everything_float32": (staged_designs()["everything"], "float32"),
+    **{f"{name}_float32": (design, "float32") for name, design in detectors().items()},
+    "mixed_float64": (detectors()["mixed"], "float64"),
+}
 
 
 @pytest.fixture(scope="module")
@@ -101,6 +109,8 @@ def every_shape(tmp_path_factory):
     for shape, design in SHAPES.items():
         for dtype in DTYPES:
             emit(design, folder, name=f"{shape}_{dtype}", dtype=dtype, extras=["example"])
+    for name, (design, dtype) in LATER_SHAPES.items():
+        emit(design, folder, name=name, dtype=dtype, extras=["example"])
     return folder
 
 
@@ -121,6 +131,7 @@ def test_compiles_without_a_warning(every_shape, program, compiler, package, lan
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_calls_no_library_and_has_no_writable_global(every_shape, program, compiler, tmp_path):
     sources = [every_shape / f"{shape}_{dtype}.c" for shape in ("plain", "tables") for dtype in DTYPES]
+    sources += [every_shape / f"{name}.c" for name in LATER_SHAPES]
     run(
         program(compiler, compiler),
         "-std=c99",
@@ -179,7 +190,17 @@ def test_cppcheck_finds_only_the_documented_misra_deviations(every_shape, progra
     documented = re.findall(r"^\| (\d+\.\d+) ", (ROOT / "docs/emitted-c.md").read_text(), re.MULTILINE)
     filters = sorted(ROOT.glob("generated/*/*.h"))
     assert filters
-    filters += [every_shape / f"{name}.h" for name in ("plain_fixed", "tables_fixed", "tables_float64")]
+    filters += [
+        every_shape / f"{name}.h"
+        for name in (
+            "plain_fixed",
+            "tables_fixed",
+            "tables_float64",
+            "everything_float32",
+            "mixed_float32",
+            "losses_float32",
+        )
+    ]
     found = set()
     for header in filters:
         # cppcheck writes its dumps beside the sources.

@@ -57,7 +57,11 @@ class Blame:
         self.per_output, self.outlier = real(1 / outputs), real(rules.outlier)
         self.per_outlier = real(1 / (outputs * rules.outlier))
         self.noise_smoothing, self.rival_share = real(rules.noise_smoothing), real(rules.rival_share)
-        self.release, self.memory, self.misfit = real(rules.release), real(rules.memory), real(rules.misfit)
+        self.release, self.memory, self.misfit_share = (
+            real(rules.release),
+            real(rules.memory),
+            real(rules.misfit),
+        )
         self.gross, self.ending_share = real(rules.gross), real(rules.ending_share)
         self.keep, self.calm = real(rules.keep), real(rules.calm)
         self.tenure = real(1 / rules.rival_share)
@@ -102,9 +106,9 @@ class Blame:
         gain = 0
         for h in self.hypotheses:
             if h.steps:
-                along = 2 * h.sign * match[h.fault][h.age] - h.size * strength[h.fault][h.age]
+                along = h.sign * match[h.fault][h.age] - 0.5 * h.size * strength[h.fault][h.age]
                 gain = max(gain, h.size * along)
-        return energy - gain
+        return energy - 2 * gain
 
     def _score(self, weight: Real, standing: Real, match: Rows, strength: Rows) -> None:
         """Extend each hypothesis but the blamed fault's, or start it afresh if that scores better."""
@@ -180,7 +184,7 @@ class Blame:
                     ending, later, steps = score, min(lag + 1, self.past), min(length + 1, self.least_steps)
 
         # A tumbling vehicle fits no hypothesis, and then says nothing against the blame.
-        if (fit - self.misfit * misfit) * self.per_outlier <= self.usual:
+        if (fit - self.misfit_share * misfit) * self.per_outlier <= self.usual:
             self.ending, self.ending_age, self.ending_steps = coarse(ending), later, steps
             self._score(weight, coarse(self.tenure * (weight * gain)), match, strength)
         self._track(h, self._weight(misfit), h.sign * matches[age], strengths[age])

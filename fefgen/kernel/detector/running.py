@@ -112,7 +112,7 @@ class RunningDetector:
         if self.blame.blamed == NOBODY:
             return NOBODY, 0
         h = self.blame.hypotheses[self.blame.blamed]
-        return h.fault, h.sign * h.size * self.real(self.detector.watches[h.fault].size)
+        return h.fault, h.size * self.real(h.sign * self.detector.watches[h.fault].size)
 
     def fork(self) -> "RunningDetector":
         """Return a detector that goes on from here on its own."""

@@ -32,7 +32,7 @@ class Dropouts:
         return [
             *last,
             Member("gap", "refused samples in a row"),
-            Member("missing", "the squared lengths of the gaps in this step, summed"),
+            Member("missing", "how much of this step was refused"),
             Member("waiting", "steps until no spoiled one is in the window"),
             Member("strain", "grows with steps that gave no evidence, shrinks with others"),
             Member("blind", "whether too many samples were refused", flag=Flag.BLIND),
@@ -69,8 +69,11 @@ class Dropouts:
 
     def before(self, state: np.ndarray, w: np.ndarray) -> np.ndarray | None:
         """Return the last missing sample of the gap that ``w`` ends, if it is made up."""
+        if not self.fills:
+            state["missing"] = 1
+            return None
         self._count(state, int(state["gap"]))
-        return 0.5 * (state["last"] + w) if self.fills else None
+        return 0.5 * (state["last"] + w)
 
     def _count(self, state: np.ndarray, place: int) -> None:
         if state["missing"] <= self.tolerated:

@@ -1,12 +1,6 @@
-"""Single steps from chosen states, which between them expose every bit of every constant.
+"""The probes of a linear filter, which between them expose every bit of every constant."""
 
-In an ordinary signal the last bit of a small coefficient is lost in its sum, and no estimate ever
-lands exactly on a threshold. A probe moves one or two values away from rest so that they show.
-"""
-
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from functools import lru_cache
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,65 +8,16 @@ from fefgen.kernel.back.alarms import widened
 from fefgen.kernel.front.gaps import BLIND_MARGIN, LARGEST_MARGIN, MARGIN_BITS, Gaps
 from fefgen.kernel.kernel import Kernel, LinearKernel, Status
 from fefgen.kernel.portable import power_of_two_below
+from fefgen.kernel.probes.probe import Changes, Probe, next_raw, past_limit, slots_of
 from fefgen.kernel.reference import Reference
 from fefgen.kernel.state import History
 
 _ATTEMPTS = 400
 
-Changes = tuple[tuple[int, float], ...]
 
-
-@dataclass(frozen=True)
-class Probe:
-    """A step of a settled filter that is at rest but for ``changes``, and whose core is due to step.
-
-    Each change is a slot and its raw value; slots number the channels, then the state's reals.
-    ``scene`` sets counters of the state. ``held`` says whether the previous sample was the same,
-    which in fixed point lets a channel move an estimate by single counts.
-    """
-
-    purpose: str
-    changes: Changes
-    scene: Mapping[str, int] = field(default_factory=dict)
-    held: bool = False
-
-    def counters(self, kernel: Kernel) -> dict[str, int]:
-        """Return each member of the state that is no real. An array has the same value throughout."""
-        scene = {"phase": kernel.decimation - 1, "straying": 1, **self.scene}
-        return {member.name: scene.get(member.name, 0) for member in kernel.members if not member.real}
-
-    def setting(self, kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
-        """Return the state and the sample."""
-        sample, reference = kernel.offsets.copy(), Reference(kernel)
-        for slot, value in self.changes:
-            if slot < kernel.nz:
-                sample[slot] = value
-        if self.held:
-            reference.init_at(sample)
-        state = reference.state
-        for name, first in slots_of(kernel).items():
-            for slot, value in self.changes:
-                if 0 <= slot - first < len(state[name]):
-                    state[name][slot - first] = value
-        for name, count in self.counters(kernel).items():
-            state[name] = count
-        return state, sample
-
-
-def slots_of(kernel: Kernel) -> dict[str, int]:
-    """Return the first slot of each array of reals in the state."""
-    slots, first = {}, kernel.nz
-    for member in kernel.members:
-        if member.real:
-            slots[member.name], first = first, first + member.length
-    return slots
-
-
-@lru_cache(maxsize=1)
-def probes(kernel: Kernel) -> list[Probe]:
-    """Return the probes of a kernel's offsets, coefficients, limits and alarm levels."""
-    assert isinstance(kernel, LinearKernel)
-    found = [Probe("rest", ((0, kernel.offsets[0].item()),)), *_limit_probes(kernel)]
+def linear_probes(kernel: LinearKernel) -> list[Probe]:
+    """Return the probes of a filter's coefficients, alarm levels and gaps."""
+    found = []
     for place, base, fixed_slots in _places(kernel):
         columns = [change for change in _large_changes(kernel) if change[0] not in fixed_slots]
         found += [Probe(f"coefficients of {_slot_name(kernel, c[0])}{place}", (*base, c)) for c in columns]
@@ -82,18 +27,6 @@ def probes(kernel: Kernel) -> list[Probe]:
     if kernel.gaps:
         found += _gap_probes(kernel, kernel.gaps)
     return found
-
-
-def past_limit(kernel: Kernel) -> float:
-    """Return the lowest value of the first channel that is too high to be accepted."""
-    return _next(kernel.highest[0], 1)
-
-
-def _next(value: np.generic, direction: int) -> float:
-    """Return the neighbouring raw value."""
-    if isinstance(value, np.integer):
-        return int(value) + direction
-    return np.nextafter(value, type(value)(direction * np.inf)).item()  # type: ignore[call-overload]
 
 
 def _slot_name(kernel: Kernel, slot: int) -> str:
@@ -120,16 +53,6 @@ def _large_changes(kernel: LinearKernel) -> list[tuple[int, float]]:
     offsets = kernel.offsets.astype(np.float64)
     inputs = kernel.nearest(offsets + power_of_two_below(kernel.highest - offsets))
     return list(enumerate(inputs.tolist() + kernel.core.peaks.tolist()))
-
-
-def _limit_probes(kernel: Kernel) -> Iterator[Probe]:
-    check = kernel.front.check
-    for band, name, scene in (check.reach, "limit", {}), (check.usual, "usual range", {"straying": 0}):
-        for channel in range(kernel.nz if band else 0):
-            assert band
-            for limit, outward in (band.highest[channel], 1), (band.lowest[channel], -1):
-                yield Probe(f"channel {channel} at its {name}", ((channel, limit.item()),), scene)
-                yield Probe(f"channel {channel} past its {name}", ((channel, _next(limit, outward)),), scene)
 
 
 def _gap_probes(kernel: LinearKernel, gaps: Gaps) -> Iterator[Probe]:
@@ -169,7 +92,7 @@ def _level_probes(kernel: LinearKernel, aim: "_Aim", place: str) -> Iterator[Pro
         cases += [("widened level", wide, margin), ("widened level, raised", wide, margin | raised)]
     for fault in range(kernel.nf):
         for name, levels, scene in cases:
-            for side, target in ("at", levels[fault].item()), ("past", _next(levels[fault], 1)):
+            for side, target in ("at", levels[fault].item()), ("past", next_raw(levels[fault], 1)):
                 if changes := aim.at(fault, target):
                     yield Probe(
                         f"fault {fault} {side} its {name}{place}", changes, scene, kernel.numbers.fixed

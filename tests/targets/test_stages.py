@@ -1,0 +1,84 @@
+"""The C of each optional stage and of the detector, against the reference."""
+
+import numpy as np
+import pytest
+
+import fefgen
+from fefgen.kernel.build import build_kernel
+from fefgen.kernel.detector.rehearsal import rehearsal
+from fefgen.kernel.reference import Reference
+from tests.random_designs import detectors, staged_designs
+from tests.simulated_detector import NAMES, flight, true_detector
+from tests.targets.test_host import edit
+
+DESIGNS = staged_designs() | detectors()
+
+
+@pytest.mark.parametrize(
+    ("name", "dtype", "target"),
+    [
+        ("guarded", "float32", "host"),
+        ("guarded", "fixed", "host"),
+        ("averaged", "float64", "host"),
+        ("guarded_averaged", "fixed", "rv32"),
+        ("scheduled", "float32", "host"),
+        ("guarded_scheduled", "float64", "host"),
+        ("everything", "float32", "cortex-m4f"),
+        ("losses", "float32", "cortex-m0plus"),
+        ("bias", "float64", "cortex-m7"),
+        ("all_lossy", "float32", "rv32"),
+        ("mixed", "float32", "host"),
+        ("mixed", "float64", "host"),
+    ],
+)
+def test_the_c_equals_the_reference(tmp_path, name, dtype, target):
+    fefgen.emit(DESIGNS[name], tmp_path, dtype=dtype)
+    result = fefgen.verify(tmp_path, target=target)
+    assert result.passed, result.first_mismatch
+
+
+def test_a_flight_with_faults_and_gaps_gives_the_c_the_alarms_of_estimate(tmp_path):
+    design = true_detector(2, calibration=50, decimation=2)
+    z = np.vstack(
+        [flight(400, 1, start=100, stop=200, left=0.4, hold=2), flight(200, 2, start=50, c=-1, hold=2)]
+    )
+    z[5::17] = z[500:560] = np.nan
+    fefgen.emit(design, tmp_path)
+    assert fefgen.verify(tmp_path, log=z, names=NAMES).passed
+    replayed = fefgen.estimate(design, z, names=NAMES)
+    trace = Reference(build_kernel(design)).run(z)
+    assert [alarm.fault for alarm in replayed.alarms] == ["left", "c"]
+    assert np.array_equal(replayed.raised @ [1, 2, 4], trace.alarms[~np.isnan(z[:, 0])])
+
+
+@pytest.mark.parametrize("decimation", [1, 50])
+def test_the_self_test_has_every_fault_blamed_and_released(decimation):
+    acts = rehearsal(build_kernel(true_detector(2, 100, decimation))).acts
+    assert [act.alarms for act in acts] == [0, 1, 0, 2, 0, 4, 0, 4, 0]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("s->alarms = (uint32_t)1u << h->fault;", "s->alarms = 1u;"),
+        ("fef_ending_share = 0.5f", "fef_ending_share = 0.5000005f"),
+        ("fef_rival_share = 0.5f", "fef_rival_share = 0.5000005f"),
+        ("FEF_LEAST_STEPS 3u", "FEF_LEAST_STEPS 2u"),
+        ("refuted = true;", ""),
+    ],
+)
+def test_a_change_to_the_blame_fails_the_self_test(tmp_path, old, new):
+    fefgen.emit(DESIGNS["losses"], tmp_path)
+    edit(tmp_path / "fef.c", old, new)
+    result = fefgen.verify(tmp_path, cflags="-O0")
+    assert not result.selftest
+    assert result.mismatches > 1
+
+
+@pytest.mark.parametrize("name", ["losses", "scheduled"])
+def test_fixed_point_refuses_with_a_sentence(cli, tmp_path, name):
+    fefgen.save(DESIGNS[name], tmp_path / "design.json")
+    result = cli("emit", tmp_path / "design.json", "-o", tmp_path / "out", "--dtype", "fixed")
+    assert result.status == 2
+    assert "--dtype float32" in result.err
+    assert not (tmp_path / "out").exists()
