@@ -18,6 +18,7 @@ _MOTOR = re.compile(r"actuator_motors\.control\[(\d+)\]")
 _OUTPUT = re.compile(r"actuator_outputs\w*(\[\d\])?\.output\[\d+\]")
 _VERTICAL_ACCELERATIONS = ("vehicle_acceleration.xyz[2]", "sensor_combined.accelerometer_m_s2[2]")
 _FEWEST_ROTORS = 3
+_LONGEST_PUBLISHING = 10_000  # Microseconds from a sample to its message: one cycle of a slow rate loop.
 _BASE_STACK = 2560  # Bytes for PX4's own calls, of which printing a message takes the most.
 
 
@@ -72,6 +73,8 @@ def files(emitted: Emitted) -> dict[str, str]:
         value_type="double" if kernel.dtype == "float64" else "float",
         period=period,
         pull=round(period * RATE_TOLERANCE),
+        # Any longer, and a topic that is slow to publish would pass for silent.
+        patience=min(_LONGEST_PUBLISHING, LONGEST_DROPOUT * period),
         # As in a log: the sample's own period, the dropouts that are held over, and one for lateness.
         held_periods=LONGEST_DROPOUT + 2,
         # The self-test keeps a state on the stack, and a step may need as much again.

@@ -4,6 +4,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from tests.codegen.px4.replay import SAMPLED
+
 DT, GRAVITY = 0.004, 9.81
 MOTORS = [f"actuator_motors.control[{index}]" for index in range(4)]
 SENSORS = [
@@ -56,13 +58,16 @@ def fly(seed, seconds=20.0, *, hover=0.5, sink=0.7, fault=None, gust=None):
     values, times = np.array(rows), np.arange(len(rows)) * DT
     stamps, since = np.rint(1e6 * (times + 0.1)), times - (touched or np.inf)
     flags = {"landed": 3.0, "maybe_landed": 2.0, "ground_contact": 1.0}
+
+    def published(latest, **fields):
+        return stamps + rng.integers(100, latest, len(stamps)), {SAMPLED: stamps, **fields}
+
+    controls = np.pad(values[:, :4], [(0, 0), (0, 8)], constant_values=np.nan)
     topics = {
-        ("actuator_motors", 0): (
-            stamps,
-            {"control": np.pad(values[:, :4], [(0, 0), (0, 8)], constant_values=np.nan)},
-        ),
-        ("vehicle_angular_velocity", 0): (stamps, {"xyz": values[:, 4:7]}),
-        ("vehicle_acceleration", 0): (stamps, {"xyz": values[:, 7:]}),
+        ("actuator_motors", 0): published(400, control=controls),
+        ("vehicle_angular_velocity", 0): published(200, xyz=values[:, 4:7]),
+        # PX4 filters the acceleration in a task of lower priority.
+        ("vehicle_acceleration", 0): published(3500, xyz=values[:, 7:]),
         ("vehicle_land_detected", 0): (
             stamps[::25],
             {flag: ((times < lifted - 1) | (since > late))[::25] for flag, late in flags.items()},

@@ -7,7 +7,7 @@
 int main(void)
 {
     static fef_monitor monitor;
-    double in[2 + FEF_TOPICS + FEF_CHANNELS];
+    double in[2 + 2 * FEF_TOPICS + FEF_CHANNELS];
 
     while (fread(in, sizeof in, 1, stdin) == 1) {
         const fef_report *const report = &monitor.report;
@@ -15,9 +15,10 @@ int main(void)
 
         for (int i = 0; i < FEF_TOPICS; i++) {
             latest.stamps[i] = (uint64_t)in[2 + i];
+            latest.sampled[i] = (uint64_t)in[2 + FEF_TOPICS + i];
         }
         for (int i = 0; i < FEF_CHANNELS; i++) {
-            latest.values[i] = (fef_value)in[2 + FEF_TOPICS + i];
+            latest.values[i] = (fef_value)in[2 + 2 * FEF_TOPICS + i];
         }
 
         const fef_news news = fef_monitor_update(&monitor, &latest, in[1] > 0, (uint64_t)in[0]);

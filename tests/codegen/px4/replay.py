@@ -13,6 +13,7 @@ from fefgen.codegen.px4 import subscriptions
 
 GROUND, SETTLING, WATCHING, TOUCHED, NO_DATA = range(5)
 FLAGS = ("landed", "maybe_landed", "ground_contact")
+SAMPLED = "timestamp_sample"
 _COLUMNS = ["now", "time", "state", "alarms", "raised", "steps", "refused", "faults", "no_data", "publish"]
 _STRICT = "-std=c99 -pedantic -Wall -Wextra -Wconversion -Wdouble-promotion -Wshadow -Wfloat-equal -Werror"
 _CHECKED = "-O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
@@ -26,13 +27,15 @@ def write_ulog(path, topics, parameters=()):
 
     formats, added, data = {}, [], []
     for number, ((name, instance), (stamps, fields)) in enumerate(topics.items()):
+        fields = dict(fields)
+        clocks = {"timestamp": stamps} | ({SAMPLED: fields.pop(SAMPLED)} if SAMPLED in fields else {})
         sizes = {field: f"[{v.shape[1]}]" if v.ndim > 1 else "" for field, v in fields.items()}
         members = "".join(f"float{size} {field};" for field, size in sizes.items())
-        formats[name] = message("F", f"{name}:uint64_t timestamp;{members}".encode())
+        formats[name] = message("F", f"{name}:{''.join(f'uint64_t {c};' for c in clocks)}{members}".encode())
         added.append(message("A", struct.pack("<BH", instance, number) + name.encode()))
         rows = np.column_stack(list(fields.values())).astype("<f4")
-        for stamp, row in zip(stamps, rows, strict=True):
-            data.append((stamp, message("D", struct.pack("<HQ", number, int(stamp)) + row.tobytes())))
+        for times, row in zip(np.column_stack(list(clocks.values())).astype("<u8"), rows, strict=True):
+            data.append((times[0], message("D", struct.pack("<H", number) + times.tobytes() + row.tobytes())))
     settings = [
         message("P", bytes([len(name) + 8]) + f"int32_t {name}".encode() + struct.pack("<i", value))
         for name, value in dict(parameters).items()
@@ -69,6 +72,7 @@ class Monitor:
 
         columns = [wake, latest(land, np.any([land[flag] for flag in FLAGS], axis=0), 1)]
         columns += [latest(stream, stream["timestamp"], 0) for stream in streams]
+        columns += [latest(stream, stream.get(SAMPLED, 0 * stream["timestamp"]), 0) for stream in streams]
         columns += [latest(streams[field.topic], streams[field.topic][field.member], 0) for field in fields]
         records = np.column_stack(columns).astype(float).tobytes()
         done = subprocess.run([self._program], input=records, stdout=subprocess.PIPE, check=True)

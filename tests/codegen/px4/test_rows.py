@@ -9,7 +9,7 @@ import fefgen
 from fefgen.designs.design import AlarmTiming, Channel
 from fefgen.logs.log import Source
 from fefgen.synthesis.system import System
-from tests.codegen.px4.replay import FLAGS, NO_DATA, WATCHING, Monitor, write_ulog
+from tests.codegen.px4.replay import FLAGS, NO_DATA, SAMPLED, WATCHING, Monitor, write_ulog
 from tests.random_designs import random_design
 
 NAMES = ("actuator_motors.control[1]", "actuator_outputs[1].output[2]", "sensor_baro.pressure")
@@ -40,8 +40,11 @@ def monitor(tmp_path_factory, program):
     return Monitor(passing(), tmp_path_factory.mktemp("rows"), program("gcc", "gcc"))
 
 
-def counting(path, periods=(PERIOD,) * 3, phases=(0, 0, 0), jitter=0, keep=(), motors=None):
-    """Write 6 s of flight in which each channel counts its own samples."""
+def counting(path, periods=(PERIOD,) * 3, phases=(0, 0, 0), jitter=0, keep=(), motors=None, delays=()):
+    """Write 6 s of flight in which each channel counts its own samples.
+
+    ``delays`` gives a topic a time of sampling, and the range of microseconds that its publishing takes.
+    """
     rng, topics = np.random.default_rng(0), {}
     fields = [("actuator_motors", 0, "control", 1), ("actuator_outputs", 1, "output", 2)]
     for index, (name, instance, field, slot) in enumerate([*fields, ("sensor_baro", 0, "pressure", None)]):
@@ -51,7 +54,11 @@ def counting(path, periods=(PERIOD,) * 3, phases=(0, 0, 0), jitter=0, keep=(), m
         kept = dict(keep).get(index, np.isfinite)(stamps / 1e6)
         values = counts if slot is None else np.where(np.arange(4) == slot, counts[:, None], 0)
         topics[name, instance] = stamps[kept], {field: values[kept]}
-    topics["actuator_outputs", 0] = np.array([1e6, 7e6]), {"output": np.full((2, 4), -1.0)}
+        if index in delays:
+            published = np.rint(stamps + rng.uniform(*delays[index], len(stamps)))
+            topics[name, instance] = published, {field: values, SAMPLED: stamps}
+    ends, other = np.array([1e6, 7e6]), {"output": np.full((2, 4), -1.0)}
+    topics["actuator_outputs", 0] = ends, other | ({SAMPLED: ends} if 1 in delays else {})
     topics["vehicle_land_detected", 0] = np.array([9e5, 1e6]), dict.fromkeys(FLAGS, np.array([1, 0]))
     return write_ulog(path, topics)
 
@@ -68,6 +75,25 @@ def test_rows_of_one_rate_are_those_that_the_log_reader_makes(monitor, tmp_path,
     rows = rows_of(monitor.replay(path))
     assert len(rows) > 950
     assert rows.tolist() == [read[count] for count in np.arange(rows[0, 0], rows[-1, 0] + 1)]
+
+
+@pytest.mark.parametrize("late", [0, 1, 2])
+def test_samples_of_one_instant_share_a_row_though_one_is_published_late(monitor, tmp_path, late):
+    delays = dict.fromkeys(range(3), (100, 300)) | {late: (100, PERIOD)}
+    rows = rows_of(monitor.replay(counting(tmp_path / "a.ulg", delays=delays)))
+    assert len(rows) > 950
+    assert (np.diff(rows, axis=0) == 1).all()
+    assert (np.ptp(rows, axis=1) == 0).all()
+
+
+def test_a_command_without_a_time_of_sampling_is_not_paired_with_the_next_sample(monitor, tmp_path):
+    path = counting(tmp_path / "a.ulg", phases=(3000, 3000, 0), delays={2: (2800, 2900)})
+    assert (np.ptp(rows_of(monitor.replay(path)), axis=1) == 0).all()
+
+
+def test_a_sensor_that_is_slow_to_publish_is_not_silent(monitor, tmp_path):
+    run = monitor.replay(counting(tmp_path / "a.ulg", delays={0: (100, 300), 2: (100_000, 100_100)}))
+    assert (run.state[(run.now > 4) & (run.now < 7)] == WATCHING).all()
 
 
 @pytest.mark.parametrize("period", [PERIOD * 0.99, PERIOD * 1.01])
