@@ -47,8 +47,11 @@ def command(
 ) -> None:
     """Run the filter on a board and compare every bit with the reference.
 
+    A detector must also name an injected fault as its design states, with no false alarm.
+
     \b
     Example:
+      fefgen hil out --board mps2-an386 --plant quadcopter --inject m2:loss=0.2@8
       fefgen hil out --board mps2-an386 --plant vtol --inject collective:bias=1@250 --feedback
       fefgen hil out --port /dev/ttyACM0 --log flight.csv --junit hil.xml
 
@@ -115,6 +118,9 @@ def _describe(result: "HilResult", emulated: bool, replayed: bool) -> None:
         )
         own = " (the log may hold faults of its own)" if replayed and result.unexpected_alarms else ""
         say(f"  alarms without an injected fault: {result.unexpected_alarms:,}{own}")
+    if result.blame_judged is not None:
+        outcome = "FAILED" if "blame" in result.failures else "as the design states"
+        say(f"  blame {outcome if result.blame_judged else 'not judged'}")
     if result.cycles:
         say(f"  {result.cycles.median:,.0f} cycles a step, at worst {result.cycles.worst:,.0f}")
     if result.missed_deadlines is not None:
@@ -129,11 +135,16 @@ def _describe(result: "HilResult", emulated: bool, replayed: bool) -> None:
                 str(fault.injection),
                 "-" if fault.rmse is None else f"{fault.rmse:.3g}",
                 "-" if fault.time_to_alarm is None else f"{fault.time_to_alarm:g} s",
+                ", ".join(fault.blamed) or "-",
+                "-" if fault.loss is None else f"{100 * fault.loss:.0f} %",
             ]
             for fault in result.faults
         ]
         say()
-        say_table(["Fault", "RMSE", "Time to alarm"], rows)
+        header = ["Fault", "RMSE", "Time to alarm"]
+        if result.blame_judged is not None:
+            header += ["Blamed", *["Loss read"] * any(fault.loss is not None for fault in result.faults)]
+        say_table(header, [row[: len(header)] for row in rows])
     for note in result.notes:
         say(f"Note: {note}")
     say("Passed." if result.passed else "FAILED.")

@@ -23,6 +23,8 @@ def write_trace(result: HilResult, path: PathLike) -> None:
 def write_junit(result: HilResult, path: PathLike) -> None:
     """Write a test case for each check, with the summary as the suite's output."""
     ran = {"selftest": result.selftest is not None, "bits": result.steps > 0, "run": True}
+    if result.blame_judged is not None:
+        ran["blame"] = result.blame_judged
     root = ElementTree.Element("testsuites")
     suite = ElementTree.SubElement(
         root,

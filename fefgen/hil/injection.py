@@ -11,7 +11,7 @@ import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
-from fefgen.designs.design import Channel
+from fefgen.designs.design import Channel, Design
 from fefgen.logs.names import Directory, Heading
 
 Kind = Literal["bias", "ramp", "sine", "stuck", "loss"]
@@ -46,6 +46,7 @@ class Injection:
         Seconds. Only for a sine.
     zero
         The value at which the channel does nothing, such as 1000 for a PWM motor. Only for a loss.
+        By default that of the design, if it watches this channel for a loss, or else 0.
 
     Examples
     --------
@@ -102,6 +103,14 @@ def parse_injection(text: str) -> Injection:
     except ValueError as error:
         raise unreadable from error
     return Injection(match["channel"], match["kind"], **numbers)  # type: ignore[arg-type]
+
+
+def with_zero_of(design: Design, injection: Injection) -> Injection:
+    """Give a loss that names no zero the one with which the design watches its channel."""
+    column = _column(injection, design.channels)
+    zero = next((mode.zero for mode in design.modes if mode.column == column), 0.0)
+    unsaid = injection.kind == "loss" and injection.zero is None
+    return replace(injection, zero=zero) if unsaid and zero else injection
 
 
 class Schedule:

@@ -1,17 +1,20 @@
 """From a recording to its result: the bits against the reference, and each fault against its estimate."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from fefgen.base.arrays import Array, bits
+from fefgen.base.text import counted
 from fefgen.codegen.folder import Folder
 from fefgen.designs.describe import duration, poor_warnings
 from fefgen.designs.design import Design
+from fefgen.hil.blame import Watched, judge_blame
 from fefgen.hil.loop import Recording
 from fefgen.hil.result import Detection, HilResult, Timing
-from fefgen.hil.sources import Simulation, Source
-from fefgen.kernel.kernel import Status
+from fefgen.hil.sources import Replay, Simulation, Source
+from fefgen.kernel.kernel import Flag, Kernel, Status
 from fefgen.kernel.reference import Reference
 
 _CAUSES = (
@@ -20,15 +23,26 @@ _CAUSES = (
 )
 
 
+class _Expected(NamedTuple):
+    """What the reference gives at each step. The protocol carries neither flags nor losses."""
+
+    f: np.ndarray
+    status: np.ndarray
+    alarms: np.ndarray
+    flags: np.ndarray
+    losses: np.ndarray
+
+
 def judge(
     recording: Recording, emitted: Folder, source: Source, *, board: str, feedback: bool, paced: bool
 ) -> HilResult:
     """Judge the steps that were recorded, however the run ended."""
-    design, rows = emitted.design, recording.rows
+    design, kernel, rows = emitted.design, emitted.kernel, recording.rows
     selftest = recording.identity.selftest if recording.identity else None
     edges = [start for start in source.starts if start < len(rows)] + [len(rows)]
     spans = [slice(*pair) for pair in pairwise(edges)]
-    wrong, first_wrong = _compare(emitted, rows, spans)
+    expected = _expected(kernel, rows["logged"], spans)
+    wrong, first_wrong = _compare(design, rows, expected)
     refused = int(np.count_nonzero(rows["status"] == Status.BAD_INPUT))
     failures = {"run": recording.breakdown} if recording.breakdown else {}
     if wrong.any():
@@ -39,13 +53,21 @@ def judge(
         failures["selftest"] = f"The filter's self-test failed on the board; {_CAUSES}."
 
     estimates = _estimates(emitted, rows, spans)
-    alarms = (rows["alarms"][:, None] >> np.arange(emitted.kernel.nf, dtype=np.uint32) & 1).astype(np.int8)
-    faults, unexpected, warnings = _detections(design, source, rows, estimates, alarms)
+    alarms = (rows["alarms"][:, None] >> np.arange(kernel.nf, dtype=np.uint32) & 1).astype(np.int8)
+    faults, unexpected, warnings = _detections(emitted, source, rows, estimates, alarms, expected.losses)
+    blame_judged = None
+    if design.detector:
+        own = _expected(kernel, source.values, spans).alarms if isinstance(source, Replay) else None
+        finding = judge_blame(design, source, Watched(rows["status"], rows["alarms"], expected.flags, own))
+        blame_judged, warnings = finding.judged, warnings + finding.warnings
+        failures |= {"blame": finding.failure} if finding.failure else {}
     counts = recording.identity is not None and recording.identity.counts_cycles and len(rows) > 0
     if counts and not rows["cycles"].any():
         warnings.append("The board's cycle counter does not run; start it before the harness.")
-    if refused:
-        warnings.append(f"The filter refused {refused:,} samples as out of range or not finite.")
+    if unusable := int(np.count_nonzero(rows["status"][source.present[: len(rows)]] == Status.BAD_INPUT)):
+        warnings.append(f"The filter refused {counted(unusable, 'sample')} as out of range or not finite.")
+    if outside := int(np.count_nonzero(expected.flags & Flag.OUTSIDE_SCHEDULE)):
+        warnings.append(f"The plant was outside the schedule's range for {duration(design, outside)}.")
     if missed := int(rows["late"].sum()):
         warnings.append(f"{missed:,} of {len(rows):,} replies came after the next sample was due.")
     deviation, without_feedback = _deviations(design, source, rows, feedback)
@@ -69,30 +91,38 @@ def judge(
         deviation_without_feedback=without_feedback,
         notes=source.notes,
         warnings=(*warnings, *poor_warnings(design)),
-        trace=_trace(design, source, rows, estimates, alarms, wrong),
+        trace=_trace(emitted, source, rows, estimates, alarms, wrong, expected),
+        blame_judged=blame_judged,
     )
 
 
-def _compare(emitted: Folder, rows: np.ndarray, spans: list[slice]) -> tuple[np.ndarray, str]:
-    """Return which steps differ from the reference, and a clause on the first."""
-    reference, wrong, first = Reference(emitted.kernel), np.zeros(len(rows), bool), ""
+def _expected(kernel: Kernel, samples: Array, spans: list[slice]) -> _Expected:
+    reference, steps = Reference(kernel), spans[-1].stop if spans else 0
+    f, losses = np.zeros((2, steps, kernel.nf), kernel.raw_dtype)
+    status, alarms, flags = np.zeros((3, steps), np.uint32)
     for span in spans:
-        actual, samples = rows[span], emitted.kernel.encode(rows["logged"][span])
-        reference.init_at(samples[0])
-        expected = reference.run(samples)
-        pairs = [("the status", actual["status"].astype(np.uint32), expected.status)]
-        pairs += [
-            (f"the estimate of {fault.name}", actual["f"][:, index], expected.f[:, index])
-            for index, fault in enumerate(emitted.design.faults)
-        ]
-        pairs.append(("the alarm word", actual["alarms"], expected.alarms))
-        differs = np.column_stack([bits(theirs) != bits(ours) for _, theirs, ours in pairs])
-        wrong[span] = differs.any(axis=1)
-        if differs.any() and not first:
-            row, column = np.argwhere(differs)[0]
-            subject, theirs, ours = pairs[column]
-            first = f"at step {span.start + row}, {subject} is {theirs[row]!s} but should be {ours[row]!s}"
-    return wrong, first
+        raw = kernel.encode(samples[span])
+        reference.init_at(raw[0])
+        trace = reference.run(raw)
+        f[span], status[span], alarms[span], flags[span] = trace.f, trace.status, trace.alarms, trace.flags
+        losses[span] = 0 if trace.losses is None else trace.losses
+    return _Expected(f, status, alarms, flags, losses)
+
+
+def _compare(design: Design, rows: np.ndarray, expected: _Expected) -> tuple[np.ndarray, str]:
+    """Return which steps differ from the reference, and a clause on the first."""
+    pairs = [("the status", rows["status"].astype(np.uint32), expected.status)]
+    pairs += [
+        (f"the estimate of {fault.name}", rows["f"][:, index], expected.f[:, index])
+        for index, fault in enumerate(design.faults)
+    ]
+    pairs.append(("the alarm word", rows["alarms"], expected.alarms))
+    differs, first = np.column_stack([bits(theirs) != bits(ours) for _, theirs, ours in pairs]), ""
+    if differs.any():
+        row, column = np.argwhere(differs)[0]
+        subject, theirs, ours = pairs[column]
+        first = f"at step {row}, {subject} is {theirs[row]!s} but should be {ours[row]!s}"
+    return np.asarray(differs.any(axis=1)), first
 
 
 def _estimates(emitted: Folder, rows: np.ndarray, spans: list[slice]) -> Array:
@@ -108,23 +138,32 @@ def _estimates(emitted: Folder, rows: np.ndarray, spans: list[slice]) -> Array:
 
 
 def _detections(
-    design: Design, source: Source, rows: np.ndarray, estimates: Array, alarms: np.ndarray
+    emitted: Folder,
+    source: Source,
+    rows: np.ndarray,
+    estimates: Array,
+    alarms: np.ndarray,
+    losses: np.ndarray,
 ) -> tuple[tuple[Detection, ...], int, list[str]]:
     """Return what became of each injection, the number of alarms that none explains, and warnings."""
-    schedule, rises = source.schedule, np.diff(alarms, axis=0, prepend=0) > 0
+    design, schedule, rises = emitted.design, source.schedule, np.diff(alarms, axis=0, prepend=0) > 0
     detections, unexplained, warnings = [], rises.copy(), []
     for injection, column, onset in zip(schedule.injections, schedule.columns, schedule.onsets, strict=True):
-        rmse = time_to_alarm = None
+        rmse = time_to_alarm = loss = None
+        blamed = dict.fromkeys(design.faults[index].name for index in np.nonzero(rises[onset:])[1])
         if column not in design.fault_columns:
             warnings.append(f"The design estimates no fault on {injection.channel}.")
         elif onset < len(rows):
             index = design.fault_columns.index(column)
             rmse = _rms(estimates[onset:, index] - rows["fault"][onset:, column])
             unexplained[onset:, index] = False
-            if rows["status"][onset] == Status.SETTLING:
+            if design.faults[index].kind == "loss" and (named := alarms[onset:, index] != 0).any():
+                loss = float(np.median(losses[onset:, index][named]))
+            if rows["status"][onset] == Status.SETTLING and not design.detector:
+                settling = duration(design, emitted.kernel.settling_samples)
                 warnings.append(
                     f"The fault {injection} started while the filter was still settling, which takes "
-                    f"{duration(design, design.timing.settling)} and holds back alarms; start it later."
+                    f"{settling} and holds back alarms; start it later."
                 )
             if onset and alarms[onset - 1, index]:
                 warnings.append(f"The alarm of {injection.channel} was up before the fault {injection}.")
@@ -132,7 +171,7 @@ def _detections(
                 time_to_alarm = int(rises[onset:, index].argmax()) * source.dt
             else:
                 warnings.append(f"The fault {injection} raised no alarm.")
-        detections.append(Detection(injection, rmse, time_to_alarm))
+        detections.append(Detection(injection, rmse, time_to_alarm, tuple(blamed), loss))
     return tuple(detections), int(unexplained.sum()), warnings
 
 
@@ -163,8 +202,15 @@ def _timing(values: np.ndarray) -> Timing:
 
 
 def _trace(
-    design: Design, source: Source, rows: np.ndarray, estimates: Array, alarms: np.ndarray, wrong: np.ndarray
+    emitted: Folder,
+    source: Source,
+    rows: np.ndarray,
+    estimates: Array,
+    alarms: np.ndarray,
+    wrong: np.ndarray,
+    expected: _Expected,
 ) -> dict[str, np.ndarray]:
+    design = emitted.design
     names = [channel.name for channel in design.channels]
     columns = [("time", source.times[: len(rows)]), *zip(names, rows["logged"].T, strict=True)]
     columns += [
@@ -176,7 +222,9 @@ def _trace(
             (f"{fault.name}_estimate", estimates[:, index]),
             (f"{fault.name}_alarm", alarms[:, index]),
         ]
-    columns += [("status", rows["status"]), ("mismatch", wrong.astype(np.int8))]
+        columns += [(f"{fault.name}_loss", expected.losses[:, index])] * (fault.kind == "loss")
+    columns += [("status", rows["status"]), *[("flags", expected.flags)] * emitted.kernel.has_flags]
+    columns += [("mismatch", wrong.astype(np.int8))]
     columns += [("retries", rows["retries"]), ("round_trip", rows["round_trip"])]
     columns += [("cycles", rows["cycles"])] if rows["cycles"].any() else []
     trace: dict[str, np.ndarray] = {}

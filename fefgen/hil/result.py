@@ -29,11 +29,17 @@ class Detection:
         and settling left out. None if the design does not estimate this channel, or no step counts.
     time_to_alarm
         Seconds from the fault's first sample until its channel's alarm rose. None if it did not rise.
+    blamed
+        The faults whose alarms rose from then on, in the order of their first rise.
+    loss
+        The median share that was read while a loss of this channel was blamed. None if none was.
     """
 
     injection: Injection
     rmse: float | None
     time_to_alarm: float | None
+    blamed: tuple[str, ...] = ()
+    loss: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +56,8 @@ class HilResult:
         Steps whose estimates, status or alarms differ from the reference in any bit, plus one if
         the self-test failed.
     failures
-        A sentence for each failed check: "run" (it reached its last step), "bits" and "selftest".
+        A sentence for each failed check: "run" (it reached its last step), "bits", "selftest"
+        and, for a detector, "blame".
     selftest
         Whether ``NAME_selftest`` passed on the board. None if the board never answered.
     interrupted
@@ -77,6 +84,8 @@ class HilResult:
         Sentences on what was assumed, and on what deserves a look but fails no check.
     trace
         An array with a value per step for each column of the trace file.
+    blame_judged
+        Whether the run held anything by which to judge a detector. None for any other design.
     """
 
     name: str
@@ -99,10 +108,11 @@ class HilResult:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     trace: dict[str, np.ndarray] = field(repr=False)
+    blame_judged: bool | None = None
 
     @property
     def passed(self) -> bool:
-        """Whether the self-test passed and every step ran and matched."""
+        """Whether the self-test passed, every step ran and matched, and a detector blamed rightly."""
         return not self.failures
 
 

@@ -11,7 +11,7 @@ from fefgen.base.limits import check_whole
 from fefgen.base.progress import Progress, silent
 from fefgen.codegen.folder import open_folder
 from fefgen.hil.emulation import emulated_line
-from fefgen.hil.injection import Injection, parse_injection
+from fefgen.hil.injection import Injection, parse_injection, with_zero_of
 from fefgen.hil.judging import judge
 from fefgen.hil.line import serial_line
 from fefgen.hil.loop import record
@@ -49,7 +49,8 @@ def run_hil(
     """Step a filter on a board over a serial line, and compare every answer with the reference.
 
     Give ``port`` or ``board``, and ``log`` or ``plant``. The filter starts with ``NAME_init_at`` on
-    the first sample, and again after each gap in a log.
+    the first sample, and a log's gaps reach it as they do in `estimate`. A detector must also name an
+    injected fault as its design states, and raise no alarm on a healthy plant.
 
     Parameters
     ----------
@@ -92,8 +93,8 @@ def run_hil(
     Returns
     -------
     HilResult
-        A mismatch, a failed self-test, a silent, lost or reset board and Ctrl-C are reported here
-        with the steps recorded until then, not raised: check ``passed``.
+        A mismatch, a failed self-test, a wrong blame, a silent, lost or reset board and Ctrl-C are reported
+        here with the steps recorded until then, not raised: check ``passed``.
 
     Raises
     ------
@@ -135,6 +136,7 @@ def run_hil(
     injections = [fault if isinstance(fault, Injection) else parse_injection(str(fault)) for fault in faults]
 
     emitted = open_folder(folder, name)
+    injections = [with_zero_of(emitted.design, injection) for injection in injections]
     source: Source
     if plant is None:
         source = Replay(emitted.design, log, steps, injections, reading | {"progress": progress})

@@ -1,7 +1,7 @@
 """Where a run's samples come from: a log that is replayed, or a plant in closed loop."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -11,17 +11,21 @@ from numpy.typing import ArrayLike
 from fefgen.base.arrays import Array
 from fefgen.base.errors import CheckError, InputError
 from fefgen.base.files import PathLike
+from fefgen.base.text import counted
 from fefgen.designs.design import Design
 from fefgen.estimation.reading import read_for
+from fefgen.estimation.replay import longest_told_gap, runs_of, stream
 from fefgen.hil.injection import Injection, Schedule
 from fefgen.hil.plant import LinearSimulation, Plant
 from fefgen.hil.plant_file import load_plant
+from fefgen.logs.log import Log
 from fefgen.plants.benchmarks import PLANTS
 from fefgen.plants.linear import LinearPlant
 from fefgen.plants.multirotor import Multirotor
 
 _QUADCOPTER = "quadcopter"
 _PLANT_STEPS = 1000
+_BLOCK_ROWS = 4096
 _DIVERGED = 1e6
 """A model has run away once a signal is this many times the largest value in the design's logs."""
 
@@ -43,10 +47,14 @@ class Sample(NamedTuple):
 
 
 class Source(Protocol):
-    """``starts`` holds the steps at which the filter is started afresh."""
+    """``starts`` holds the steps at which the filter is started afresh.
+
+    A step that is not ``present`` stands for a sample that the log lacks, and holds NaN.
+    """
 
     dt: float
     times: Array
+    present: np.ndarray
     starts: tuple[int, ...]
     schedule: Schedule
     notes: tuple[str, ...]
@@ -62,20 +70,22 @@ class Replay:
         self, design: Design, log: Any, steps: int | None, injections: list[Injection], reading: Mapping
     ) -> None:
         log = read_for(design, log, **reading)
-        left, values, times, starts = steps or log.samples, [], [], [0]
-        for segment in log.segments:
-            if count := min(left, len(segment)):
-                values.append(segment.values(0, count))
-                times.append(segment.times(0, count))
-                starts.append(starts[-1] + count)
-                left -= count
-        if not values:
-            raise InputError("The log has no samples in this span; choose another.")
-        self._values, self.times, self.starts = np.vstack(values), np.concatenate(times), tuple(starts[:-1])
         self.dt = design.dt if design.timed else log.dt
-        self.notes = log.notes + ((f"The log has only {log.samples:,} samples.",) if left else ())
+        if not (blocks := list(_blocks(design, log, steps))):
+            raise InputError("The log has no samples in this span; choose another.")
+        firsts, times, values = zip(*blocks, strict=True)
+        self.starts = tuple(first for first in firsts if first is not None)
+        self.values, logged = np.vstack(values), np.concatenate(times)
+        self.present, rows = ~np.isnan(logged), np.arange(len(logged))
+        latest = np.maximum.accumulate(rows * self.present)
+        self.times = logged[latest] + (rows - latest) * self.dt
+        self.notes = log.notes
+        if len(rows) < (steps or 0):
+            self.notes += (f"The log has only {log.samples:,} samples.",)
+        if missing := int(np.count_nonzero(~self.present)):
+            self.notes += (f"The log's gaps were sent as {counted(missing, 'sample')} to refuse.",)
         self.schedule = Schedule(injections, design.channels, self.times, self.dt)
-        self._nu, self._previous = len(design.inputs), self._values[0]
+        self._nu, self._previous = len(design.inputs), self.values[0]
         for fault, column in zip(injections, self.schedule.columns, strict=True):
             if column < self._nu and (fault.kind == "stuck" or (fault.kind, fault.size) == ("loss", 1)):
                 raise InputError(
@@ -84,10 +94,23 @@ class Replay:
 
     def sample(self, step: int, correction: Array) -> Sample:
         gain, bias = self.schedule.distortion(step, self._previous)
-        values, nu = self._values[step], self._nu
+        values, nu = self.values[step], self._nu
         healthy = np.append((values[:nu] - bias[:nu]) / gain[:nu], values[nu:])
-        self._previous = faulty = np.append(values[:nu], gain[nu:] * values[nu:] + bias[nu:])
+        faulty = np.append(values[:nu], gain[nu:] * values[nu:] + bias[nu:])
+        if self.present[step]:
+            self._previous = faulty
         return Sample(np.append(healthy[:nu], faulty[nu:]), faulty - healthy, healthy)
+
+
+def _blocks(design: Design, log: Log, steps: int | None) -> Iterator[tuple[int | None, Array, Array]]:
+    """Yield the times and samples that `estimate` takes, each block with its step if it begins a run."""
+    done = 0
+    for run in runs_of(design, log):
+        for index, block in enumerate(stream(run, design.dt, longest_told_gap(design), _BLOCK_ROWS)):
+            times, values = (part[: steps and steps - done] for part in block)
+            yield None if index else done, times, values
+            if (done := done + len(times)) == steps:
+                return
 
 
 class Simulation:
@@ -121,6 +144,7 @@ class Simulation:
             raise InputError("The plant is no name or path, and lacks measure, control or step; add them.")
         self._plant, self._previous = plant, self._rest[self._columns]
         self.times: Array = np.arange(steps or _PLANT_STEPS, dtype=np.float64) * self.dt
+        self.present = np.ones(len(self.times), bool)
         self.schedule = Schedule(injections, self._channels, self.times, self.dt)
 
     def sample(self, step: int, correction: Array) -> Sample:

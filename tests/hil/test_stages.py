@@ -1,0 +1,159 @@
+"""Detectors and staged filters on a board, and what a detector is held to."""
+
+import json
+from dataclasses import replace
+from itertools import count
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import fefgen
+from tests.hil.bench import PATIENT, cable_to
+from tests.random_designs import detecting, random_signals, staged_designs
+from tests.simulated_detector import GAINS, HOVER, NAMES, NOISE, POLE, flight, true_detector
+
+DEADLINE = 0.5
+POOR = "The verdict for 'c' is poor."
+
+
+class Simulated:
+    """The plant of `true_detector`, whose actuators may be wired the wrong way round, or be weaker."""
+
+    def __init__(self, wiring=(0, 1), strength=1.0):
+        self.wiring, self.strength = list(wiring), strength
+        self.y, self.rng = np.zeros(3), np.random.default_rng(0)
+
+    def measure(self):
+        return self.y
+
+    def control(self, y):
+        return [HOVER, HOVER]
+
+    def step(self, u):
+        drive = self.strength * GAINS @ (u[self.wiring] - HOVER)
+        self.y = POLE * self.y + drive + NOISE * self.rng.standard_normal(3)
+
+
+@pytest.fixture(scope="module")
+def board(flashed):
+    """It calibrates for 0.3 s, and knows that the right actuator does nothing at 0.5."""
+    design = true_detector(2, calibration=30)
+    left, right, c = design.faults
+    faults = left, replace(right, zero=0.5), replace(c, verdict="poor")
+    return flashed(replace(design, faults=faults, detector=replace(design.detector, deadline=DEADLINE)))
+
+
+@pytest.fixture
+def run(board):
+    with cable_to(board.firmware) as cable:
+
+        def run(*inject, **options):
+            options = {"names": NAMES} | options if "log" in options else {"plant": Simulated()} | options
+            options = {"steps": 200, "timeout": PATIENT} | options
+            return fefgen.run_hil(board.folder, port=cable.port, inject=inject, **options)
+
+        yield run
+
+
+@pytest.mark.parametrize(
+    ("kind", "dtype", "machine"),
+    [
+        ("detector", "float32", "mps2-an386"),
+        ("detector", "float64", "posix"),
+        ("everything", "float32", "microbit"),
+        ("everything", "float64", "posix"),
+        ("guarded_averaged", "fixed", "microbit"),
+    ],
+)
+def test_each_stage_matches_bit_for_bit_through_gaps(program, tmp_path, kind, dtype, machine):
+    program("qemu-system-arm", "qemu-system-arm")
+    detector = replace(detecting(2, 3, kinds="lbbl.", envelope=2, calibration=20), decimation=2)
+    design = (staged_designs() | {"detector": detector})[kind]
+    log = random_signals(design, 300)
+    log[120:, design.fault_columns[1]] += 6 * design.fault_channels[1].spread
+    log[[90, 150, 151]] = log[200:240] = np.nan
+    fefgen.emit(design, tmp_path, dtype=dtype)
+    names = [channel.name for channel in design.channels]
+    result = fefgen.run_hil(tmp_path, board=machine, log=log, names=names, timeout=PATIENT)
+    assert (result.failures, result.selftest) == ({}, True)
+    assert result.steps - result.refused == 257
+    assert any(result.trace[f"{fault.name}_alarm"].any() for fault in design.faults)
+
+
+def test_a_loss_is_named_and_sized_from_the_zero_of_the_design(run):
+    result = run("right:loss=0.3@1")
+    (fault,) = result.faults
+    assert (result.passed, result.blame_judged, result.warnings) == (True, True, (POOR,))
+    assert (fault.blamed, fault.injection.zero) == (("right",), 0.5)
+    assert fault.time_to_alarm < 0.06
+    assert fault.loss == pytest.approx(0.3, abs=0.03)
+    assert result.trace["right_fault"][-1] == pytest.approx(-0.3 * (HOVER - 0.5))
+    assert result.trace["flags"].sum() == 31
+
+
+def test_a_gap_keeps_the_blame_and_the_calibration_as_in_estimate(run, board):
+    log = flight(300, start=100, left=0.4)
+    log[[50, 51]] = log[150:200] = np.nan
+    result, replayed = run(log=log, steps=None), fefgen.estimate(board.design, log, names=NAMES)
+    present = ~np.isnan(result.trace["left"])
+    assert (result.passed, result.blame_judged, result.unexpected_alarms) == (True, False, 1)
+    assert result.trace["left_alarm"][110:].all()
+    assert np.array_equal(result.trace["left_alarm"][present], replayed.raised[:, 0])
+    assert result.trace["time"][49:53] == pytest.approx([0.49, 0.5, 0.51, 0.52])
+    assert result.warnings == (POOR,)
+
+
+def test_a_wrong_blame_a_miss_and_a_false_alarm_each_fail(run):
+    assert "blames right at 1.0" in run("left:loss=0.3@1", plant=Simulated(wiring=(1, 0))).failures["blame"]
+    assert "deadline of 0.5 s" in run("left:loss=0.3@1", plant=Simulated(strength=0)).failures["blame"]
+    plant, steps = Simulated(), count()
+    plant.step = lambda u: Simulated.step(plant, u * [1 - 0.3 * (next(steps) > 99), 1])
+    result = run(plant=plant)
+    assert (list(result.failures), result.mismatches) == (["blame"], 0)
+    assert "blames left at 1.0" in result.failures["blame"]
+
+
+@pytest.mark.parametrize(
+    ("inject", "reason"),
+    [
+        (["left:loss=0.05@1"], "smaller than the stated 10 %"),
+        (["left:bias=0.5@1"], "for a loss with zero=0"),
+        (["right:loss=0.3,zero=0@1"], "for a loss with zero=0.5"),
+        (["left:loss=0.1@0.1"], "still calibrating"),
+        (["left:loss=0.3@0"], "still settling"),
+        (["left:loss=0.3@1.6"], "before the deadline"),
+        (["left:loss=0.3@1", "right:loss=0.3@1"], "one fault at a time"),
+        (["c:bias=0.5@1"], "its verdict is poor"),
+        (["a:bias=1@1"], "no fault on a"),
+    ],
+)
+def test_what_the_design_does_not_state_is_only_warned_of(run, inject, reason):
+    result = run(*inject, plant=Simulated(strength=0))
+    assert result.passed
+    assert any(reason in warning for warning in result.warnings)
+
+
+def test_a_log_is_judged_unless_it_holds_a_fault_of_its_own(run):
+    result = run("left:loss=0.3@1", log=flight(200))
+    assert (result.passed, result.blame_judged, result.faults[0].blamed) == (True, True, ("left",))
+    result = run("left:loss=0.1@1", log=flight(200, start=101, right=0.8))
+    assert (result.passed, result.blame_judged) == (True, False)
+    assert "right" in result.faults[0].blamed
+    assert any("an alarm of its own" in warning for warning in result.warnings)
+
+
+def test_a_run_that_ends_while_calibrating_says_so(run):
+    result = run(steps=20)
+    assert (result.passed, result.blame_judged) == (True, False)
+    assert "still calibrating" in result.warnings[0]
+
+
+def test_the_command_reports_the_blame(cli, board, cable, tmp_path):
+    np.savetxt(tmp_path / "log.csv", flight(200), delimiter=",", header=",".join(NAMES), comments="")
+    words = ["hil", board.folder, "--port", cable.port, "--log", tmp_path / "log.csv", "--timeout", PATIENT]
+    words += ["--inject", "left:loss=0.3@1", "--junit", tmp_path / "hil.xml"]
+    assert "blame as the design states" in cli(*words).out
+    assert json.loads(cli(*words, "--json").out)["faults"][0]["blamed"] == ["left"]
+    cases = ElementTree.parse(tmp_path / "hil.xml").findall(".//testcase")
+    assert [(case.get("name"), len(case)) for case in cases][-1] == ("blame", 0)
