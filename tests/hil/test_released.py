@@ -1,0 +1,43 @@
+"""Firmware in the field. ``released/`` is what release 6e80b57 emitted with the harness; never refresh it."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fefgen
+from fefgen.plants.benchmarks import vtol
+from tests.hil.bench import PATIENT, build, own_terminal
+
+RELEASED = Path(__file__).with_name("released")
+
+
+@pytest.fixture(scope="module")
+def port(gcc, tmp_path_factory):
+    folder = shutil.copytree(RELEASED, tmp_path_factory.mktemp("released") / "out")
+    with own_terminal(build(gcc, folder)) as path:
+        yield path
+
+
+def test_released_firmware_passes_with_its_folder_and_with_one_emitted_today(port, tmp_path):
+    fefgen.emit(RELEASED / "fef_design.json", tmp_path)
+    for folder in RELEASED, tmp_path:
+        result = fefgen.run_hil(
+            folder, port=port, plant="vtol", steps=300, inject=["cyclic:bias=1@100"], timeout=PATIENT
+        )
+        assert (result.failures, result.steps, result.blame_judged) == ({}, 300, None)
+        assert result.faults[0].time_to_alarm < 10
+
+
+def test_it_starts_afresh_after_a_gap_as_it_always_did(port):
+    plant = vtol()
+    log = plant.experiment(200, np.random.default_rng(0))
+    log[100:120] = np.nan
+    result = fefgen.run_hil(RELEASED, port=port, log=log, names=plant.names, timeout=PATIENT)
+    assert (result.failures, result.steps, result.refused) == ({}, 180, 0)
+    assert result.trace["status"][99:101].tolist() == [0, 1]
+
+
+def test_todays_harness_builds_around_the_released_filter(gcc):
+    assert fefgen.run_hil(RELEASED, board="posix", plant="vtol", steps=100, timeout=PATIENT).passed
