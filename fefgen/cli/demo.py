@@ -1,5 +1,6 @@
 """``fefgen demo``"""
 
+import os
 import shlex
 from pathlib import Path
 
@@ -10,6 +11,10 @@ from fefgen.cli.output import say, say_table
 _LOG_SAMPLES = 20_000
 _SHOWN_ROWS = (450, 650, 750)
 _PRODUCTS = (".json", ".html", "_faulty.csv", "_faults.csv", "_faults.png")
+_MOTOR_FILES = ("motor_healthy.csv", "motor_faulty.csv", "motor.json", "motor.html", "motor.png")
+
+_HEALTHY_SECONDS, _FAULTY_SECONDS = 60, 10
+_WEAK_MOTOR, _LOSS, _ONSET = "m2", 0.2, 6
 
 
 def _run(*arguments: object) -> None:
@@ -21,63 +26,97 @@ def _run(*arguments: object) -> None:
     root.command.main(words, prog_name="fefgen", standalone_mode=False)
 
 
-@click.command("demo", short_help="Run every step on a simulated aircraft.")
+@click.command("demo", short_help="Run every step on a simulated aircraft and quadcopter.")
 @click.option("-o", "--output", metavar="DIR", default="demo", show_default=True, help="The folder to fill.")
 def command(output: str) -> None:
-    """Simulate an unstable aircraft, design its filters, emit and verify them, and estimate faults.
+    """Estimate the faults of a simulated aircraft, and name the weak motor of a simulated quadcopter.
 
-    The logs stay in the folder, so that each printed command can be repeated.
+    Each goes from a fault-free log to verified C. The logs stay in the folder, so that each printed
+    command can be repeated.
 
     \b
     Example:
       fefgen demo -o demo
     """
+    from fefgen.base.ownership import owning
+    from fefgen.plants.benchmarks import VTOL_SCENARIOS
+
+    # The commands below would take a path that starts with a dash for an option.
+    folder = Path(output).absolute() if str(Path(output)).startswith("-") else Path(output)
+    products = [f"{scenario}{ending}" for scenario in VTOL_SCENARIOS for ending in _PRODUCTS]
+    names = "flight.csv", "estimates.png", *products, *_MOTOR_FILES
+    with owning(folder / ".fefgen-demo", [folder / name for name in names]):
+        _estimate_faults(folder)
+        say()
+        _name_a_motor(folder)
+    say()
+    say(f"Look at {folder / 'motor.png'} and {folder / 'estimates.png'}.")
+    say(f"Open {folder / 'motor.html'} and {folder / 'actuators.html'} in a browser.")
+
+
+def _estimate_faults(folder: Path) -> None:
     import numpy as np
 
-    from fefgen.base.ownership import owning
     from fefgen.designs.file import load
     from fefgen.estimation.estimate import estimate
     from fefgen.plants.benchmarks import VTOL_SCENARIOS, fault_run, pooled_rmse, vtol
     from fefgen.report.plots import Scenario, plot_scenarios
 
-    # The commands below would take a path that starts with a dash for an option.
-    folder = Path(output).absolute() if str(Path(output)).startswith("-") else Path(output)
-    plant, rng = vtol(), np.random.default_rng(0)
-    flight, picture = folder / "flight.csv", folder / "estimates.png"
-    products = [folder / f"{scenario}{ending}" for scenario in VTOL_SCENARIOS for ending in _PRODUCTS]
+    plant, rng, flight = vtol(), np.random.default_rng(0), folder / "flight.csv"
     channels = "--inputs", ",".join(plant.inputs), "--outputs", ",".join(plant.outputs)
     scenarios, rows = [], []
-    with owning(folder / ".fefgen-demo", [flight, picture, *products]):
-        plant.save_log(flight, plant.experiment(_LOG_SAMPLES, rng))
-        say(f"Simulated {_LOG_SAMPLES} fault-free samples of a VTOL aircraft under feedback: {flight}")
-        for scenario, faults in VTOL_SCENARIOS.items():
-            design_file, report, faulty, table, plot = (
-                folder / f"{scenario}{ending}" for ending in _PRODUCTS
-            )
-            signals, truth = fault_run(plant, faults, rng)
-            plant.save_log(faulty, signals)
-            _run(
-                "design",
-                flight,
-                *channels,
-                "--faults",
-                ",".join(faults),
-                "-o",
-                design_file,
-                "--report",
-                report,
-            )
-            _run("emit", design_file, "-o", folder / scenario, "--name", f"vtol_{scenario}")
-            _run("verify", folder / scenario, "--log", faulty)
-            _run("estimate", design_file, faulty, "-o", table, "--plot", plot)
+    plant.save_log(flight, plant.experiment(_LOG_SAMPLES, rng))
+    say(f"Simulated {_LOG_SAMPLES} fault-free samples of a VTOL aircraft under feedback: {flight}")
+    for scenario, faults in VTOL_SCENARIOS.items():
+        design_file, report, faulty, table, plot = (folder / f"{scenario}{ending}" for ending in _PRODUCTS)
+        signals, truth = fault_run(plant, faults, rng)
+        plant.save_log(faulty, signals)
+        _run("design", flight, *channels, "--faults", ",".join(faults), "-o", design_file, "--report", report)
+        _run("emit", design_file, "-o", folder / scenario, "--name", f"vtol_{scenario}")
+        _run("verify", folder / scenario, "--log", faulty)
+        _run("estimate", design_file, faulty, "-o", table, "--plot", plot)
 
-            design = load(design_file)
-            estimates = estimate(design, faulty)
-            scenarios.append(Scenario(f"Faulty {scenario}", design, estimates, truth))
-            for name, true, estimated in zip(faults, truth.T, estimates.values.T, strict=True):
-                samples = (f"{estimated[row]:.2f} ({true[row]:.0f})" for row in _SHOWN_ROWS)
-                rows.append([name, *samples, f"{pooled_rmse(estimated, true):.3f}"])
-        plot_scenarios(picture, scenarios)
+        design = load(design_file)
+        estimates = estimate(design, faulty)
+        scenarios.append(Scenario(f"Faulty {scenario}", design, estimates, truth))
+        for name, true, estimated in zip(faults, truth.T, estimates.values.T, strict=True):
+            samples = (f"{estimated[row]:.2f} ({true[row]:.0f})" for row in _SHOWN_ROWS)
+            rows.append([name, *samples, f"{pooled_rmse(estimated, true):.3f}"])
+    plot_scenarios(folder / "estimates.png", scenarios)
     say()
     say_table(["estimate (true fault)", *(f"at {row * plant.dt:g} s" for row in _SHOWN_ROWS), "RMSE"], rows)
-    say(f"Look at {picture}, and open {folder / 'actuators.html'} in a browser.")
+
+
+def _name_a_motor(folder: Path) -> None:
+    import numpy as np
+
+    from fefgen.designs.file import load
+    from fefgen.estimation.estimate import estimate
+    from fefgen.plants.multirotor import DT, IMU, Multirotor, fly
+    from fefgen.plants.saving import save_columns
+    from fefgen.report.plots import Scenario, plot_weak_actuator
+
+    healthy, faulty, design_file, report, picture = (folder / name for name in _MOTOR_FILES)
+    vehicle, emitted = Multirotor(seed=0), folder / "motor"
+    weakened = fly(vehicle, _FAULTY_SECONDS, loss={_WEAK_MOTOR: _LOSS}, at=_ONSET)
+    story = f"{_WEAK_MOTOR} loses {100 * _LOSS:g} % of its thrust at {_ONSET} s"
+    save_columns(healthy, fly(Multirotor(seed=1), _HEALTHY_SECONDS).log)
+    save_columns(faulty, weakened.log)
+    say(f"Simulated {_HEALTHY_SECONDS} s of a healthy quadcopter in gusts, with no excitation: {healthy}")
+    say(f"In another flight, {story}: {faulty}")
+
+    channels = "--inputs", ",".join(vehicle.inputs), "--outputs", ",".join(IMU)
+    _run("design", healthy, *channels, "--detect", f"loss={_LOSS}", "-o", design_file, "--report", report)
+    _run("emit", design_file, "-o", emitted, "--name", "quad")
+    if os.name == "posix":
+        # The default seed flies the faulty log again, now against the compiled C.
+        loop = "--board", "posix", "--plant", "quadcopter", "--steps", round(_FAULTY_SECONDS / DT)
+        _run("hil", emitted, *loop, "--inject", f"{_WEAK_MOTOR}:loss={_LOSS}@{_ONSET}")
+    else:
+        _run("verify", emitted, "--log", faulty)
+        _run("estimate", design_file, faulty)
+
+    design = load(design_file)
+    truth = _LOSS * np.column_stack([weakened.faults[motor] != 0 for motor in vehicle.inputs])
+    scenario = Scenario(f"A quadcopter's motor {story}", design, estimate(design, faulty), truth)
+    plot_weak_actuator(picture, scenario, {motor: weakened.log[motor] for motor in vehicle.inputs})

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fefgen.base.arrays import Array
-from fefgen.base.files import PathLike, replacing
-from fefgen.base.text import csv_header
+from fefgen.base.files import PathLike
+from fefgen.plants.saving import save_columns
 from fefgen.synthesis.simulation import simulate
 from fefgen.synthesis.system import System
 
@@ -72,7 +72,6 @@ class LinearPlant:
         return self.run(rng.standard_normal((samples, len(self.inputs))), rng)
 
     def save_log(self, path: PathLike, signals: Array) -> None:
-        """Write a run as CSV, with a time column and seven digits as a logger would."""
-        with replacing(path) as stream:
-            stream.write(csv_header(["time", *self.names]).encode())
-            np.savetxt(stream, np.column_stack([self.dt * np.arange(len(signals)), signals]), "%.7g", ",")
+        """Write a run as CSV, with a time column."""
+        times = self.dt * np.arange(len(signals), dtype=np.float64)
+        save_columns(path, {"time": times, **dict(zip(self.names, signals.T, strict=True))})

@@ -1,7 +1,8 @@
 """Picture files of estimates: of one log, and of simulated runs beside their true faults."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from fefgen.designs.describe import quantity
 from fefgen.designs.design import Design
 from fefgen.estimation.estimate import Estimates
 from fefgen.logs.log import Log
-from fefgen.report.chart import INK, Chart, Mark, padded, time_unit
+from fefgen.report.chart import INK, PALETTE, Axis, Chart, Mark, guide, padded, time_unit
 from fefgen.report.drawing import UNDATED, draw, house_style, swatch
 from fefgen.report.lettering import lettered
 from fefgen.report.timeline import Envelope, Timeline
@@ -64,6 +65,30 @@ def plot_estimates(path: PathLike, trace: Trace) -> None:
 def plot_scenarios(path: PathLike, scenarios: Sequence[Scenario]) -> None:
     """Draw estimates against true faults, with a column for each scenario and a row for each fault."""
     _write(path, [(scenario.title, scenario_charts(scenario)) for scenario in scenarios])
+
+
+def plot_weak_actuator(path: PathLike, scenario: Scenario, commands: Mapping[str, Array]) -> None:
+    """Draw the commands of a run in which one actuator weakens, over the loss that is read for each."""
+    estimates, times = scenario.estimates, scenario.estimates.times
+    onset, weak = np.argwhere(scenario.truth)[0]
+    clock = Axis(f"time ({time_unit(scenario.design)})", limits=(times[0], times[-1]))
+
+    def lines(signals: Mapping[str, Array]) -> list[Mark]:
+        colours = dict(zip(commands, cycle(PALETTE)))
+        return [Mark("line", colours[name], name, times, values) for name, values in signals.items()]
+
+    begins = guide("uprights", INK, "", [times[onset]])
+    true = Mark("dashed", INK, "true loss", times, 100 * scenario.truth[:, weak])
+    losses = lines(dict(zip(estimates.names, 100 * estimates.losses.T, strict=True)))
+    others = np.delete(estimates.raised, weak, axis=1).any()
+    remark = (
+        f"{estimates.names[weak]} {_blame_text(scenario, weak)}, {'and an' if others else 'no '}other blamed"
+    )
+    charts = [
+        Chart("Commands, as logged", clock, Axis("command"), (*lines(commands), begins)),
+        Chart("Loss read by the detector", clock, Axis("loss (%)"), (*losses, true), remark),
+    ]
+    _write(path, [(scenario.title, charts)])
 
 
 def scenario_charts(scenario: Scenario) -> list[Chart]:
