@@ -49,7 +49,7 @@ def command(
         say(f"The {len(result.files)} files of {name} in {folder} are current.")
         return
 
-    say(f"Wrote {name}, of order {design.order} in {dtype}:")
+    say(f"Wrote {name}, {'a detector' if design.detector else f'of order {design.order}'} in {dtype}:")
     for path in result.files:
         say(f"  {path}")
     say()

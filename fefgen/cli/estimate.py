@@ -126,7 +126,11 @@ def _say_lines(outcomes: Sequence["Outcome"]) -> None:
         if one.error:
             return [one.log, "-", "not replayed"]
         clock, alarms = " s" * one.timed, one.alarms[:_MOST_LISTED]
-        listed = ", ".join(f"{alarm.fault} at {alarm.began:.12g}{clock}" for alarm in alarms)
+        listed = ", ".join(
+            f"{alarm.fault} at {alarm.began:.12g}{clock}"
+            + ("" if alarm.loss is None else f" ({_loss(alarm.loss)})")
+            for alarm in alarms
+        )
         listed += f" and {len(one.alarms) - len(alarms):,} more" * (len(one.alarms) > len(alarms))
         return [one.log, _duration(one.watched, one.timed), listed or "none"]
 
@@ -180,9 +184,14 @@ def _say_alarms(name: str, unit: str, estimator: "Estimator") -> None:
     say(f"{name}: {len(alarms) or 'no'} alarm{'s' if len(alarms) > 1 else ''}")
     for alarm in alarms[:_MOST_LISTED]:
         sizes = f"size {quantity(alarm.size, unit)}, peak {quantity(alarm.peak, unit)}"
+        sizes = sizes if alarm.loss is None else f"{_loss(alarm.loss)}, {sizes}"
         say(f"  began at {alarm.began:.12g}{clock}, {_ending(alarm, estimator)}{clock}; {sizes}")
     if len(alarms) > _MOST_LISTED:
         say(f"  and {len(alarms) - _MOST_LISTED} more; -o and --json give them all")
+
+
+def _loss(share: float) -> str:
+    return f"loss {100 * share:.0f} %"
 
 
 def _ending(alarm: "Alarm", estimator: "Estimator") -> str:

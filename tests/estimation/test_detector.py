@@ -70,12 +70,15 @@ def test_calibration_learns_a_trim_once_and_a_gap_keeps_it_and_the_blame():
     assert 7.0 < alarm.began < 7.07
 
 
-def test_the_file_has_a_column_for_each_loss(cli, tmp_path):
+def test_the_command_prints_and_writes_each_loss(cli, tmp_path):
     fefgen.save(true_detector(), tmp_path / "design.json")
     log = pl.DataFrame(flight(300, start=100, left=0.5), NAMES).with_columns(time=0.01 * np.arange(300))
     log.write_csv(tmp_path / "log.csv")
     arguments = tmp_path / "design.json", tmp_path / "log.csv", "-o", tmp_path / "faults.csv"
-    assert cli("estimate", *arguments, "--plot", tmp_path / "faults.png").status == 0
+    done = cli("estimate", *arguments, "--plot", tmp_path / "faults.png")
+    assert done.status == 0
+    assert "; loss 50 %, size -" in done.out
+    assert cli("estimate", *arguments[:2], arguments[1]).out.count("s (loss 50 %)") == 2
     table = pl.read_csv(tmp_path / "faults.csv")
     assert table.columns[-2:] == ["left_loss", "right_loss"]
     assert table["left_loss"][-1] == pytest.approx(0.5, abs=0.02)
