@@ -9,10 +9,10 @@ from fefgen.base.errors import InputError
 from fefgen.base.files import PathLike, replacing
 from fefgen.codegen.context import banner, interface_context, poor_faults, source_context
 from fefgen.codegen.extras import EXTRAS
-from fefgen.codegen.folder import design_file
+from fefgen.codegen.folder import design_file, names_in
 from fefgen.codegen.makers import Emitted, file_name, maker
 from fefgen.codegen.render import render
-from fefgen.codegen.syntax import check_name
+from fefgen.codegen.syntax import check_name, macro_names
 from fefgen.designs.design import Design
 from fefgen.designs.file import dumps, loaded
 from fefgen.kernel.accuracy import judge_rounding, rounding_errors
@@ -38,7 +38,8 @@ class Emission:
         For each fault, the RMS difference from the float64 design on test signals, in the
         channel's unit. It includes the rounding of the samples to the number type.
     warnings
-        Sentences on poor faults, noticeable rounding and stale files of extras that were not asked for.
+        Sentences on poor faults, noticeable rounding, names that differ only in letter case, and stale
+        files of extras that were not asked for.
     """
 
     files: tuple[Path, ...]
@@ -97,6 +98,7 @@ def emit(
     kernel = build_kernel(design, dtype)
     errors = rounding_errors(design, kernel)
     warnings = poor_faults(design) + judge_rounding(design, dtype, errors)
+    warnings += _names_alike(design, Path(folder), name)
     extras = [extras] if isinstance(extras, str) else list(extras)
     emitted = _emitted(design, kernel, name)
     contents = {Path(folder) / path: content for path, content in _files(emitted, extras).items()}
@@ -141,6 +143,27 @@ def _files(emitted: Emitted, extras: Iterable[str]) -> dict[str, str | bytes]:
     for extra in extras:
         files.update(maker(extra).files(emitted))
     return files
+
+
+def _names_alike(design: Design, folder: Path, name: str) -> list[str]:
+    """Return a warning for each clash of names in the macros, which are in capitals."""
+    warnings = [
+        f"The filters {other} and {name} in {folder} differ only in letter case. They share the macros "
+        f"{name.upper()}_..., and on Windows and macOS their files too; give one another --name."
+        for other in names_in(folder)
+        if other != name and other.upper() == name.upper()
+    ]
+    for role, group in ("U", design.inputs), ("Y", design.outputs), ("F", design.faults):
+        names = [one.name for one in group]
+        alike: dict[str, list[str]] = {}
+        for text, macro in zip(names, macro_names(names), strict=True):
+            alike.setdefault(text.casefold(), []).append(f"'{text}' is {name.upper()}_{role}_{macro}")
+        warnings += [
+            f"Channels differ only in letter case, so their macros are numbered: {', '.join(ones)}."
+            for ones in alike.values()
+            if len(ones) > 1
+        ]
+    return warnings
 
 
 def _stale_extras(emitted: Emitted, folder: Path, asked: list[str]) -> dict[str, list[Path]]:

@@ -65,9 +65,14 @@ def macros(header: str) -> dict[str, str]:
     return {macro: "".join(value.split()) for macro, value in found}
 
 
-def _only_name(path: Path) -> str:
+def names_in(path: Path) -> list[str]:
+    """Return the names of the filters that a folder holds."""
     names = sorted(file.name.removesuffix(_DESIGN_SUFFIX) for file in path.glob(f"*{_DESIGN_SUFFIX}"))
-    names = [name for name in names if (path / f"{name}.h").exists() or (path / f"{name}.c").exists()]
+    return [name for name in names if (path / f"{name}.h").exists() or (path / f"{name}.c").exists()]
+
+
+def _only_name(path: Path) -> str:
+    names = names_in(path)
     if not names:
         raise InputError(f"{path} holds no emitted filter with its design; write one with fefgen emit.")
     if len(names) > 1:

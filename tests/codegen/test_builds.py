@@ -14,7 +14,7 @@ from fefgen.codegen.folder import open_folder
 from fefgen.codegen.syntax import literal
 from fefgen.kernel.build import DTYPES
 from fefgen.synthesis.system import System
-from tests.random_designs import detectors, random_design, staged_designs
+from tests.random_designs import detecting, detectors, random_design, staged_designs
 
 ROOT = Path(__file__).parents[2]
 STRICT = [
@@ -63,8 +63,7 @@ def run(*command, cwd):
     return done
 
 
-def hostile_design():
-    design = random_design(1, 3)
+def hostile_design(design):
     renamed = [
         replace(channel, name=name, unit=name) for channel, name in zip(design.channels, HOSTILE, strict=True)
     ]
@@ -72,6 +71,9 @@ def hostile_design():
         replace(fault, name=HOSTILE[column], verdict="poor", cause=" ".join(HOSTILE * 3))
         for fault, column in zip(design.faults, design.fault_columns, strict=True)
     ]
+    if design.detector:
+        envelope = replace(design.detector.envelope, channel=HOSTILE[0])
+        design = replace(design, detector=replace(design.detector, envelope=envelope))
     return replace(
         design,
         inputs=tuple(renamed[:2]),
@@ -89,7 +91,7 @@ def idle_design():
 SHAPES = {
     "plain": random_design(1, 8),
     "tables": random_design(2, 50, nu=0),
-    "hostile": hostile_design(),
+    "hostile": hostile_design(random_design(1, 3)),
     "idle": idle_design(),
 }
 LATER_SHAPES = {
@@ -99,6 +101,7 @@ LATER_SHAPES = {
     "everything_float32": (staged_designs()["everything"], "float32"),
     **{f"{name}_float32": (design, "float32") for name, design in detectors().items()},
     "mixed_float64": (detectors()["mixed"], "float64"),
+    "hostile_detector": (hostile_design(detecting(1, 1, ny=4, kinds="lblblb", envelope=0)), "float32"),
 }
 
 
@@ -148,9 +151,23 @@ def test_calls_no_library_and_has_no_writable_global(every_shape, program, compi
         assert "/" not in re.sub(r"/\*.*?\*/", "", source.read_text(), flags=re.DOTALL)
 
 
-def test_hostile_names_stay_text(every_shape):
-    header = (every_shape / "hostile_float32.h").read_text(encoding="utf-8")
-    assert '#define HOSTILE_FLOAT32_U_B_LIFT_B_5 0 /* "<b>lift</b> * / 5%"' in header
+@pytest.mark.parametrize(("compiler", "standard"), [("gcc", "-std=c99"), ("g++", "-std=c++11")])
+def test_all_filters_and_self_tests_build_as_one_translation_unit(
+    every_shape, program, tmp_path, compiler, standard
+):
+    includes = "".join(f'#include "{source.name}"\n' for source in sorted(every_shape.glob("*.c")))
+    calls = " && ".join(f"{header.stem}_selftest()" for header in every_shape.glob("*.h"))
+    (tmp_path / "all.c").write_text(f"{includes}int main(void) {{ return !({calls}); }}\n")
+    run(
+        program(compiler, compiler), standard, *STRICT, f"-I{every_shape}", "all.c", "-o", "all", cwd=tmp_path
+    )
+    run(tmp_path / "all", cwd=tmp_path)
+
+
+@pytest.mark.parametrize("name", ["hostile_float32", "hostile_detector"])
+def test_hostile_names_stay_text(every_shape, name):
+    header = (every_shape / f"{name}.h").read_text(encoding="utf-8")
+    assert f'#define {name.upper()}_U_B_LIFT_B_5 0 /* "<b>lift</b> * / 5%"' in header
     assert "高度\\n#error" in header
     assert "{{ name }}" in header
 

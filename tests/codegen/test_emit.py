@@ -1,6 +1,7 @@
 """What emit writes, what it leaves alone, and what it says."""
 
 import os
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -45,6 +46,22 @@ def test_two_filters_share_a_folder_and_are_chosen_by_name(tmp_path):
     assert open_folder(tmp_path, "right").dtype == "float64"
     with pytest.raises(InputError, match="left, right; choose one with --name"):
         open_folder(tmp_path)
+
+
+def test_names_that_differ_only_in_letter_case_get_a_warning(tmp_path):
+    assert not emit(DESIGN, tmp_path, name="left").warnings
+    assert not emit(DESIGN, tmp_path, name="left2").warnings
+    (warning,) = emit(DESIGN, tmp_path, name="Left", check=True).warnings
+    assert "left and Left" in warning
+
+    design = random_design(1, 3, nu=1, ny=3, nf=1)
+    spare = [channel for channel in design.outputs if channel.name != design.faults[0].name][:2]
+    renamed = dict(zip(spare, ("p", "P"), strict=True))
+    design = replace(design, outputs=tuple(replace(c, name=renamed.get(c, c.name)) for c in design.outputs))
+    (warning,) = emit(design, tmp_path).warnings
+    defined = macros((tmp_path / "fef.h").read_text())
+    told = {name: int(defined[macro]) for name, macro in re.findall(r"'(\w)' is (\w+)", warning)}
+    assert told == {c.name: index for index, c in enumerate(design.outputs) if c.name in "pP"}
 
 
 def test_the_bytes_do_not_depend_on_the_processor(tmp_path):
