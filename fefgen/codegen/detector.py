@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fefgen.kernel.detector.arithmetic import LINE
+from fefgen.base.arrays import bits
+from fefgen.codegen.syntax import literal
+from fefgen.kernel.detector.arithmetic import MIRROR
 from fefgen.kernel.detector.kernel import DetectorKernel
 from fefgen.kernel.detector.running import LEAST_SENSOR_GAIN
 
@@ -63,7 +65,7 @@ def detector_layout(kernel: DetectorKernel) -> dict[str, object]:
         "blame": blame,
         "scale": kernel.fresh.scale,
         "first_age": int(late),
-        "plain": list(zip(residual.plain.tolist(), residual.taps.transpose(2, 1, 0), strict=True)),
+        "plain": list(zip(residual.plain.tolist(), residual.taps[1:].transpose(2, 1, 0), strict=True)),
         "losses": [
             LossRow(
                 int(residual.columns[fault]),
@@ -86,11 +88,24 @@ def detector_layout(kernel: DetectorKernel) -> dict[str, object]:
             for h in blame.hypotheses
         ],
         "rules": [Rule(name, meaning, real(getattr(blame, name))) for name, meaning in _RULES.items()],
+        "newest_terms": [
+            [literal(bias), *_products(taps, residual.plain)]
+            for bias, taps in zip(residual.biases, residual.taps[0], strict=True)
+        ],
         "tap_terms": [
-            [f"r{row}", *(f"(c->taps[{row}][{lag}] * w{lag})" for lag in range(kernel.past + 1))]
+            [f"r{row}", *(f"(c->taps[{row}][{lag}] * w{lag + 1})" for lag in range(kernel.past))]
             for row in range(len(residual.biases))
         ],
         "dot_terms": [f"(a[{index}] * b[{index}])" for index in range(kernel.ny)],
-        "line": np.array(LINE, real),
+        "mirror": sum(bits(np.array([MIRROR, 1], real)).tolist()),
         "least_sensor_gain": real(LEAST_SENSOR_GAIN),
     }
+
+
+def _products(taps: np.ndarray, columns: np.ndarray) -> list[str]:
+    """Most taps of the newest step are zero: the commands', the slope's, and half of the whitening."""
+    return [
+        f"{'-' * bool(tap < 0)}({literal(abs(tap))} * w[{column}])"
+        for tap, column in zip(taps, columns, strict=True)
+        if tap
+    ]

@@ -160,4 +160,6 @@ def _whitening(residual: Array, record: Record) -> Array:
     gain = record.smoothing
     drifts, axes = np.linalg.eigh(slow.T @ slow / len(slow) * (2 - gain) / gain)
     shrinking = 1 / np.sqrt(np.maximum(drifts, 1))
-    return np.asarray(white @ axes * shrinking / np.sqrt(np.mean(shrinking**2)))
+    whitening = white @ axes * shrinking / np.sqrt(np.mean(shrinking**2))
+    # Any rotation of the residual serves alike, and a triangular one saves the C half of these products.
+    return np.linalg.qr(whitening.T).R.T

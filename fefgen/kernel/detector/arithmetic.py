@@ -10,8 +10,8 @@ from fefgen.base.arrays import Array
 Real = Any
 """A ``float`` or a NumPy floating type, or an array of them."""
 
-LINE = 48 / 17, 32 / 17
-"""The straight line that is nearest to 1 / x from 0.5 to 1."""
+MIRROR = 243 / 256
+"""The bits of this number plus those of 1, less those of x, are those of 1 / x to within 5.1 %."""
 
 
 def coarse(value: Real, unit: Real = 1) -> Real:
@@ -20,10 +20,11 @@ def coarse(value: Real, unit: Real = 1) -> Real:
 
 
 def reciprocal(value: Real, real: type) -> Real:
-    """Return 1 / value to five digits without a division: a straight line, and two of Newton's steps."""
+    """Return 1 / value to five digits without a division: a guess from its bits, and two Newton steps."""
     fraction, exponent = math.frexp(value)
-    fraction = real(fraction)
-    guess = LINE[0] - LINE[1] * fraction
+    # What the subtraction of bits gives, exactly. Below 1 it borrows from the exponent.
+    guess, fraction = real(1 + 2 * (MIRROR - fraction)), real(fraction)
+    guess = guess if guess >= 1 else (guess + 1) / 2
     guess = guess * (2 - fraction * guess)
     guess = guess * (2 - fraction * guess)
     return real(math.ldexp(guess, -exponent))

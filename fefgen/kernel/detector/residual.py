@@ -106,10 +106,12 @@ class Residual:
         rows = len(sums)
         terms = np.empty((1 + lags * len(self.plain) + len(self.lossy), rows, steps), windows.dtype)
         terms[0] = self.biases[:, None]
+        newest, plain = 1 + len(self.plain), windows[:, :, self.plain].transpose(2, 1, 0)
+        np.multiply(self.taps[0].T[:, :, None], plain[:, :1], out=terms[1:newest])
         np.multiply(
-            self.taps.transpose(2, 0, 1).reshape(-1, rows, 1),
-            windows[:, :, self.plain].transpose(2, 1, 0).reshape(-1, 1, steps),
-            out=terms[1 : len(terms) - len(self.lossy)],
+            self.taps[1:].transpose(2, 0, 1).reshape(-1, rows, 1),
+            plain[:, 1:].reshape(-1, 1, steps),
+            out=terms[newest : len(terms) - len(self.lossy)],
         )
         shares = self.mixes[self.lossy, None] * sums[:, self.lossy, -1]
         terms[len(terms) - len(self.lossy) :] = shares.transpose(1, 0, 2)
