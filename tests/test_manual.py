@@ -11,6 +11,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fefgen
@@ -20,8 +21,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def follow(page, cli, compiler):
-    """Do what a page says, in the current folder. Return how many blocks it had."""
-    blocks, namespace = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL), {}
+    """Do what a page's text says, in the current folder. Return the variables of its Python."""
+    blocks, namespace = re.findall(r"^```(\w+)\n(.*?)^```", page, re.MULTILINE | re.DOTALL), {}
+    assert blocks
     for language, text in blocks:
         if language == "python":
             exec(text, namespace)
@@ -39,7 +41,7 @@ def follow(page, cli, compiler):
                     case words:
                         # The fixture below runs the first, and the second runs these tests.
                         assert words in (["make", "demo"], ["make", "test"])
-    return len(blocks)
+    return namespace
 
 
 def test_make_demo_and_then_the_readme_and_the_python_pages(tmp_path, monkeypatch, cli, program):
@@ -58,14 +60,21 @@ def test_make_demo_and_then_the_readme_and_the_python_pages(tmp_path, monkeypatc
 
     monkeypatch.chdir(tmp_path)
     for page in ("README.md", "docs/python.md", "docs/design-file.md"):
-        assert follow(ROOT / page, cli, program("gcc", "gcc"))
+        follow((ROOT / page).read_text(), cli, program("gcc", "gcc"))
         shutil.rmtree("out", ignore_errors=True)
 
 
-def test_the_tutorial(tmp_path, monkeypatch, cli, program):
+def test_the_tutorial_with_shorter_flights(tmp_path, monkeypatch, cli, program):
     program("qemu-system-arm", "qemu-system-arm")
     monkeypatch.chdir(tmp_path)
-    assert follow(ROOT / "docs" / "tutorial.md", cli, program("gcc", "gcc"))
+    Path("demo").mkdir()
+    shutil.copy(ROOT / "generated/vtol_actuators/vtol_actuators_design.json", "demo/actuators.json")
+    page, shortened = re.subn(r"SECONDS = \d+", "SECONDS = 120", (ROOT / "docs/tutorial.md").read_text())
+    assert shortened
+    result = follow(page, cli, program("gcc", "gcc"))["result"]
+    assert (result.steps, result.blame_judged, result.faults[0].blamed) == (1000, True, ("aileron",))
+    assert result.faults[0].time_to_alarm < 0.5
+    assert not np.loadtxt("faults.csv", delimiter=",", skiprows=1, usecols=(4, 5, 6)).any()
     assert 'failures="0"' in Path("hil.xml").read_text()
 
 
