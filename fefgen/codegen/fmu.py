@@ -31,13 +31,10 @@ def paths(name: str) -> list[str]:
 def files(emitted: Emitted) -> dict[str, bytes]:
     """Return the archive. It is not compressed, as the bytes would then depend on the machine's zlib."""
     digest = hashlib.sha256("".join(emitted.texts.values()).encode()).digest()
-    has_losses, has_flags = (bool(emitted.context.get(key)) for key in ("has_losses", "has_flags"))
     members = Templates("fmu").files(
         emitted,
         guid=f"{{{uuid.UUID(bytes=digest[:16])}}}",
-        variables=_variables(emitted.design, has_losses, has_flags),
-        has_losses=has_losses,
-        has_flags=has_flags,
+        variables=_variables(emitted.design, emitted.kernel.has_flags),
     )
     members |= {f"sources/{path}": text for path, text in emitted.texts.items()}
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
@@ -49,7 +46,7 @@ def files(emitted: Emitted) -> dict[str, bytes]:
     return {f"{emitted.name}.fmu": packed.getvalue()}
 
 
-def _variables(design: Design, has_losses: bool, has_flags: bool) -> list[Variable]:
+def _variables(design: Design, has_flags: bool) -> list[Variable]:
     """Return the inputs, then the outputs, with the references that the C gives them."""
     nz, nf, listed = len(design.channels), len(design.faults), []
     for column, channel in enumerate(design.channels):
@@ -59,7 +56,7 @@ def _variables(design: Design, has_losses: bool, has_flags: bool) -> list[Variab
         size = _in_unit("estimate of the additive fault", design.channels[column].unit)
         listed.append(Variable(f"{fault.name}_fault", "Real", nz + index, size))
         listed.append(Variable(f"{fault.name}_alarm", "Boolean", index, "whether the alarm is raised"))
-        if has_losses:
+        if fault.kind == "loss":
             listed.append(Variable(f"{fault.name}_loss", "Real", nz + nf + index, "share that is lost"))
     listed.append(Variable("status", "Integer", 0, "0 ok, 1 settling, 2 bad input, 3 saturated"))
     if has_flags:

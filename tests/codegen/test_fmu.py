@@ -1,7 +1,12 @@
 """The FMU as FMPy validates, compiles and runs it."""
 
+import ctypes
+import os
+import subprocess
+import sys
 import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import fmpy
 import numpy as np
@@ -13,7 +18,8 @@ from fmpy.validation import validate_fmu
 import fefgen
 from fefgen.kernel.build import build_kernel
 from fefgen.kernel.reference import Reference
-from tests.random_designs import random_design, random_signals
+from tests.random_designs import detectors, guarded, random_design, random_signals, scheduled
+from tests.simulated_detector import flight, true_detector
 
 STRICT = {"CMAKE_C_FLAGS": "-std=c99 -Wall -Wextra -Wconversion -Wshadow -pedantic -Werror"}
 
@@ -73,6 +79,44 @@ def test_the_estimates_are_those_of_the_c(plain):
     design, fmu = plain
     signals = random_signals(design, 300)
     assert_as_the_c(simulate(fmu, design, signals), design, signals)
+
+
+def by_the_emitted_c(folder, signals, nu, nf):
+    """Call the float32 C that lies beside the FMU. Return a row of status, alarms, flags, f and losses."""
+    subprocess.run(["cc", "-std=c99", "-shared", "-fPIC", "quad.c", "-o", "quad.so"], cwd=folder, check=True)
+    quad, rows = ctypes.CDLL(str(folder / "quad.so")), []
+    state, f, losses = (ctypes.c_double * 10_000)(), (ctypes.c_float * nf)(), (ctypes.c_float * nf)()
+    quad.quad_init(state)
+    for sample in signals.astype(np.float32):
+        status = quad.quad_step(state, sample[:nu].ctypes, sample[nu:].ctypes, f)
+        quad.quad_losses(state, losses)
+        rows.append([status, quad.quad_alarms(state), quad.quad_flags(state), *f, *losses])
+    return np.array(rows)
+
+
+def test_a_detector_names_a_loss_as_the_emitted_c_does(compiled):
+    design = true_detector(2, calibration=30, decimation=2)
+    fmu, signals = compiled(design), flight(200, start=100, right=0.3, hold=2)
+    signals[300, 2] = 1e30
+    result = simulate(fmu, design, signals)
+    status, alarms, flags, *reals = by_the_emitted_c(Path(fmu).parent, signals, 2, 3).T
+    names = "left_fault", "right_fault", "c_fault", "left_loss", "right_loss"
+    assert np.array_equal([result[name] for name in names], reals[:5])
+    assert np.array_equal(result["left_alarm"] + 2 * result["right_alarm"] + 4 * result["c_alarm"], alarms)
+    assert np.array_equal([result["status"], result["flags"]], [status, flags])
+    assert "c_loss" not in result.dtype.names
+    assert ({*status}, {*flags}, {*alarms[:200]}, {*alarms[220:]}) == ({0, 1, 2}, {0, 1}, {0}, {2})
+    assert np.median(result["right_loss"][220:]) == pytest.approx(0.3, abs=0.03)
+
+
+def test_a_scheduled_and_averaged_filter_gives_its_flags(compiled):
+    design = guarded(replace(scheduled(random_design(1, 3), knots=2, smoothing=1.0), decimation=2))
+    signals = random_signals(design, 300)
+    signals[250:, 0] += 5 * design.spreads[0]
+    result = simulate(compiled(design), design, signals)
+    assert_as_the_c(result, design, signals)
+    assert np.array_equal(result["flags"], expected(design, signals)[0].flags)
+    assert result["flags"][-1] == 2
 
 
 def test_fixed_point_takes_and_gives_the_logs_units(compiled):
@@ -145,3 +189,18 @@ def test_the_archive_holds_the_emitted_c_and_nothing_of_this_machine(tmp_path):
         assert archive.read("sources/fef.c") == (tmp_path / "fef.c").read_bytes()
         marks = {(one.date_time[0], one.compress_type, one.create_system) for one in archive.infolist()}
     assert marks == {(1980, zipfile.ZIP_STORED, 3)}
+
+
+def test_a_detector_gives_the_same_bytes_with_another_processor_zone_and_locale(tmp_path):
+    fefgen.save(detectors()["mixed"], tmp_path / "design.json")
+    other = {
+        "NPY_DISABLE_CPU_FEATURES": " ".join(np.show_config("dicts")["SIMD Extensions"].get("found", [])),
+        "OPENBLAS_CORETYPE": "Nehalem",
+        "PYTHONHASHSEED": "1",
+        "TZ": "XXX-13",
+        "LC_ALL": "C",
+    }
+    command = ["emit", tmp_path / "design.json", "-o", tmp_path / "there", "--with", "fmu"]
+    subprocess.run([sys.executable, "-m", "fefgen", *command], env=os.environ | other, umask=0o77, check=True)
+    fefgen.emit(tmp_path / "design.json", tmp_path / "here", extras=["fmu"])
+    assert (tmp_path / "here/fef.fmu").read_bytes() == (tmp_path / "there/fef.fmu").read_bytes()

@@ -1,28 +1,28 @@
-"""The library and its sketch, built by Debian's arduino-builder and run on an Uno in simavr."""
+"""The library and its sketch, built by Debian's arduino-builder and run in simavr."""
 
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import fefgen
-from tests.hil.bench import cable_to
-from tests.random_designs import random_design, random_signals
+from tests.hil.bench import PATIENT, cable_to
+from tests.random_designs import detectors, guarded, random_design, random_signals, scheduled
+
+UNO, MEGA = ("uno", "atmega328p"), ("mega:cpu=atmega2560", "atmega2560")
 
 
-@pytest.fixture(scope="module")
-def uno(program, gcc, tmp_path_factory):
+@pytest.fixture
+def flash(program, gcc, tmp_path):
     """Build a design's sketch, and return its folder and a program that is the flashed board."""
     builder, objcopy = program("arduino-builder", "arduino-builder"), program("avr-objcopy", "gcc-avr")
-    root = tmp_path_factory.mktemp("arduino")
-    library, built = root / "libraries" / "fef", root / "build"
+    library, built, emulator = tmp_path / "libraries" / "fef", tmp_path / "build", tmp_path / "board"
     built.mkdir()
-    emulator = [Path(__file__).with_name("uno.c"), f'-DFLASH="{built / "flash.bin"}"', "-lsimavr"]
-    subprocess.run([gcc, *emulator, "-o", root / "uno"], check=True)
 
-    def flash(design, dtype):
+    def flash(design, dtype, board, chip):
         fefgen.emit(design, library, dtype=dtype, extras=["hil", "arduino"])
-        options = "-compile -fqbn arduino:avr:uno -hardware /usr/share/arduino/hardware -tools /usr/bin"
+        options = f"-compile -fqbn arduino:avr:{board} -hardware /usr/share/arduino/hardware -tools /usr/bin"
         options += " -hardware /usr/share/arduino-builder"
         # Debian's core uses this macro, which Debian's avr-g++ does not give.
         options += " -prefs compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__"
@@ -31,18 +31,34 @@ def uno(program, gcc, tmp_path_factory):
             [builder, *options.split(), *places, library / "examples/fef_hil/fef_hil.ino"], check=True
         )
         subprocess.run([objcopy, "-O", "binary", "fef_hil.ino.elf", "flash.bin"], cwd=built, check=True)
-        return library, root / "uno"
+        parts = f'-DCHIP="{chip}"', f'-DFLASH="{built / "flash.bin"}"'
+        subprocess.run(
+            [gcc, Path(__file__).with_name("arduino.c"), *parts, "-lsimavr", "-o", emulator], check=True
+        )
+        return library, emulator
 
     return flash
 
 
-@pytest.mark.parametrize(("order", "dtype"), [(12, "float32"), (6, "fixed")])
-def test_a_filter_on_nine_signals_runs_on_an_uno_with_no_mismatched_bit(uno, order, dtype):
-    design = random_design(5, order, nu=3, ny=6, nf=3)
-    library, board = uno(design, dtype)
+def on_nine_signals(order):
+    return random_design(5, order, nu=3, ny=6, nf=3)
+
+
+CASES = {
+    "guarded": lambda: (guarded(on_nine_signals(12)), "float32", *UNO),
+    "averaged": lambda: (guarded(replace(on_nine_signals(6), decimation=2)), "fixed", *UNO),
+    "scheduled": lambda: (scheduled(random_design(1, 3), knots=2), "float32", *UNO),
+    "detector": lambda: (detectors()["mixed"], "float32", *MEGA),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_each_kind_of_design_runs_with_no_mismatched_bit(flash, case):
+    design, *build = CASES[case]()
+    library, board = flash(design, *build)
     names = [channel.name for channel in design.channels]
     with cable_to(board) as cable:
         result = fefgen.run_hil(
-            library, port=cable.port, log=random_signals(design, 60), names=names, timeout=20
+            library, port=cable.port, log=random_signals(design, 60), names=names, timeout=PATIENT
         )
     assert (result.failures, result.selftest, result.steps) == ({}, True, 60)

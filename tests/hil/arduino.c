@@ -1,4 +1,4 @@
-/* An Arduino Uno in simavr, with its serial port on standard input and output. FLASH names the image. */
+/* An Arduino in simavr, with its serial port on standard input and output. CHIP and FLASH name its parts. */
 
 #include <poll.h>
 #include <stdbool.h>
@@ -27,23 +27,23 @@ int main(void)
     FILE *const image = fopen(FLASH, "rb");
     struct pollfd host = {STDIN_FILENO, POLLIN, 0};
     uint32_t no_console = 0;
-    avr_t *uno;
+    avr_t *board;
 
     /* simavr's own messages must stay off the line. */
     to_host = dup(STDOUT_FILENO);
     dup2(STDERR_FILENO, STDOUT_FILENO);
-    uno = avr_make_mcu_by_name("atmega328p");
-    avr_init(uno);
-    uno->frequency = HERTZ;
-    uno->codeend = fread(uno->flash, 1, uno->flashend + 1, image);
-    avr_ioctl(uno, AVR_IOCTL_UART_SET_FLAGS('0'), &no_console);
-    avr_irq_register_notify(avr_io_getirq(uno, AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_OUTPUT), transmit, NULL);
+    board = avr_make_mcu_by_name(CHIP);
+    avr_init(board);
+    board->frequency = HERTZ;
+    board->codeend = fread(board->flash, 1, board->flashend + 1, image);
+    avr_ioctl(board, AVR_IOCTL_UART_SET_FLAGS('0'), &no_console);
+    avr_irq_register_notify(avr_io_getirq(board, AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_OUTPUT), transmit, NULL);
     for (;;) {
-        const avr_cycle_count_t until = uno->cycle + CYCLES_A_BYTE;
+        const avr_cycle_count_t until = board->cycle + CYCLES_A_BYTE;
         uint8_t byte;
 
-        while (uno->cycle < until) {
-            if (avr_run(uno) > cpu_StepDone) {
+        while (board->cycle < until) {
+            if (avr_run(board) > cpu_StepDone) {
                 return 1;
             }
         }
@@ -51,7 +51,7 @@ int main(void)
             if (read(STDIN_FILENO, &byte, 1) != 1) {
                 return 0;
             }
-            avr_raise_irq(avr_io_getirq(uno, AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_INPUT), byte);
+            avr_raise_irq(avr_io_getirq(board, AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_INPUT), byte);
         }
     }
 }

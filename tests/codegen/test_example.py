@@ -1,0 +1,37 @@
+"""The example of the later kinds of design raises its alarm."""
+
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import fefgen
+from tests.random_designs import guarded
+from tests.simulated_detector import true_detector
+
+AIRCRAFT = Path(__file__).parents[1] / "hil/released/fef_design.json"
+
+
+def watching_only(design, index):
+    detector = replace(design.detector, watches=design.detector.watches[index : index + 1])
+    return replace(design, faults=(replace(design.faults[index], leakage=(0.0,)),), detector=detector)
+
+
+CASES = {
+    "loss": lambda: (true_detector(2, calibration=30, decimation=3), "float32"),
+    "bias": lambda: (watching_only(true_detector(), 2), "float64"),
+    "averaged": lambda: (guarded(replace(fefgen.load(AIRCRAFT), decimation=4)), "fixed"),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_example_is_quiet_and_then_in_alarm(program, tmp_path, case):
+    design, dtype = CASES[case]()
+    fefgen.emit(design, tmp_path, dtype=dtype, extras=["example"])
+    sources = "examples/fef_main.c", "fef.c", "fef_selftest.c"
+    subprocess.run(
+        [program("gcc", "gcc"), "-std=c99", "-I.", *sources, "-o", "main"], cwd=tmp_path, check=True
+    )
+    first, *_, last = subprocess.check_output([tmp_path / "main"], text=True).splitlines()
+    assert (first.endswith("alarm"), last.endswith("alarm")) == (False, True)
