@@ -24,7 +24,7 @@ _CAUSES = (
 
 
 class _Expected(NamedTuple):
-    """What the reference gives at each step. The protocol carries neither flags nor losses."""
+    """What the reference gives at each step."""
 
     f: np.ndarray
     status: np.ndarray
@@ -42,6 +42,9 @@ def judge(
     edges = [start for start in source.starts if start < len(rows)] + [len(rows)]
     spans = [slice(*pair) for pair in pairwise(edges)]
     expected = _expected(kernel, rows["logged"], spans)
+    unsent = kernel.has_flags and recording.identity is not None and not recording.identity.full
+    if unsent:
+        rows["flags"], rows["losses"] = expected.flags, expected.losses
     wrong, first_wrong = _compare(design, rows, expected)
     refused = int(np.count_nonzero(rows["status"] == Status.BAD_INPUT))
     failures = {"run": recording.breakdown} if recording.breakdown else {}
@@ -54,11 +57,16 @@ def judge(
 
     estimates = _estimates(emitted, rows, spans)
     alarms = (rows["alarms"][:, None] >> np.arange(kernel.nf, dtype=np.uint32) & 1).astype(np.int8)
-    faults, unexpected, warnings = _detections(emitted, source, rows, estimates, alarms, expected.losses)
+    faults, unexpected, warnings = _detections(emitted, source, rows, estimates, alarms)
+    if unsent:
+        warnings.append(
+            "The firmware's harness sends no flags or losses, so those shown are the reference's; "
+            "emit it again with --with hil."
+        )
     blame_judged = None
     if design.detector:
         own = _expected(kernel, source.values, spans).alarms if isinstance(source, Replay) else None
-        finding = judge_blame(design, source, Watched(rows["status"], rows["alarms"], expected.flags, own))
+        finding = judge_blame(design, source, Watched(rows["status"], rows["alarms"], rows["flags"], own))
         blame_judged, warnings = finding.judged, warnings + finding.warnings
         failures |= {"blame": finding.failure} if finding.failure else {}
     counts = recording.identity is not None and recording.identity.counts_cycles and len(rows) > 0
@@ -66,7 +74,7 @@ def judge(
         warnings.append("The board's cycle counter does not run; start it before the harness.")
     if unusable := int(np.count_nonzero(rows["status"][source.present[: len(rows)]] == Status.BAD_INPUT)):
         warnings.append(f"The filter refused {counted(unusable, 'sample')} as out of range or not finite.")
-    if outside := int(np.count_nonzero(expected.flags & Flag.OUTSIDE_SCHEDULE)):
+    if outside := int(np.count_nonzero(rows["flags"] & Flag.OUTSIDE_SCHEDULE)):
         warnings.append(f"The plant was outside the schedule's range for {duration(design, outside)}.")
     if missed := int(rows["late"].sum()):
         warnings.append(f"{missed:,} of {len(rows):,} replies came after the next sample was due.")
@@ -91,7 +99,7 @@ def judge(
         deviation_without_feedback=without_feedback,
         notes=source.notes,
         warnings=(*warnings, *poor_warnings(design)),
-        trace=_trace(emitted, source, rows, estimates, alarms, wrong, expected),
+        trace=_trace(emitted, source, rows, estimates, alarms, wrong),
         blame_judged=blame_judged,
     )
 
@@ -116,7 +124,14 @@ def _compare(design: Design, rows: np.ndarray, expected: _Expected) -> tuple[np.
         (f"the estimate of {fault.name}", rows["f"][:, index], expected.f[:, index])
         for index, fault in enumerate(design.faults)
     ]
-    pairs.append(("the alarm word", rows["alarms"], expected.alarms))
+    pairs += [
+        ("the alarm word", rows["alarms"], expected.alarms),
+        ("the flag word", rows["flags"], expected.flags),
+    ]
+    pairs += [
+        (f"the loss of {fault.name}", rows["losses"][:, index], expected.losses[:, index])
+        for index, fault in enumerate(design.faults)
+    ]
     differs, first = np.column_stack([bits(theirs) != bits(ours) for _, theirs, ours in pairs]), ""
     if differs.any():
         row, column = np.argwhere(differs)[0]
@@ -138,12 +153,7 @@ def _estimates(emitted: Folder, rows: np.ndarray, spans: list[slice]) -> Array:
 
 
 def _detections(
-    emitted: Folder,
-    source: Source,
-    rows: np.ndarray,
-    estimates: Array,
-    alarms: np.ndarray,
-    losses: np.ndarray,
+    emitted: Folder, source: Source, rows: np.ndarray, estimates: Array, alarms: np.ndarray
 ) -> tuple[tuple[Detection, ...], int, list[str]]:
     """Return what became of each injection, the number of alarms that none explains, and warnings."""
     design, schedule, rises = emitted.design, source.schedule, np.diff(alarms, axis=0, prepend=0) > 0
@@ -158,7 +168,7 @@ def _detections(
             rmse = _rms(estimates[onset:, index] - rows["fault"][onset:, column])
             unexplained[onset:, index] = False
             if design.faults[index].kind == "loss" and (named := alarms[onset:, index] != 0).any():
-                loss = float(np.median(losses[onset:, index][named]))
+                loss = float(np.median(rows["losses"][onset:, index][named]))
             if rows["status"][onset] == Status.SETTLING and not design.detector:
                 settling = duration(design, emitted.kernel.settling_samples)
                 warnings.append(
@@ -202,13 +212,7 @@ def _timing(values: np.ndarray) -> Timing:
 
 
 def _trace(
-    emitted: Folder,
-    source: Source,
-    rows: np.ndarray,
-    estimates: Array,
-    alarms: np.ndarray,
-    wrong: np.ndarray,
-    expected: _Expected,
+    emitted: Folder, source: Source, rows: np.ndarray, estimates: Array, alarms: np.ndarray, wrong: np.ndarray
 ) -> dict[str, np.ndarray]:
     design = emitted.design
     names = [channel.name for channel in design.channels]
@@ -222,8 +226,8 @@ def _trace(
             (f"{fault.name}_estimate", estimates[:, index]),
             (f"{fault.name}_alarm", alarms[:, index]),
         ]
-        columns += [(f"{fault.name}_loss", expected.losses[:, index])] * (fault.kind == "loss")
-    columns += [("status", rows["status"]), *[("flags", expected.flags)] * emitted.kernel.has_flags]
+        columns += [(f"{fault.name}_loss", rows["losses"][:, index])] * (fault.kind == "loss")
+    columns += [("status", rows["status"]), *[("flags", rows["flags"])] * emitted.kernel.has_flags]
     columns += [("mismatch", wrong.astype(np.int8))]
     columns += [("retries", rows["retries"]), ("round_trip", rows["round_trip"])]
     columns += [("cycles", rows["cycles"])] if rows["cycles"].any() else []

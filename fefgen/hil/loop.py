@@ -29,9 +29,10 @@ class Recording:
 
 def _row_dtype(kernel: Kernel) -> np.dtype:
     signals = [(name, np.float64, (kernel.nz,)) for name in Sample._fields]
+    reals = np.dtype((kernel.raw_dtype, (kernel.nf,)))
     answer = [("status", np.uint8), ("alarms", np.uint32), ("cycles", np.uint32)]
     timing = [("retries", np.uint32), ("round_trip", np.float64), ("late", np.bool_)]
-    return np.dtype([*signals, *answer, ("f", kernel.raw_dtype, (kernel.nf,)), *timing])
+    return np.dtype([*signals, *answer, ("f", reals), ("flags", np.uint32), ("losses", reals), *timing])
 
 
 def record(

@@ -1,9 +1,10 @@
-"""The three requests that the harness serves. docs/hil.md gives them byte by byte."""
+"""The requests that the harness serves. docs/hil.md gives them byte by byte."""
 
 import struct
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fefgen.base.errors import InputError
 from fefgen.codegen.folder import Folder
@@ -13,29 +14,34 @@ from fefgen.hil.link import REPLY, Link
 
 VERSION = 1
 
-_HELLO, _START, _STEP, _REFUSAL = 0x01, 0x02, 0x03, 0xFF
+_HELLO, _START, _STEP, _FULL_STEP, _REFUSAL = 0x01, 0x02, 0x03, 0x04, 0xFF
 _IDENTITY = struct.Struct("<B??BBB")
-_RESULT = struct.Struct("<BII")
 
 _REFUSALS = {
     b"\x01": "The board was reset in mid-run and lost its state; check its power, watchdog and stack.",
     b"\x02": "The board received a request out of sequence; make sure that no other program uses it.",
 }
+_UNKNOWN_REQUEST = b"\x03"
 _REBUILD = "emit the filter again with --with hil, then build and flash that"
 
 
 class Identity(NamedTuple):
+    """``full`` says whether the answers hold flags and losses."""
+
     selftest: bool
     counts_cycles: bool
+    full: bool
 
 
 class Answer(NamedTuple):
-    """What a step gave on the board. ``f`` holds raw values."""
+    """What a step gave on the board. ``f`` holds raw values. What the board does not send is zero."""
 
     status: int
     alarms: int
     cycles: int
     f: np.ndarray
+    flags: int = 0
+    losses: np.ndarray | int = 0
 
 
 class Harness:
@@ -44,6 +50,7 @@ class Harness:
     def __init__(self, link: Link, emitted: Folder) -> None:
         self.link, self._emitted = link, emitted
         self._wire_dtype = emitted.kernel.raw_dtype.newbyteorder("<")
+        self._step, self._answer = _STEP, self._answer_dtype(full=False)
 
     def greet(self) -> Identity:
         """Shake hands. Raises `InputError` if the firmware holds another filter."""
@@ -65,7 +72,9 @@ class Harness:
                 f"The firmware was built from {cause}: it holds {_describe(texts, sizes)}, but "
                 f"{emitted.path} holds {_describe([emitted.name, *ours[0]], ours[1])}; {_REBUILD}."
             )
-        return Identity(selftest, counts_cycles)
+        if full := kernel.has_flags and self._knows_full_step():
+            self._step, self._answer = _FULL_STEP, self._answer_dtype(full=True)
+        return Identity(selftest, counts_cycles, full)
 
     def start(self, sample: np.ndarray) -> None:
         """Call ``NAME_init_at`` with a raw sample."""
@@ -73,11 +82,24 @@ class Harness:
 
     def step(self, sample: np.ndarray) -> Answer:
         """Call ``NAME_step`` with a raw sample, once however often the request has to be sent."""
-        payload = self._request(_STEP, sample.astype(self._wire_dtype).tobytes())
-        if len(payload) != _RESULT.size + self._emitted.kernel.nf * self._wire_dtype.itemsize:
+        payload = self._request(self._step, sample.astype(self._wire_dtype).tobytes())
+        if len(payload) != self._answer.itemsize:
             raise _foreign()
-        status, alarms, cycles = _RESULT.unpack_from(payload)
-        return Answer(status, alarms, cycles, np.frombuffer(payload, self._wire_dtype, offset=_RESULT.size))
+        return Answer(*np.frombuffer(payload, self._answer)[0].item())
+
+    def _answer_dtype(self, *, full: bool) -> np.dtype:
+        kernel = self._emitted.kernel
+        reals = np.dtype((self._wire_dtype, (kernel.nf,)))
+        fields: list[DTypeLike] = ["u1", "<u4", "<u4", reals, "<u4", reals]
+        return np.dtype(
+            list(zip(Answer._fields, fields, strict=True))[: 5 + kernel.has_losses if full else 4]
+        )
+
+    def _knows_full_step(self) -> bool:
+        """Firmware may have an older harness around a new filter. A refusal takes no sequence number."""
+        reply = self.link.request(_FULL_STEP, bytes(self._emitted.kernel.nz * self._wire_dtype.itemsize))
+        self._request(_HELLO)
+        return (reply.kind, reply.payload) != (_REFUSAL, _UNKNOWN_REQUEST)
 
     def _request(self, kind: int, payload: bytes = b"") -> bytes:
         reply = self.link.request(kind, payload)

@@ -53,8 +53,8 @@ class HilResult:
     steps
         Steps that the board answered.
     mismatches
-        Steps whose estimates, status or alarms differ from the reference in any bit, plus one if
-        the self-test failed.
+        Steps whose estimates, status, alarms, flags or losses differ from the reference in any bit,
+        plus one if the self-test failed.
     failures
         A sentence for each failed check: "run" (it reached its last step), "bits", "selftest"
         and, for a detector, "blame".

@@ -17,8 +17,9 @@ from fefgen.kernel.build import build_kernel
 from fefgen.kernel.reference import Reference
 from tests.hil.bench import PATIENT, STRICT, build, cable_to
 from tests.random_designs import random_design, random_signals
+from tests.simulated_detector import flight, true_detector
 
-HELLO, START, STEP, REFUSAL = 1, 2, 3, 255
+HELLO, START, STEP, FULL_STEP, REFUSAL = 1, 2, 3, 4, 255
 
 COUNTING_PORT = """
 #include <stdio.h>
@@ -64,6 +65,25 @@ def test_a_repeated_request_steps_once_even_as_the_sequence_wraps(board):
     assert [reply.payload for reply in replies] == [
         struct.pack("<BII", expected.status[k], expected.alarms[k], 0) + expected.f[k].tobytes()
         for k in np.repeat(range(6), 3)
+    ]
+
+
+def test_a_full_step_adds_flags_and_losses_to_the_reply_that_a_released_host_gets(flashed):
+    board = flashed(true_detector(calibration=20), flags="-fsanitize=address,undefined")
+    kernel = build_kernel(board.design, "float32")
+    z = kernel.encode(flight(60, start=40, left=0.4))
+    short, full = (
+        converse(board.firmware, [Frame(HELLO, 0), *(Frame(kind, 1 + k, z[k].tobytes()) for k in range(60))])[
+            1:
+        ]
+        for kind in (STEP, FULL_STEP)
+    )
+    expected = Reference(kernel).run(z)
+    assert expected.flags.any() and expected.losses.any()
+    assert {len(reply.payload) for reply in short} == {9 + 3 * 4}
+    assert [reply.payload for reply in full] == [
+        short[k].payload + struct.pack("<I", expected.flags[k]) + expected.losses[k].tobytes()
+        for k in range(60)
     ]
 
 

@@ -9,6 +9,7 @@ import pytest
 import fefgen
 from fefgen.plants.benchmarks import vtol
 from tests.hil.bench import PATIENT, build, own_terminal
+from tests.simulated_detector import NAMES, flight, true_detector
 
 RELEASED = Path(__file__).with_name("released")
 
@@ -37,6 +38,18 @@ def test_it_starts_afresh_after_a_gap_as_it_always_did(port):
     result = fefgen.run_hil(RELEASED, port=port, log=log, names=plant.names, timeout=PATIENT)
     assert (result.failures, result.steps, result.refused) == ({}, 180, 0)
     assert result.trace["status"][99:101].tolist() == [0, 1]
+
+
+def test_the_released_harness_serves_a_detector(gcc, tmp_path):
+    shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
+    fefgen.emit(true_detector(), tmp_path)
+    with own_terminal(build(gcc, tmp_path)) as port:
+        result = fefgen.run_hil(
+            tmp_path, port=port, log=flight(200), names=NAMES, inject=["left:loss=0.3@1"], timeout=PATIENT
+        )
+    assert (result.failures, result.faults[0].blamed) == ({}, ("left",))
+    assert result.faults[0].loss == pytest.approx(0.3, abs=0.03)
+    assert "sends no flags or losses" in result.warnings[0]
 
 
 def test_todays_harness_builds_around_the_released_filter(gcc):

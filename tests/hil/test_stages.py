@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import fefgen
+from fefgen.hil.framing import Decoder, encode
 from tests.hil.bench import PATIENT, cable_to
 from tests.random_designs import detecting, random_signals, staged_designs
 from tests.simulated_detector import GAINS, HOVER, NAMES, NOISE, POLE, flight, true_detector
@@ -147,6 +148,19 @@ def test_a_run_that_ends_while_calibrating_says_so(run):
     result = run(steps=20)
     assert (result.passed, result.blame_judged) == (True, False)
     assert "still calibrating" in result.warnings[0]
+
+
+@pytest.mark.parametrize(("byte", "subject"), [(21, "the flag word"), (29, "the loss of right")])
+def test_one_wrong_bit_of_the_flags_or_a_loss_is_a_mismatch(board, cable, byte, subject):
+    def flip(sent):
+        (frame,) = Decoder().feed(sent)
+        payload = bytes(value ^ (frame.kind == 0x84 and i == byte) for i, value in enumerate(frame.payload))
+        return encode(frame._replace(payload=payload))
+
+    cable.to_host = flip
+    result = fefgen.run_hil(board.folder, port=cable.port, plant=Simulated(), steps=5, timeout=PATIENT)
+    assert result.mismatches == 5
+    assert f"at step 0, {subject} is" in result.failures["bits"]
 
 
 def test_the_command_reports_the_blame(cli, board, cable, tmp_path):
