@@ -34,7 +34,7 @@ class Watched(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """Whether anything could be judged, a sentence if it failed, and sentences on what was not judged."""
+    """Whether the first fault, or else the healthy run, was judged; a sentence if it failed; and warnings."""
 
     judged: bool
     failure: str
@@ -52,11 +52,11 @@ def judge_blame(design: Design, source: Source, run: Watched) -> Finding:
         cause = "if the plant is not the one of the design's log, design from a log of this one"
         return Finding(True, f"{_blames(design, source, run, step)}, with no fault injected; {cause}.", [])
     ready = (run.status == Status.OK) & (run.flags & Flag.CALIBRATING == 0)
-    judged, warnings = bool(ready[healthy].any()), []
+    warnings = []
     if steps and not ready.any() and (run.flags & Flag.CALIBRATING).any():
         warnings.append("The run ended while the detector was still calibrating; give more steps.")
     if not order:
-        return Finding(judged, "", warnings)
+        return Finding(bool(ready[healthy].any()), "", warnings)
 
     later = [start for start in source.starts if start > onset] + [start for start, _ in order[1:]]
     alone, injection = slice(onset, min([*later, steps])), schedule.injections[order[0][1]]
@@ -65,13 +65,13 @@ def judge_blame(design: Design, source: Source, run: Watched) -> Finding:
         warnings.append(f"A detector names one fault at a time, so nothing is judged from {second:g} s on.")
     names = [fault.name for fault in design.faults]
     if injection.channel not in names or alone.stop == onset:
-        return Finding(judged, "", warnings)
+        return Finding(False, "", warnings)
     fault, failure = names.index(injection.channel), ""
     if not (excuse := _not_stated(design, fault, injection) or _not_ready(run, alone)):
         failure, excuse = _outcome(design, source, run, alone, fault, injection)
     if excuse:
         warnings.append(f"The fault {injection} is not judged, as {excuse}.")
-    return Finding(judged or not excuse, failure, warnings)
+    return Finding(not excuse, failure, warnings)
 
 
 def _not_stated(design: Design, fault: int, injection: Injection) -> str:

@@ -73,7 +73,8 @@ def judge(
     if counts and not rows["cycles"].any():
         warnings.append("The board's cycle counter does not run; start it before the harness.")
     if unusable := int(np.count_nonzero(rows["status"][source.present[: len(rows)]] == Status.BAD_INPUT)):
-        warnings.append(f"The filter refused {counted(unusable, 'sample')} as out of range or not finite.")
+        causes = "out of range, not finite or a spike" if design.guard else "out of range or not finite"
+        warnings.append(f"The filter refused {counted(unusable, 'sample')} as {causes}.")
     if outside := int(np.count_nonzero(rows["flags"] & Flag.OUTSIDE_SCHEDULE)):
         warnings.append(f"The plant was outside the schedule's range for {duration(design, outside)}.")
     if missed := int(rows["late"].sum()):

@@ -85,7 +85,8 @@ class HilResult:
     trace
         An array with a value per step for each column of the trace file.
     blame_judged
-        Whether the run held anything by which to judge a detector. None for any other design.
+        Whether a detector was judged on the first injected fault, or without one on a healthy plant.
+        None for any other design.
     """
 
     name: str

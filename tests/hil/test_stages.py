@@ -131,7 +131,7 @@ def test_a_wrong_blame_a_miss_and_a_false_alarm_each_fail(run):
 )
 def test_what_the_design_does_not_state_is_only_warned_of(run, inject, reason):
     result = run(*inject, plant=Simulated(strength=0))
-    assert result.passed
+    assert (result.passed, result.blame_judged) == (True, False)
     assert any(reason in warning for warning in result.warnings)
 
 
