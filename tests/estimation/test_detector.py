@@ -70,6 +70,16 @@ def test_calibration_learns_a_trim_once_and_a_gap_keeps_it_and_the_blame():
     assert 7.0 < alarm.began < 7.07
 
 
+@pytest.mark.parametrize("column", [0, 2, 4])
+@pytest.mark.parametrize("length", [3, 30])
+def test_a_glitch_during_the_calibration_is_not_learned(column, length):
+    z = flight(1200, start=900, left=0.2)
+    z[100 : 100 + length, column] += 600
+    result = replayed(true_detector(2, calibration=300), z)
+    assert not result.raised[200:900].any()
+    assert result.raised[910:, 0].all()
+
+
 def test_the_command_prints_and_writes_each_loss(cli, tmp_path):
     fefgen.save(true_detector(), tmp_path / "design.json")
     log = pl.DataFrame(flight(300, start=100, left=0.5), NAMES).with_columns(time=0.01 * np.arange(300))

@@ -86,7 +86,7 @@ class Blame:
     def step(self, energy: Real, match: Rows, strength: Rows, overlap: Sequence[Real]) -> None:
         """Take one step's row of `Matches`."""
         best_fit = self._best_fit(energy, match, strength)
-        weight = self._weight(energy)
+        weight = self.weight(energy)
         if self.blamed == NOBODY:
             self._score(weight, 0, match, strength)
         else:
@@ -98,7 +98,8 @@ class Blame:
         if self.blamed == NOBODY:
             self._decide()
 
-    def _weight(self, energy: Real) -> Real:
+    def weight(self, energy: Real) -> Real:
+        """Return one over the noise's variance, or less if this energy is an outlier."""
         return reciprocal(max(self.noise, energy * self.per_outlier), self.real)
 
     def _best_fit(self, energy: Real, match: Rows, strength: Rows) -> Real:
@@ -187,7 +188,7 @@ class Blame:
         if (fit - self.misfit_share * misfit) * self.per_outlier <= self.usual:
             self.ending, self.ending_age, self.ending_steps = coarse(ending), later, steps
             self._score(weight, coarse(self.tenure * (weight * gain)), match, strength)
-        self._track(h, self._weight(misfit), h.sign * matches[age], strengths[age])
+        self._track(h, self.weight(misfit), h.sign * matches[age], strengths[age])
         ended = self.ending > self.ending_share * h.threshold and self.ending_steps >= self.least_steps
         if ended or any(
             other.steps >= self.least_steps and other.score - other.standing > other.threshold

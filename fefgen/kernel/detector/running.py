@@ -185,16 +185,18 @@ class RunningDetector:
             leader = NOBODY if blame.leader == NOBODY else blame.hypotheses[blame.leader].fault
             rows.append((*self.blamed, leader, blame.lead))
             if self.to_calibrate and before == blame.blamed == NOBODY:
-                self._calibrate()
+                self._calibrate(energy=step[0])
             if note:
                 note()
             if blame.blamed != before:
                 break
 
-    def _calibrate(self) -> None:
+    def _calibrate(self, energy: Real) -> None:
         blame = self.blame
         self.set_calibration(self.to_calibrate - 1)
         gain = reciprocal(max(self.detector.calibration - self.to_calibrate, self.prior), self.real)
+        # A glitch that entered these means in full would deafen the detector, or alarm, until the next start.
+        gain = gain * coarse(blame.noise * blame.weight(energy))
         self.trim = self.trim + gain * self.latest
         blame.usual = max(blame.usual + gain * (blame.unexplained - blame.usual), self.least_noise)
         if not self.calibrating:
