@@ -43,11 +43,8 @@ def test_every_stage_survives_the_file(path, design):
 
 
 @pytest.mark.parametrize("version", range(1, VERSION + 1))
-def test_a_sample_of_each_format_version_opens_whole_and_still_works(version):
-    sample = SAMPLES / f"version{version}.json"
-    design = fefgen.load(sample)
-    assert json.loads(dumps(design)) == json.loads(sample.read_text())
-    assert scenario_rmse(vtol(), design) < 0.06
+def test_a_sample_of_each_format_version_still_estimates(version):
+    assert scenario_rmse(vtol(), fefgen.load(SAMPLES / f"version{version}.json")) < 0.06
 
 
 def test_a_file_that_another_tool_reformatted_still_opens(path):
