@@ -1,0 +1,34 @@
+"""No long run of hostile samples overflows, makes a NaN or a subnormal, or reaches past an array."""
+
+from pathlib import Path
+
+import pytest
+
+from fefgen.codegen.emit import emit
+from fefgen.codegen.folder import open_folder
+from tests.codegen.test_builds import run
+from tests.random_designs import detectors, staged_designs
+
+DESIGNS = staged_designs() | detectors()
+
+
+def abuse(compiler, folder, steps):
+    """Return the shares of the steps that were in alarm, and that were refused."""
+    kernel = open_folder(folder).kernel
+    (folder / "ranges.h").write_text(
+        "".join(
+            f"static const double {name}[] = {{{', '.join(map(repr, getattr(kernel, name).tolist()))}}};\n"
+            for name in ("offsets", "spreads", "lowest", "highest")
+        )
+    )
+    flags = ["-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-I."]
+    run(compiler, *flags, Path(__file__).with_name("abuse.c"), "fef.c", "-lm", "-o", "abuse", cwd=folder)
+    return [int(count) / steps for count in run(folder / "abuse", str(steps), cwd=folder).stdout.split()]
+
+
+@pytest.mark.parametrize("name", ["guarded_scheduled", "losses", "mixed"])
+def test_hostile_samples_raise_no_floating_point_exception(tmp_path, program, name):
+    emit(DESIGNS[name], tmp_path)
+    alarmed, refused = abuse(program("gcc", "gcc"), tmp_path, 1_000_000)
+    assert 0.05 < alarmed < 0.95
+    assert 0.05 < refused < 0.5
