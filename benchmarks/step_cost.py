@@ -21,6 +21,7 @@ from scipy.stats import ortho_group
 from fefgen.codegen.emit import emit
 from fefgen.codegen.folder import open_folder
 from fefgen.codegen.syntax import literals
+from fefgen.designs.file import load
 from fefgen.kernel.build import DTYPES, build_kernel
 from fefgen.kernel.reference import Reference
 from fefgen.plants.benchmarks import VTOL_SCENARIOS, fault_run, pooled_rmse, vtol
@@ -31,7 +32,7 @@ from fefgen.targets.emulator import Emulator
 from fefgen.targets.image import link
 from fefgen.targets.processors import PROCESSORS
 from fefgen.targets.verify import verify
-from tests.random_designs import random_design
+from tests.random_designs import guarded, random_design
 
 ROOT = Path(__file__).parents[1]
 GCC = "arm-none-eabi-gcc"
@@ -151,24 +152,25 @@ def whole_step(design, scratch, target, cc, dtype):
 
 
 def cost_by_order(scratch):
+    rows = []
+    for order in (*ORDERS, 64):
+        bare, riding = (
+            whole_step(design, scratch, "cortex-m4f", GCC, "float32")
+            for design in (modal_design(order), guarded(modal_design(order)))
+        )
+        rows.append([order, *(f"{ours:,} ({without:,})" for ours, without in zip(riding, bare, strict=True))])
+    title = "The whole step on the Cortex-M4F, float32, with a guard (and without)"
+    table(title, ["Order", "Instructions", "Flash", "RAM", "Stack"], rows)
+
+
+def cost_by_processor(scratch, design):
     rows = [
-        [order, *whole_step(modal_design(order), scratch, "cortex-m4f", GCC, "float32")]
-        for order in (*ORDERS, 64, 256)
+        [target, cc, *(whole_step(design, scratch, target, cc, dtype)[0] for dtype in DTYPES)]
+        for target, processor in PROCESSORS.items()
+        for cc in ([GCC, "zig"] if processor.architecture == "arm" else ["zig"])
     ]
-    table(
-        "The whole step on the Cortex-M4F, float32", ["Order", "Instructions", "Flash", "RAM", "Stack"], rows
-    )
-
-
-def cost_by_processor(scratch, aircraft):
-    for scenario, design in aircraft.items():
-        rows = [
-            [target, cc, *(whole_step(design, scratch, target, cc, dtype)[0] for dtype in DTYPES)]
-            for target, processor in PROCESSORS.items()
-            for cc in ([GCC, "zig"] if processor.architecture == "arm" else ["zig"])
-        ]
-        title = f"Instructions of the whole step, aircraft {scenario} (order {design.order})"
-        table(title, ["Processor", "Compiler", *DTYPES], rows)
+    title = f"Instructions of the whole step, aircraft actuators (order {design.order})"
+    table(title, ["Processor", "Compiler", *DTYPES], rows)
 
 
 def accuracy(aircraft):
@@ -192,7 +194,7 @@ def main():
         compare_with_peers(scratch, cmsis or fetch_cmsis(scratch))
         cost_by_order(scratch)
         aircraft = {name: open_folder(ROOT / f"generated/vtol_{name}").design for name in VTOL_SCENARIOS}
-        cost_by_processor(scratch, aircraft)
+        cost_by_processor(scratch, load(ROOT / "tests/designs/samples/version2.json"))
         accuracy(aircraft)
 
 

@@ -22,8 +22,8 @@ PATIENCE = 10.0
 
 _SECONDS_PER_TERM = 5e-5
 
-_MEASURED_INSTRUCTIONS = 1_000_000
-"""Counting is slow, so ordinary steps are measured only until they add up to this."""
+_ORDINARY_INSTRUCTIONS, _MEASURED_INSTRUCTIONS = 1_000_000, 10_000_000
+"""Counting is slow, so it ends at these sums. Only a large filter in soft float comes to the second."""
 
 
 @dataclass(frozen=True)
@@ -94,11 +94,15 @@ class Cross:
         for sample in noise(kernel, 200):
             measure(reference.state, sample)
             reference.step(sample)
-            if sum(effort.instructions for effort in efforts) > _MEASURED_INSTRUCTIONS:
+            if sum(effort.instructions for effort in efforts) > _ORDINARY_INSTRUCTIONS:
                 break
-        for episode in alarm_episodes(kernel):
+        episodes = list(alarm_episodes(kernel))
+        for index in np.random.default_rng(0).permutation(len(episodes)):
+            episode = episodes[index]
             assert episode.state is not None
             measure(episode.state, episode.samples[0])
+            if sum(effort.instructions for effort in efforts) > _MEASURED_INSTRUCTIONS:
+                break
         return Cost(
             instructions=max(effort.instructions for effort in efforts),
             flash_bytes=self._alone.flash_bytes,
