@@ -1,6 +1,7 @@
 """Automatic designs for seeded random plants: python -m benchmarks.random_plants [--plants 1000]
 
-Each design is scored on a fresh run in which the faults really act on the plant and its controller.
+Half of the logs are well excited, and the others are of the kinds that mislead a fit. Each design is
+scored on fresh runs in which faults of several waveforms really act on the plant and its controller.
 The yardstick knows the model and may wait for ever: the Wiener smoother for random-walk faults, with
 each fault's intensity set to what is best for the very fault signal that is scored.
 """
@@ -11,73 +12,28 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from joblib import Parallel, delayed
-from scipy.linalg import block_diag, solve_discrete_are
-from scipy.signal import lfilter
 
 import fefgen
+from benchmarks.random_logs import KINDS, draw
 from fefgen.cli.output import say, say_table
-from fefgen.plants.linear import LinearPlant, static_controller
-from fefgen.synthesis.system import System
 from fefgen.tuning.policy import GOOD
 
-BURN_IN = 500
+VERDICTS = ("good", "fair", "poor", "refused")
 TEST_SAMPLES = 3000
 
 
-def _dynamics(rng, order, largest):
-    blocks = []
-    while (left := order - sum(map(len, blocks))) > 0:
-        radius = rng.uniform(0.2, largest)
-        if left > 1 and rng.random() < 0.5:
-            angle = rng.uniform(0.05, 1.5)
-            blocks.append(
-                radius * np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
-            )
-        else:
-            blocks.append(np.array([[radius]]))
-    return block_diag(*blocks)
-
-
-def _observer_feedback(system, process, sensor, instant):
-    """Return an LQG controller. An instant one acts on the same sample's outputs."""
-    a, b, c, d = system.a, system.b, system.c, system.d
-    cost = solve_discrete_are(a, b, np.eye(len(a)), 10 * np.eye(b.shape[1]))
-    gain = np.linalg.solve(10 * np.eye(b.shape[1]) + b.T @ cost @ b, b.T @ cost @ a)
-    covariance = solve_discrete_are(a.T, c.T, process, sensor)
-    update = covariance @ c.T @ np.linalg.inv(c @ covariance @ c.T + sensor)
-    if instant:
-        keep, closed = np.eye(len(a)) - update @ c, a - b @ gain
-        return System(closed @ keep, closed @ update, -gain @ keep, -gain @ update)
-    return System(a - b @ gain - a @ update @ (c - d @ gain), a @ update, -gain, 0 * d.T)
-
-
-def random_plant(rng):
-    order, nu, ny = rng.integers(1, 13), rng.integers(1, 4), rng.integers(1, 5)
-    closed, feedthrough = rng.random() < 0.5, rng.random() < 0.2
-    a = _dynamics(rng, order, 1.08 if closed else 0.98)
-    b, c, d = (rng.standard_normal(shape) for shape in [(order, nu), (ny, order), (ny, nu)])
-    system = System(a, b, c, d * feedthrough)
-    process, sensor = (np.eye(size) * 10 ** rng.uniform(-5, -1) for size in (order, ny))
-    controller = static_controller(np.zeros((nu, ny)))
-    if closed:
-        controller = _observer_feedback(system, process, sensor, not feedthrough and rng.random() < 0.7)
-    inputs, outputs = (tuple(f"{side}{i + 1}" for i in range(n)) for side, n in (("u", nu), ("y", ny)))
-    return LinearPlant(system, process, sensor, controller, 1.0, inputs, outputs, np.zeros(nu))
-
-
-def _excitation(rng, kind, samples, inputs):
-    white = rng.standard_normal((samples, inputs))
-    if kind == "steps":
-        return np.sign(white[: samples // 5 + 1]).repeat(5, axis=0)[:samples]
-    return lfilter([0.6], [1, -0.8], white, axis=0) if kind == "smooth" else white
-
-
-def _fault_signals(count):
-    k = np.arange(TEST_SAMPLES)[:, None]
-    order = np.arange(count)
-    return (
-        (1 + 0.5 * np.sin(2 * np.pi * k / 100 + order)) * (k > TEST_SAMPLES / 3 + 150 * order) * (-1) ** order
-    )
+def _waveforms(count, speed):
+    """Return faults in spreads, by name. Time runs in samples of the plant's ordinary rate."""
+    k, order = np.arange(TEST_SAMPLES * speed)[:, None] / speed, np.arange(count)
+    since = k - TEST_SAMPLES / 3 - 150 * order
+    shapes = {
+        "period 100": 1 + 0.5 * np.sin(2 * np.pi * k / 100 + order),
+        "period 20": 1 + 0.5 * np.sin(2 * np.pi * k / 20 + order),
+        "step": 1.0,
+        "ramp": since / 1500,
+        "on and off": since % 400 < 200,
+    }
+    return {name: shape * (since > 0) * (-1.0) ** order for name, shape in shapes.items()}
 
 
 def yardstick(plant, columns, spread, signals):
@@ -107,14 +63,25 @@ def yardstick(plant, columns, spread, signals):
 
 @dataclass
 class Outcome:
-    """Errors are per fault, in spreads."""
+    """Errors are per fault, in spreads. ``errors`` has them for each waveform.
+
+    ``missed`` says whether a step of twice the smallest raised no alarm, and ``false_alarms``
+    whether one rose before it.
+    """
 
     seed: int
+    kind: str
     best: np.ndarray
     refusal: str = ""
     design: object = None
     promised: np.ndarray = field(default_factory=lambda: np.empty(0))
-    measured: np.ndarray = field(default_factory=lambda: np.empty(0))
+    errors: dict = field(default_factory=dict)
+    missed: np.ndarray = field(default_factory=lambda: np.empty(0))
+    false_alarms: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def measured(self):
+        return self.errors["period 100"]
 
     @property
     def verdicts(self):
@@ -123,66 +90,95 @@ class Outcome:
         )
 
 
-def attempt(seed, **options):
+def attempt(seed, kind="excited", **options):
     rng = np.random.default_rng(seed)
-    plant = random_plant(rng)
-    nu, nz = len(plant.inputs), len(plant.names)
-    columns = rng.choice(nz, rng.integers(1, min(len(plant.outputs), 3) + 1), replace=False).tolist()
-    kind, samples = rng.choice(["white", "smooth", "steps"]), rng.choice([2000, 5000, 20_000])
-    scale = 10 ** rng.uniform(-6, 6, nz)
-    known = plant.run(_excitation(rng, kind, BURN_IN + samples, nu), rng)[BURN_IN:]
-    spread = known.std(axis=0)
-    offset = rng.uniform(-20, 20, nz) * spread
-
-    signals, faults = _fault_signals(len(columns)), np.zeros((BURN_IN + TEST_SAMPLES, nz))
-    faults[BURN_IN:, columns] = signals * spread[columns]
-    unseen = plant.run(_excitation(rng, kind, len(faults), nu), rng, faults)[BURN_IN:]
-    best = yardstick(plant, columns, spread, signals)
+    case = draw(rng, kind)
+    plant, columns, speed, spread = case.plant, case.columns, case.speed, case.known.std(axis=0)
+    waveforms = _waveforms(len(columns), speed)
+    best = yardstick(plant, columns, spread, waveforms["period 100"])
     channels = {"inputs": plant.inputs, "outputs": plant.outputs, "faults": [plant.names[c] for c in columns]}
     try:
-        design = fefgen.design((known + offset) * scale, names=plant.names, **channels, **options)
+        design = fefgen.design(
+            case.logged(case.known), names=plant.names, **channels, **case.options | options
+        )
     except fefgen.FefgenError as error:
-        return Outcome(seed, best, refusal=str(error))
-    units = (spread * scale)[columns]
-    misses = fefgen.estimate(design, (unseen + offset) * scale).values / units - signals
+        return Outcome(seed, kind, best, refusal=str(error))
+
+    units, errors = (spread * case.scale)[columns], {}
+    for name, signals in waveforms.items():
+        estimates = fefgen.estimate(design, case.faulty_log(rng, signals * spread[columns])).values
+        errors[name] = np.sqrt(np.nanmean((estimates / units - signals)[100 * speed :] ** 2, axis=0))
+    onset = max(1000 * speed, min(design.timing.settling * design.decimation, len(case.known)) + 100)
+    missed, false_alarms = np.ones((2, len(columns)), dtype=bool)
+    for index, fault in enumerate(design.faults):
+        step = np.zeros((onset + 1000 * speed, len(columns)))
+        step[onset:, index] = (
+            2 * (fault.smallest_step or 0) / case.scale[columns[index]] * rng.choice([-1, 1])
+        )
+        raised = fefgen.estimate(design, case.faulty_log(rng, step)).raised[:, index]
+        missed[index], false_alarms[index] = not raised[onset:].any(), raised[:onset].any()
     promised = np.array([fault.rmse for fault in design.faults]) / units
-    return Outcome(seed, best, "", design, promised, np.sqrt(np.nanmean(misses[100:] ** 2, axis=0)))
+    return Outcome(seed, kind, best, "", design, promised, errors, missed, false_alarms)
+
+
+def kind_of(seed):
+    return "excited" if seed % 2 == 0 else KINDS[1:][seed // 2 % (len(KINDS) - 1)]
+
+
+def _joined(outcomes, value):
+    return np.concatenate([np.empty(0), *map(value, outcomes)])
+
+
+def _verdict_row(name, verdicts):
+    return [
+        name,
+        str(len(verdicts)),
+        *(f"{np.sum(verdicts == v) / max(len(verdicts), 1):.1%}" for v in VERDICTS),
+    ]
+
+
+def _promise_row(name, outcomes):
+    """Count the good and fair faults, and those of them that break a promise."""
+    designed = [outcome for outcome in outcomes if outcome.design]
+    usable = _joined(designed, lambda o: np.array(o.verdicts) != "poor") > 0
+    worst = _joined(designed, lambda o: np.max(list(o.errors.values()), axis=0) / o.promised)
+    broken = _joined(designed, lambda o: o.missed), _joined(designed, lambda o: o.false_alarms), worst > 3
+    return [name, str(usable.sum()), *(f"{flags[usable].sum():.0f}" for flags in broken)]
 
 
 def summarize(outcomes):
     designed = [outcome for outcome in outcomes if outcome.design]
-    verdicts = np.concatenate([outcome.verdicts for outcome in outcomes])
-    feasible = np.concatenate([outcome.best for outcome in outcomes]) <= GOOD
     radius = max(outcome.design.spectral_radius for outcome in designed)
-    say(
-        f"{len(outcomes)} plants, {len(outcomes) - len(designed)} refused; largest spectral radius "
-        f"{radius:.7f}"
-    )
-    kinds = ["good", "fair", "poor", "refused"]
-    groups = {"all": verdicts, "where the yardstick is good": verdicts[feasible]}
-    rows = [
-        [name, str(len(v)), *(f"{np.mean(v == kind):.1%}" for kind in kinds)] for name, v in groups.items()
-    ]
-    say_table(["faults", "count", *kinds], rows)
+    say(f"{len(outcomes)} plants, {len(outcomes) - len(designed)} refused; largest radius {radius:.7f}")
+    groups = {kind: group for kind in KINDS if (group := [o for o in outcomes if o.kind == kind])}
+    verdicts = {kind: np.concatenate([o.verdicts for o in group]) for kind, group in groups.items()}
+    for kind in {"excited", "rounded", "fast"} & set(groups):
+        feasible = _joined(groups[kind], lambda o: o.best) <= GOOD
+        verdicts[f"{kind}, where the yardstick is good"] = verdicts[kind][feasible]
+    say_table(["log", "faults", *VERDICTS], [_verdict_row(*item) for item in sorted(verdicts.items())])
+    header = ["log", "good or fair", "missed", "false alarm", "above 3 promises on some waveform"]
+    say_table(header, [_promise_row(*item) for item in (groups | {"all": outcomes}).items()])
 
-    best, promised, measured = (
-        np.concatenate([getattr(outcome, name) for outcome in designed])
-        for name in ("best", "promised", "measured")
-    )
-    usable = verdicts[verdicts != "refused"] != "poor"
+    excited = [outcome for outcome in designed if outcome.kind == "excited"]
     ratios = {
-        "error / yardstick's, where that is good": (measured / best)[best <= GOOD],
-        "error / promise, good or fair": (measured / promised)[usable],
-        "error / promise, poor": (measured / promised)[~usable],
+        "excited: error / yardstick's": _joined(excited, lambda o: (o.measured / o.best)[o.best <= GOOD])
     }
+    cases = [("excited", excited, "period 100"), *(("all", designed, name) for name in designed[0].errors)]
+    for label, group, name in cases:
+        ratios[f"{label}: error / promise, {name}"] = _joined(
+            group, lambda o, name=name: (o.errors[name] / o.promised)[np.array(o.verdicts) != "poor"]
+        )
     shares = [1, 10, 50, 90, 99, 100]
-    rows = [[name, *(f"{q:.2f}" for q in np.percentile(r, shares))] for name, r in ratios.items() if len(r)]
-    say_table(["percentile", *map(str, shares)], rows)
-    kept = (measured / promised)[usable]
-    say(
-        f"Good or fair: {np.mean(kept > 2):.1%} above twice the promise, {np.mean(kept < 1 / 3):.1%} below "
-        "a third"
-    )
+    rows = [
+        [
+            name,
+            *(f"{q:.2f}" for q in np.percentile(r, shares)),
+            *(f"{np.mean(c):.1%}" for c in (r < 1 / 3, r > 2, r > 3)),
+        ]
+        for name, r in ratios.items()
+        if len(r)
+    ]
+    say_table(["percentile", *map(str, shares), "under 1/3", "over 2", "over 3"], rows)
     for refusal, count in Counter(outcome.refusal for outcome in outcomes if outcome.refusal).items():
         say(f"{count} x {refusal}")
 
@@ -190,7 +186,9 @@ def summarize(outcomes):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plants", type=int, default=1000)
-    summarize(Parallel(-1)(delayed(attempt)(seed) for seed in range(parser.parse_args().plants)))
+    parser.add_argument("--jobs", type=int, default=-1, help="processes; by default one for each core")
+    given = parser.parse_args()
+    summarize(Parallel(given.jobs)(delayed(attempt)(seed, kind_of(seed)) for seed in range(given.plants)))
 
 
 if __name__ == "__main__":
