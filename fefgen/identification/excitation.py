@@ -11,6 +11,9 @@ from fefgen.identification.factor import Factor
 _EXACT = 2e-6
 """Of a channel's spread: what is left of an exact relation in a log kept to seven digits."""
 
+_SMOOTH = 1e-3
+"""Of an input's spread: its own past leaves less of a sweep, and more of a command that follows noise."""
+
 
 def _explain(factor: Factor, target: int, regressors: list[int]) -> tuple[float, Array]:
     """Return the RMS that the regressors and a constant leave unexplained, and their weights."""
@@ -23,29 +26,40 @@ def _explain(factor: Factor, target: int, regressors: list[int]) -> tuple[float,
 def require_independent(factor: Factor, names: Sequence[str], inputs: int) -> None:
     """Refuse a channel that is a copy or a fixed combination of others."""
     now = factor.columns([0])
-    for channel in range(1, len(names)):
+    for channel in range(len(names)):
         left, weights = _explain(factor, now[channel], now[:channel])
         if left < _EXACT:
             partners = [other for other, weight in enumerate(weights) if abs(weight) > 1e-4]
+            if not partners:
+                raise InputError(
+                    f"Channel '{names[channel]}' is constant but for a few samples at the edges of the log, "
+                    "which makes the fit singular; leave it out, or record a log in which it moves."
+                )
             listed = " and ".join(f"'{names[other]}'" for other in partners)
             relation = "duplicates" if len(partners) == 1 else "is a fixed combination of"
-            feedback = partners and partners[0] < inputs <= channel
-            remedy = ", or add independent excitation to the input" if feedback else ""
+            remedy = ""
+            if channel < inputs and len(partners) > 1:
+                remedy = ", or use --detect, which accepts commands that move together"
+            elif partners[0] < inputs <= channel:
+                remedy = ", or add independent excitation to the input"
             raise InputError(
-                f"Channel '{names[channel]}' {relation} {listed or 'a constant'}, which makes the fit "
-                f"singular; leave one of them out{remedy}."
+                f"Channel '{names[channel]}' {relation} {listed}, which makes the fit singular; "
+                f"leave one of them out{remedy}."
             )
 
 
 def require_excited(factor: Factor, names: Sequence[str], inputs: int, past: int, feedthrough: bool) -> None:
-    """Refuse an input that follows exactly from the past, or from the outputs through a controller.
+    """Refuse an input that is one sine, or follows exactly from other channels, as through a controller.
 
     A noise-free plant with feedthrough looks like the latter, and passes if ``feedthrough`` is stated.
+    A sweep follows from a longer stretch of its own past, and passes too: it excites a whole band.
     """
     history, now = factor.columns(range(1, past + 1)), factor.columns([0])
     for channel in range(inputs):
-        known = history + now[:channel]
-        if _explain(factor, now[channel], known + ([] if feedthrough else now[inputs:]))[0] < _EXACT:
+        own = factor.columns(range(1, past + 1), [channel])
+        known = history + now[:channel] + ([] if feedthrough else now[inputs:])
+        sine, smooth, follows = (_explain(factor, now[channel], c)[0] for c in (own[:2], own, known))
+        if sine < _EXACT or (follows < _EXACT and smooth > _SMOOTH):
             raise InputError(
                 f"Input '{names[channel]}' is so poorly excited that the fit is singular, since it follows "
                 "exactly from other samples; record a log with independent noise or random steps on it."

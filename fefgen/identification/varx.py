@@ -22,14 +22,31 @@ class Fit:
     ----------
     operating_point
         The equilibrium of the fitted model that lies nearest to zero.
-    leverage_root
-        When the channels rest at ``z``, parameter errors add ``|leverage_root @ z|^2`` times the
-        innovation's covariance to the residual. It is large where the log lacks slow excitation.
+    error_root
+        Shape (past + 1, regressors, channels). Parameter errors add ``|sum_i error_root[i] @ z(k-i)|^2``
+        times the innovation's covariance to the residual. That is the leverage of those samples.
     """
 
     markov: MarkovParameters
     operating_point: Array
-    leverage_root: Array
+    error_root: Array
+
+    def leverage_root(self, angle: float = 0.0) -> np.ndarray:
+        """Return the root of the leverage of channels that swing at this angle, or rest."""
+        turns = (
+            np.exp(-1j * angle * np.arange(len(self.error_root))) if angle else np.ones(len(self.error_root))
+        )
+        return gram_root(np.tensordot(turns, self.error_root, axes=1))
+
+    def least_leverage(self, law: np.ndarray, drives: np.ndarray, angle: float = 0.0) -> Array:
+        """Return, for each column of ``drives``, the least leverage of any ``z`` with ``law @ z = drive``."""
+        reach = np.linalg.lstsq(self.leverage_root(angle).T, law.T, rcond=1e-14)[0]
+        return np.sum(np.abs(np.linalg.lstsq(reach.T, drives, rcond=1e-14)[0]) ** 2, axis=0)
+
+
+def nearest_equilibrium(markov: MarkovParameters, constant: Array) -> Array:
+    """Return the least channels at which a predictor with this constant term is right."""
+    return np.linalg.lstsq(markov.residual_taps().sum(axis=0), constant, rcond=1e-9)[0]
 
 
 def rows_needed(inputs: int, outputs: int, past: int) -> int:
@@ -37,24 +54,34 @@ def rows_needed(inputs: int, outputs: int, past: int) -> int:
     return 2 * (1 + (inputs + outputs) * (past + 1))
 
 
-def fit_varx(factor: Factor, inputs: int, past: int, feedthrough: bool, noise_floor: float = 0.0) -> Fit:
+def fit_varx(
+    factor: Factor,
+    inputs: int,
+    past: int,
+    feedthrough: bool,
+    noise_floor: float = 0.0,
+    commands: Array | None = None,
+) -> Fit:
     """Fit the predictor of the channels after the first ``inputs``.
 
     ``noise_floor`` fits as if white noise of that size lay on every output. This stops a smooth
     log from being explained by extrapolation alone, which says nothing of its slow dynamics.
+    ``commands`` marks the channels that may feed through and get no such noise; by default, the inputs.
     """
     channels = factor.channels
     outputs = range(inputs, channels)
-    regressors = [0, *factor.columns([0], range(inputs * feedthrough)), *factor.columns(range(1, past + 1))]
+    commands = np.arange(channels) < inputs if commands is None else commands
+    instant, measured = np.flatnonzero(commands & feedthrough).tolist(), np.flatnonzero(~commands).tolist()
+    regressors = [0, *factor.columns([0], instant), *factor.columns(range(1, past + 1))]
     columns = np.array(regressors + factor.columns([0], outputs))
-    noisy = np.isin(columns, factor.columns(range(past + 1), outputs))
+    noisy = np.isin(columns, factor.columns(range(past + 1), measured))
     noise = np.diag(np.maximum(noisy * noise_floor, _LEAST_NOISE) * np.sqrt(factor.rows))
     triangle = gram_root(np.vstack([factor.triangle[: columns.max() + 1, columns], noise]))
 
     count = len(regressors)
     regressor_root, residual_root = triangle[:count, :count], triangle[count:, count:]
     if factor.rows <= count:
-        raise InputError(f"The log is too short for --past {past}; lower it, or record a longer log.")
+        raise InputError(f"The log is too short for a model of {past} past samples; record a longer log.")
     inverse_root = solve_triangular(regressor_root, np.eye(count))
     weights = inverse_root @ triangle[:count, count:]
     covariance = residual_root.T @ residual_root / (factor.rows - count)
@@ -69,5 +96,4 @@ def fit_varx(factor: Factor, inputs: int, past: int, feedthrough: bool, noise_fl
     taps = by_lag(weights)
     errors = by_lag(np.outer(np.linalg.norm(inverse_root, axis=1), np.sqrt(np.diag(covariance))))
     markov = MarkovParameters(taps[:, :, :inputs], taps[:, :, inputs:], covariance, errors)
-    operating_point = np.linalg.lstsq(markov.residual_taps().sum(axis=0), weights[0], rcond=1e-9)[0]
-    return Fit(markov, operating_point, gram_root(by_lag(inverse_root).sum(axis=0)))
+    return Fit(markov, nearest_equilibrium(markov, weights[0]), by_lag(inverse_root))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from fefgen.base.arrays import Array
 from fefgen.identification.markov import MarkovParameters
@@ -19,7 +20,26 @@ def fir_system(taps: Array) -> System:
     return System(np.eye(order, k=outputs), taps[1:].reshape(order, inputs), np.eye(outputs, order), taps[0])
 
 
-class OptimalSynthesis:
+class _Reducible:
+    """A stable filter at any order. Errors count in each output's ``weights``, on ``typical`` runs."""
+
+    def __init__(self, system: System, weights: Array, typical: Sequence[Array], delay: int) -> None:
+        self._white = self._weighted = Balanced(system.scaled(1.0, 1 / weights))
+        if typical and (rank := len(self._white.singular_values)):
+            minimal = self._white.reduced(rank)
+            self._weighted = Balanced(minimal, state_root(minimal, typical))
+        self.weights, self.delay = weights, delay
+        self.singular_values = self._weighted.singular_values
+
+    def filter(self, order: int) -> System:
+        """Return the filter from ``[u; y]`` to the estimate of ``f(k - delay)``."""
+        reduced = self._weighted.reduced(order)
+        if reduced.spectral_radius >= 1 - 1e-6:
+            reduced = self._white.reduced(order)
+        return reduced.scaled(1.0, self.weights)
+
+
+class OptimalSynthesis(_Reducible):
     """The residual generator in cascade with the faults' Kalman smoother, at any order.
 
     ``markov`` should describe channels of unit spread. ``bandwidth`` is in radians per sample, or
@@ -38,18 +58,18 @@ class OptimalSynthesis:
         inverse = matched_smoother(taps, bandwidth, delay).system(delay)
         # A reduction error matters in proportion to the noise that the estimate has anyway.
         noise = noise_gains(inverse)
-        self._weights = np.maximum(noise / noise.max(), 1e-3) if noise.any() else np.ones(len(noise))
+        weights = np.maximum(noise / noise.max(), 1e-3) if noise.any() else np.ones(len(noise))
         residual = fir_system(whitener(markov) @ markov.residual_taps())
-        self._white = self._weighted = Balanced(residual.then(inverse).scaled(1.0, 1 / self._weights))
-        if typical and (rank := len(self._white.singular_values)):
-            minimal = self._white.reduced(rank)
-            self._weighted = Balanced(minimal, state_root(minimal, typical))
-        self.delay = delay
-        self.singular_values = self._weighted.singular_values
+        super().__init__(residual.then(inverse), weights, typical, delay)
 
-    def filter(self, order: int) -> System:
-        """Return the filter from ``[u; y]`` to the estimate of ``f(k - delay)``."""
-        reduced = self._weighted.reduced(order)
-        if reduced.spectral_radius >= 1 - 1e-6:
-            reduced = self._white.reduced(order)
-        return reduced.scaled(1.0, self._weights)
+
+class BankSynthesis(_Reducible):
+    """Several filters of at most ``order`` states side by side, reduced together to share states."""
+
+    def __init__(self, members: Sequence[OptimalSynthesis], order: int, typical: Sequence[Array]) -> None:
+        filters = [member.filter(order) for member in members]
+        a, c = (block_diag(*(getattr(system, name) for system in filters)) for name in "ac")
+        b, d = (np.vstack([getattr(system, name) for system in filters]) for name in "bd")
+        self.static_gains = [system.static_gain() for system in filters]
+        weights = np.concatenate([member.weights for member in members])
+        super().__init__(System(a, b, c, d), weights, typical, members[0].delay)

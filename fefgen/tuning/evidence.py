@@ -6,13 +6,25 @@ from fefgen.base.arrays import Array
 from fefgen.designs.design import Design
 from fefgen.identification.varx import Fit
 from fefgen.logs.log import Log
+from fefgen.tuning.judge.envelope import Envelope
 from fefgen.tuning.policy import FAIR, GOOD
 from fefgen.tuning.request import usable_rows
 from fefgen.tuning.trials.candidate import Candidate
 from fefgen.tuning.trials.folds import HELD_OUT, Excerpt
-from fefgen.tuning.trials.scoring import Curve, whitened_residual
+from fefgen.tuning.trials.model import whitened_residual
+from fefgen.tuning.trials.scoring import Curve
 
-__all__ = ["FAIR", "GOOD", "HELD_OUT", "Curve", "Evidence", "Excerpt", "usable_rows", "whitened_residual"]
+__all__ = [
+    "FAIR",
+    "GOOD",
+    "HELD_OUT",
+    "Curve",
+    "Envelope",
+    "Evidence",
+    "Excerpt",
+    "usable_rows",
+    "whitened_residual",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +43,10 @@ class Evidence:
         The fault that trials injected.
     curves
         For each option that trials chose, the errors at the values tried.
+    envelope
+        With a schedule: the log's coverage of its channel, and the error along it.
+
+    With a decimation, rows and lags are the filter's steps. With a schedule, ``fit`` is at the mean level.
     """
 
     design: Design
@@ -41,3 +57,4 @@ class Evidence:
     held_out: tuple[Candidate, Array] | None
     probe: Array
     curves: dict[str, Curve]
+    envelope: Envelope | None = None

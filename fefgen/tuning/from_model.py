@@ -24,10 +24,11 @@ from fefgen.synthesis.smoother import fir_response
 from fefgen.synthesis.system import System
 from fefgen.tuning import policy
 from fefgen.tuning.choose.order import order_ladder
-from fefgen.tuning.judge.thresholds import gaussian_threshold
 from fefgen.tuning.judge.verdict import assemble
 from fefgen.tuning.request import Layout, check_counts, check_sizes, fault_columns, listed, plain_options
 from fefgen.tuning.trials.candidate import Candidate, Synthesis, candidate, synthesize
+from fefgen.tuning.trials.injection import Probe
+from fefgen.tuning.trials.settling import gaussian_threshold
 
 _NOTE = "No log was used: errors and thresholds hold only as far as the model and its noise are right."
 
@@ -81,7 +82,7 @@ def design_from_markov(
     synthesis = synthesize(scaled, layout, options, spread, dt, None)
     rank = max(len(synthesis.singular_values), 1)
     order = min(options.order, rank) if options.order else _lowest_order(synthesis, scaled, rank)
-    member = candidate(synthesis.filter(order), synthesis.delay, layout)
+    member = candidate(synthesis.filter(order), synthesis.delay, layout, Probe(), np.zeros(len(spread)))
     noise = _innovation_noise(member.system, scaled)
     return _finish(member, layout, channels, dt, replace(options, delay=member.delay, order=order), noise)
 
@@ -119,7 +120,9 @@ def design_from_model(
     layout, channels = _channels(plant.d, inputs, outputs, faults, dt, spreads, offsets)
     spread = np.array([channel.spread for channel in channels])
     system, delay = model_based_filter(model, layout.columns, layout.fault_names)
-    member = candidate(system.scaled(spread, 1 / spread[list(layout.columns)]), delay, layout)
+    member = candidate(
+        system.scaled(spread, 1 / spread[list(layout.columns)]), delay, layout, Probe(), np.zeros(len(spread))
+    )
     to_units = spread[layout.inputs :, None]
     measured = np.eye(len(spread))[layout.inputs :]
     noise = _noise(

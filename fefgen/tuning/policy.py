@@ -1,8 +1,34 @@
 """Every tuning constant, with its reason.
 
-Errors and levels are shares of a channel's spread. Counts of samples bound the work, or say how much
-evidence a statistic needs.
+Errors and levels are shares of a channel's spread. Times are in beats, the plant's own unit of time.
+Counts of rows bound the work, or say how much evidence a statistic needs.
 """
+
+# The beat
+
+BEATS_PER_TIME = 12
+"""Beats in the time that the quickest output takes to move: the usual rule for choosing a sample rate."""
+LEAST_BEATS = 1000
+"""A log must hold the probe once, or it cannot show an error at that pace."""
+LEAST_CORRELATION = 0.05
+"""From one sample to the next. An output with less is white noise, and has no time of its own."""
+RESPONSE_PAST = 4
+"""Lags enough for the rise of a step response, which is all that the beat needs."""
+RESPONSE_TIMES = 1.5
+"""Outputs that move this much more slowly than they can are following slow inputs."""
+DECIMATION_RATIO = 3
+"""Between the decimations tried. The error changes slowly with the rate."""
+
+# The probe: the fault that trials inject
+
+PROBE_LEVELS = ((0, 0), (99, 0), (100, 1), (699, 1), (700, 0.5), (900, 0.5), (999, 0))
+"""Beats and levels: two steps and a ramp, as a part breaks, is eased and recovers."""
+PROBE_SINES = ((0.5, 100, 200, 600), (0.25, 50, 750, 850))
+"""Size, period, start and stop of sines on top, since a loss of effectiveness swings with the command."""
+SWING_SIZE, SWING_PERIOD = 0.5, 20
+"""A fault that swings about as fast as the plant can. It bounds the promise, but makes no choice."""
+SWING_ALLOWANCE = 2.6
+"""Times the promise that such a fault may err by: under the 3 at which a promise counts as broken."""
 
 # Verdicts
 
@@ -12,8 +38,12 @@ FAIR = 0.5
 """An error under which such a fault still stands two standard deviations clear of zero."""
 STEP_MARGIN = 1.5
 """Noise levels by which a step must pass the threshold, so that most of its samples do."""
-STEP_SAMPLES = 2000
+HOLD_BEATS = 2000
 """How long a step is followed to see whether the estimate holds it."""
+LEAST_HELD = 0.1
+"""Of a step. An estimate that keeps less has no smallest step worth stating."""
+MOST_BLIND = 0.5
+"""Of the log's usual unbroken stretch. A filter that settles for longer is fair at best."""
 
 # Folds
 
@@ -23,29 +53,77 @@ MAX_ROWS = 50_000
 """Trials on more rows choose no better, and would make the time grow with the log."""
 PIECE_ROWS = 5000
 """A long log is sampled in pieces this long, which hold slow dynamics and still spread over the log."""
+MOST_STRETCH = 4
+"""A fast log needs more rows for the same time. Beyond this factor, decimation is the remedy."""
+ROUNDS = (1, 4, 16)
+"""Turns that each part may take along the log. More are tried only while a fit would lack excitation."""
+LEAST_SHARE = 0.25
+"""Of any input's movement, that a fit to three parts must hold. With less, its variance is over 4 times."""
+LEAST_BLOCK_ROWS = 25
+"""Shorter turns lie so near the rows that were fitted that they validate nothing."""
+LEAST_USABLE = 0.7
+"""Share of the rows that a longer model must leave to fit, after the history of each segment."""
 AMPLE_ROWS = 40_000
 """From this many rows on, a single validation part scores as steadily as four."""
-SAMPLE_ROWS = 1500
-"""Rows of each part that weigh the states in a reduction, several for each state."""
+SAMPLE_BEATS = 1500
+"""The time from each part that weighs the states in a reduction: several beats for each state."""
 LEAST_ROWS = 100
 """Fewer rows leave each part under 20, from which no error can be measured."""
 WARM_UP = 100
-"""Samples after a start that no score counts."""
+"""Beats after a start that no score counts, in which a plant forgets its own start."""
 STARTS = 16
 """Starts on the moving plant over which the start-up transient is averaged."""
-RUN_SAMPLES = 2000
+RUN_BEATS = 2000
 """The run over which what is left of that transient is spread."""
 LEAST_COPY = 50
 """Moving samples in a row that repeat earlier ones exactly. Measured noise never does that by chance."""
 
 # Real faults in a loop
 
-DRIFT_SAMPLES = 1000
-"""Samples for which a fault drives a plant that never comes to rest, such as an integrator."""
+DRIFT_BEATS = 1000
+"""The time for which a fault drives a plant that never comes to rest, such as an integrator."""
 EXCITATION_PAST = 8
 """Lags enough to show an input that is a few sines, or that only follows the outputs."""
 CHANCE_VARIANCES = 9.0
 """A bias counts beyond three standard errors of the reference model."""
+SIGNIFICANCE = 2.0
+"""Standard errors by which a fault's fitted gain may be too large, since the estimate is divided by it."""
+LONG_FIT_SHARE = 0.25
+"""Of the long reference fit's variance. Its many parameters overstate the risk of the chosen model."""
+
+# Excitation
+
+LEAST_LEVELS = 8
+"""A channel with fewer values is a switch or a test signal, and its steps are not rounding."""
+MOST_READ_BACK = 0.05
+"""Noise up to this size on a logged input may never have reached the plant. More would be noticed."""
+SPECTRUM_ERRORS = 3.0
+"""Standard errors of a fitted spectrum, by which its lowest point may lie under the true noise floor."""
+SUSPECT_SHARE = 0.5
+"""Where logging noise may be this much of the excitation, the fit is taken to know nothing."""
+STEP_BEATS = 10
+"""Later runs are expected to move the inputs in steps this long, about the plant's own time."""
+UNTESTED_POWER = 0.01
+"""Share of such steps' power at untested frequencies, from which an input counts as narrow."""
+TONE_BINS = 32
+"""Frequencies that hold four sines with their leakage. An input with no more is a few tones."""
+BAND_TAIL = 0.01
+"""Share of an input's power beyond each end of the band that is said to be excited."""
+
+# Feedthrough
+
+COUPLING_PAST = 12
+"""Lags enough for the laws of a plant and its controller to show which is the simpler."""
+COUPLING_CHANCE = 1e-4
+"""How often chance may pass for a correlation within one sample."""
+DECISIVE = 6
+"""Parameters saved. Among random plants, the wrong reading never won by as many."""
+OVERWHELMING = 12
+"""Parameters saved, from which even a log that reads as a controller alone is taken as the plant's."""
+JUMPY = 4.5
+"""A kurtosis that steps give to an input's surprises. Noise that goes round a loop has 3."""
+HELD_SHARE = 0.3
+"""Share of samples by which inputs rest more often than outputs, which marks a held test signal."""
 
 # The model
 
@@ -59,6 +137,10 @@ MAX_STATES = 1500
 """Of the filter before reduction, whose balancing takes time in the cube of this."""
 PATIENCE = 3
 """Longer models that may fail to improve before the search stops; one or two can be chance."""
+ANY_GAIN = 0.999
+"""A smaller gain is rounding, and must not keep a search going."""
+CLEARLY_BETTER = 1.1
+"""The factor by which an unlikelier reading, or a costlier rate, must win."""
 LEAST_TRIED = 16
 """The order up to which models are always tried, since those short of a dead time all fail alike."""
 NOISE_FLOORS = (0.0, 0.003, 0.03, 0.2)
@@ -75,13 +157,17 @@ SMALL_ERROR = 0.04
 NEAR_BEST = 1.04
 """Errors this close differ by the luck of the folds, so the quicker filter is taken."""
 EXTRA_DELAYS = (0, 1, 2, 3, 5, 8, 12, 16, 24, 32, 48, 64)
-"""Beyond the relative degree. The gain from waiting falls off geometrically."""
+"""Beats, and steps, beyond the relative degree. The gain from waiting falls off geometrically."""
 DELAY_STATES = 200
 """Delay times faults. Each is a state, and more would not fit a small processor."""
 ROWS_PER_DELAY = 30
 """A longer delay would use up the validation parts of a short log."""
 DELAY_SLACK = 0.01
 """An error that no longer delay, with its states, is worth removing."""
+FASTEST_ANGLE, SLOWEST_ANGLE = 3.0, 0.008
+"""Radians per step just under Nyquist's, and per beat where only the probe's mean is still followed."""
+COARSE_RATIO = 2.1
+"""Between the bandwidths at which models are compared. It changes their ranking little."""
 FINE_CYCLES = (
     0.5,
     0.35,
@@ -99,11 +185,19 @@ FINE_CYCLES = (
     0.003,
     0.001,
 )
-"""Bandwidths to try, as shares of the sample rate. A step of 1.5 changes the error by a few percent."""
+"""Bandwidths to try, in cycles per beat. A step of 1.5 changes the error by a few percent."""
+HOPELESS = 2.0
+"""Times the least error so far. A lower bandwidth than one this bad only follows the fault worse."""
 ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 18, 20, 24, 28, 32, 40, 48, 56, 64, 80, 96, 128, 160, 192, 256)
 """Orders to try. Beyond the first few, a step adds at most a third to the cost of the C."""
 NEAR_BEST_ORDER = 1.03
 """More states are not worth a smaller gain than this."""
+AMPLE_ORDER = 64
+"""States with which a filter stands for its unreduced self, while other options are compared."""
+SETTLING_TIMES = 5.0
+"""Time constants that a filter needs at least, to bring a start's error down to its noise."""
+SETTLING_WORTH = 1.3
+"""The factor of error that is paid for an order that settles in time."""
 
 # The expected error
 
@@ -114,12 +208,16 @@ LEAST_STRETCH = 250
 CHANCE_ALLOWED = 1.5
 """Steady noise is this much rougher in its worst stretch than on average."""
 LEAST_BLOCK = 2000
-"""Rows of a block of the whole log whose RMS is steady enough to raise the promise."""
+"""Beats of a block of the whole log whose RMS is steady enough to raise the promise."""
+BLOCK_ROWS = 1 << 14
+"""Longer blocks would average a rough stretch away."""
 
 # Thresholds
 
 DEFAULT_RATE = 1e-5
 """False alarms per fault and sample: about as rare as a long log can show."""
+HIGHEST_RATE = 0.1
+"""More often than this, an alarm is no longer an event."""
 RELEASE = 0.5
 """The release level over the threshold. Noise that reached the one seldom spans the gap to the other."""
 LEAST_THRESHOLD = 1e-4
@@ -128,8 +226,16 @@ TAIL_SHARE = 0.02
 """The highest samples, to which an exponential tail is fitted."""
 TAIL_EVENTS = 50
 """The fewest samples that fix that tail's slope, to about 15 %."""
+STEP_CREST = 1.5
+"""The error from a step on an input fills half the time to the next, so it peaks this far over its RMS."""
 START_RANGE = 4.0
 """Settling covers a start this many times as far from the operating point as the log ever went."""
+RAISE_AFTER, CLEAR_AFTER = 3, 10
+"""Beats. A lone spike and its echo raise no alarm, and a fault that crosses zero does not clear one."""
+ROUNDING_MARGIN = 6.0
+"""Times the float32 error, which no threshold may come nearer to."""
+LOG_MARGIN = 1.05
+"""Over the level at which the log itself would alarm, so that rounding in the C cannot pass it."""
 
 # The guard
 
@@ -146,6 +252,16 @@ LONGEST_GAP = 10
 
 SMOOTHINGS = (1.0, 0.5, 0.25, 0.12, 0.06, 0.03, 0.015)
 """Gains to try for the scheduling channel's level. Halving one changes its error by a few percent."""
+DEGREES = (1, 2)
+"""Of the model's coefficients in the level. Dynamic pressure is a square; higher powers only overfit."""
+NEAR_BEST_DEGREE = 1.03
+"""A square doubles the risk at the ends of the range, so it must predict this much better."""
+KNOTS = (3, 5, 9)
+"""Filters in a bank. Each count halves the spacing, which quarters the error of blending."""
+BANK_STATES = 400
+"""Of a bank before its filters share states, whose balancing takes time in the cube of this."""
+KNOT_PRIOR_ROWS = 200
+"""Rows near a knot from which its own noise counts as much as that of the whole range."""
 RARE_SHARE = 0.02
 """Of the log. A level beyond which less lies gives a fit nothing to stand on."""
 LEAST_TRAVEL = 0.01
@@ -190,7 +306,15 @@ NEAR_ZERO = 30.0
 MOST_CAUSES = 3
 """More would bury the remedy."""
 SLOW_SETTLING = 1000
-"""Samples of blindness after a start that a user would not expect."""
+"""Beats of blindness after a start that a user would not expect."""
+BURSTS = 2.0
+"""The roughest stretch over the average, which steady noise does not reach."""
+PEAKS = 10.0
+"""A threshold over the noise, twice what Gaussian noise needs."""
+LARGEST_FAULT = 30.0
+"""Spreads. No linear model holds beyond, so a size for the neighbours' alarms would mean nothing."""
+NEIGHBOUR_MARGIN = 2.0
+"""Noise levels and standard errors that are taken to help a leak over a neighbour's threshold."""
 
 # Designs from a model
 

@@ -20,6 +20,7 @@ from fefgen.base.limits import (
     check_whole,
 )
 from fefgen.designs.design import Options
+from fefgen.designs.validation import MAX_DECIMATION
 from fefgen.identification.pooling import Statistics, statistics
 from fefgen.identification.varx import rows_needed
 from fefgen.logs.log import Log
@@ -78,13 +79,21 @@ def _check_real(flag: str, value: object, least: float, most: float) -> None:
         raise InputError(f"{flag} is {value}; give a number from {least:g} to {most:g}, or leave it out.")
 
 
+def _decimation(options: Options) -> int:
+    return 1 if options.decimate == "auto" else options.decimate or 1
+
+
 def check_options(options: Options) -> None:
     """Refuse options that no log could make right."""
     check_whole("--past", options.past, 1, MAX_PAST)
     check_whole("--order", options.order, 1, MAX_ORDER)
-    check_whole("--delay", options.delay, 0, MAX_DELAY)
+    if options.decimate != "auto":
+        check_whole("--decimate", options.decimate, 1, MAX_DECIMATION)
+    check_whole("--delay", options.delay, 0, (MAX_DELAY + 1) * _decimation(options) - 1)
+    if options.schedule is not None and options.method == "hankel":
+        raise InputError("--method hankel takes no schedule; leave out one of the two.")
     _check_real("--noise-floor", options.noise_floor, 0.0, 1.0)
-    _check_real("--false-alarm-rate", options.false_alarm_rate, 1e-12, 0.1)
+    _check_real("--false-alarm-rate", options.false_alarm_rate, 1e-12, policy.HIGHEST_RATE)
     if options.feedthrough not in (None, True, False):
         raise InputError(f"feedthrough is {options.feedthrough!r}; give True or False, or leave it out.")
     if options.method not in ("optimal", "hankel"):
@@ -100,12 +109,14 @@ def check_options(options: Options) -> None:
 
 def check_sizes(layout: Layout, options: Options, dt: float) -> None:
     """Refuse options that do not suit these channels or this sample time."""
+    factor = _decimation(options)
+    dt *= factor
     if isinstance(options.bandwidth, Real) and not 1e-5 <= options.bandwidth * dt <= 0.5:
         raise InputError(
             f"--bandwidth {options.bandwidth:g} is outside what a sample time of {dt:g} allows; "
             f"give {1e-5 / dt:g} to {0.5 / dt:g} Hz, or full."
         )
-    past, delay = options.past or 1, options.delay or 0
+    past, delay = options.past or 1, (options.delay or 0) // factor
     if options.bandwidth == "full" and delay * len(layout.columns) >= MAX_ORDER:
         raise InputError(
             f"At full bandwidth this delay takes over {MAX_ORDER} states; lower --delay or --bandwidth."
@@ -122,8 +133,12 @@ def usable_rows(log: Log, past: int) -> int:
     return sum(max(len(segment) - past, 0) for segment in log.segments)
 
 
+def least_rows(layout: Layout, past: int | None) -> int:
+    return max(policy.LEAST_ROWS, rows_needed(layout.inputs, layout.outputs, past or 1))
+
+
 def require_length(log: Log, layout: Layout, past: int | None) -> None:
-    needed = max(policy.LEAST_ROWS, rows_needed(layout.inputs, layout.outputs, past or 1))
+    needed = least_rows(layout, past)
     if (rows := usable_rows(log, past or 1)) < needed:
         split = f" in {len(log.segments)} segments" if len(log.segments) > 1 else ""
         remedy = "lower --past or " if past and past > 1 and rows >= policy.LEAST_ROWS else ""
@@ -174,6 +189,8 @@ def plain_options(given: Options) -> Options:
         for name in ("noise_floor", "bandwidth", "false_alarm_rate")
         if isinstance(value := getattr(given, name), Real)
     }
+    if given.decimate not in (None, "auto"):
+        whole["decimate"] = int(_decimation(given))
     feedthrough = None if given.feedthrough is None else bool(given.feedthrough)
     numbers: dict[str, Any] = whole | reals
     return replace(given, feedthrough=feedthrough, **numbers)

@@ -67,6 +67,13 @@ static inline uint32_t vtol_actuators_magnitude(vtol_actuators_real value)
     return view.bits << 1;
 }
 
+static inline vtol_actuators_real vtol_actuators_clamp(vtol_actuators_real value, vtol_actuators_real low, vtol_actuators_real high)
+{
+    const vtol_actuators_real raised = (value < low) ? low : value;
+
+    return (raised > high) ? high : raised;
+}
+
 /* The stores are volatile only so that no compiler turns them into a call of memset. */
 static void vtol_actuators_clear(volatile vtol_actuators_real values[], int32_t length)
 {
@@ -78,12 +85,37 @@ static void vtol_actuators_clear(volatile vtol_actuators_real values[], int32_t 
 /* No sequence of samples within these limits can overflow a sum. */
 static inline bool vtol_actuators_in_reach(const vtol_actuators_real u[VTOL_ACTUATORS_NU], const vtol_actuators_real y[VTOL_ACTUATORS_NY])
 {
-    return (vtol_actuators_magnitude(u[0]) < vtol_actuators_magnitude(1.3743895e+11f))
-        && (vtol_actuators_magnitude(u[1]) < vtol_actuators_magnitude(1.3743895e+11f))
-        && (vtol_actuators_magnitude(y[0]) < vtol_actuators_magnitude(1.3743895e+11f))
-        && (vtol_actuators_magnitude(y[1]) < vtol_actuators_magnitude(1.3743895e+11f))
-        && (vtol_actuators_magnitude(y[2]) < vtol_actuators_magnitude(1.3743895e+11f))
-        && (vtol_actuators_magnitude(y[3]) < vtol_actuators_magnitude(1.3743895e+11f));
+    return (vtol_actuators_magnitude(u[0] - 0.0019230344f) < vtol_actuators_magnitude(5884.459f))
+        && (vtol_actuators_magnitude(u[1] - 0.0001479989f) < vtol_actuators_magnitude(4148.4136f))
+        && (vtol_actuators_magnitude(y[0] - 0.06627544f) < vtol_actuators_magnitude(25903.432f))
+        && (vtol_actuators_magnitude(y[1] - 0.018164495f) < vtol_actuators_magnitude(33117.812f))
+        && (vtol_actuators_magnitude(y[2] - 0.00019523017f) < vtol_actuators_magnitude(10144.8545f))
+        && (vtol_actuators_magnitude(y[3] - 0.015890265f) < vtol_actuators_magnitude(23577.33f));
+}
+
+static inline bool vtol_actuators_is_usual(const vtol_actuators_real u[VTOL_ACTUATORS_NU], const vtol_actuators_real y[VTOL_ACTUATORS_NY])
+{
+    return (vtol_actuators_magnitude(u[0] - 0.0019230344f) < vtol_actuators_magnitude(31.383781f))
+        && (vtol_actuators_magnitude(u[1] - 0.0001479989f) < vtol_actuators_magnitude(22.685966f))
+        && (vtol_actuators_magnitude(y[0] - 0.06627544f) < vtol_actuators_magnitude(138.15163f))
+        && (vtol_actuators_magnitude(y[1] - 0.018164495f) < vtol_actuators_magnitude(176.62833f))
+        && (vtol_actuators_magnitude(y[2] - 0.00019523017f) < vtol_actuators_magnitude(54.10589f))
+        && (vtol_actuators_magnitude(y[3] - 0.015890265f) < vtol_actuators_magnitude(125.74576f));
+}
+
+/* A lone sample far from the usual is a spike, and is refused. A second one soon after is believed. */
+static inline bool vtol_actuators_accepts(
+    vtol_actuators_state *s, const vtol_actuators_real u[VTOL_ACTUATORS_NU], const vtol_actuators_real y[VTOL_ACTUATORS_NY])
+{
+    bool accepted = vtol_actuators_is_usual(u, y);
+
+    if (!accepted && vtol_actuators_in_reach(u, y)) {
+        accepted = (s->straying != 0u);
+        s->straying = 8u;
+    } else {
+        s->straying -= (s->straying != 0u) ? 1u : 0u;
+    }
+    return accepted;
 }
 
 /* Subtract the operating point. A tiny constant stands in where that is zero. */
@@ -189,6 +221,13 @@ static inline void vtol_actuators_advance(
     f[1] = f1 + 1.6940659e-21f;
 }
 
+/* A level plus the margin that refused samples have left, which counts in thresholds. */
+static inline vtol_actuators_real vtol_actuators_widened(
+    const vtol_actuators_state *s, vtol_actuators_real level, vtol_actuators_real threshold)
+{
+    return level + (threshold * ((vtol_actuators_real)s->margin * 1.5258789e-05f));
+}
+
 /* Count the steps that disagree with a fault's alarm, and toggle it after enough in a row. */
 static inline void vtol_actuators_watch(
     vtol_actuators_state *s, uint32_t fault, vtol_actuators_real estimate, vtol_actuators_real threshold, vtol_actuators_real release)
@@ -206,9 +245,16 @@ static inline void vtol_actuators_watch(
                 s->alarms ^= bit;
                 count = 0u;
             }
+        } else {
+            /* Within the margin, an estimate speaks neither for the alarm nor against it. */
+            if (vtol_actuators_magnitude(estimate) <= vtol_actuators_magnitude(vtol_actuators_widened(s, release, threshold))) {
+                count = before;
+            }
         }
     } else {
-        if (vtol_actuators_magnitude(estimate) > ((before == 0u) ? vtol_actuators_magnitude(threshold) : vtol_actuators_magnitude(release))) {
+        const vtol_actuators_real level = vtol_actuators_widened(s, (before == 0u) ? threshold : release, threshold);
+
+        if (vtol_actuators_magnitude(estimate) > vtol_actuators_magnitude(level)) {
             count = before + 1u;
             if (count >= raise_after) {
                 s->alarms ^= bit;
@@ -235,8 +281,8 @@ static inline vtol_actuators_status vtol_actuators_update(
 
     vtol_actuators_advance(s, w, f);
     if (s->settling == 0u) {
-        vtol_actuators_watch(s, 0u, f[0], 0.101707146f, 0.050853573f); /* "collective" */
-        vtol_actuators_watch(s, 1u, f[1], 0.09366415f, 0.046832073f); /* "cyclic" */
+        vtol_actuators_watch(s, 0u, f[0], 0.101712905f, 0.050856452f); /* "collective" */
+        vtol_actuators_watch(s, 1u, f[1], 0.09367506f, 0.04683753f); /* "cyclic" */
     } else {
         s->settling--;
         status = VTOL_ACTUATORS_SETTLING;
@@ -244,10 +290,238 @@ static inline vtol_actuators_status vtol_actuators_update(
     return status;
 }
 
+/*
+ * Refused samples. The filter keeps time during a gap, one sample behind: a missing sample
+ * is made up when the next one is due. What that can do to the estimates is added to the
+ * alarm levels as a margin, which fades. If too much is missing, the filter settles again.
+ */
+
+/* One channel of a missing sample, from the filter's states and the samples around it. */
+struct vtol_actuators_guess {
+    vtol_actuators_real x[VTOL_ACTUATORS_NX];
+    vtol_actuators_real last[VTOL_ACTUATORS_NZ];
+    vtol_actuators_real next[VTOL_ACTUATORS_NZ];
+    vtol_actuators_real tiny; /* the constant that ends the sum */
+    vtol_actuators_real limit; /* no accepted sample is larger */
+};
+
+/* For the last sample of a gap. */
+static const VTOL_ACTUATORS_ROM struct vtol_actuators_guess vtol_actuators_bridge[VTOL_ACTUATORS_NZ] = {
+    { /* "collective" */
+        {-0.50433767f, -2.7213898f, 36.524517f, 1159.3655f, -41.44913f, -1087.2611f},
+        {773.4068f, -892.7958f, -1515.3523f, 122.37261f, -430.24335f, -91.23685f},
+        {0.00027311852f, 0.00010486022f, -0.051482204f, -0.23591456f, -0.5287167f, -0.13402563f},
+        5.551115e-17f, 5884.459f
+    },
+    { /* "cyclic" */
+        {-1.8625997f, -4.3629317f, 12.363051f, -947.7229f, -35.837135f, -1014.3631f},
+        {-783.7283f, 509.50726f, 4118.185f, -139.69344f, 857.1749f, 229.11278f},
+        {-0.000106179585f, 0.00096333795f, 0.14406f, -0.061385103f, 0.1777522f, -0.411272f},
+        5.551115e-17f, 4148.4136f
+    },
+    { /* "horizontal_speed" */
+        {0.664646f, 1.3590708f, -3.9474552f, -10.843719f, 6.090306f, 165.15501f},
+        {5.22735f, 26.41724f, -221.87994f, 2.116733f, -37.419384f, -11.901741f},
+        {-0.0012682386f, 0.0005168996f, 0.38340834f, 0.03938708f, 0.069937095f, 0.00551753f},
+        5.293956e-23f, 25903.432f
+    },
+    { /* "vertical_speed" */
+        {-2.2221627f, -5.1038747f, -0.4288606f, -2359.6355f, -36.94914f, -1110.634f},
+        {-1837.7932f, 1431.1594f, 8112.0186f, -318.18323f, 1758.0946f, 455.51062f},
+        {-0.00034141363f, 0.0011411115f, 0.34130043f, 0.45881402f, 0.596433f, -0.4200872f},
+        1.0587912e-22f, 33117.812f
+    },
+    { /* "pitch_rate" */
+        {1.6882441f, 1.3957473f, 33.03864f, 2337.9578f, -14.994952f, -327.98358f},
+        {1706.956f, -1583.2557f, -5874.519f, 285.4539f, -1362.2168f, -335.28668f},
+        {0.0009388176f, -0.001177363f, -0.19263424f, -0.41847515f, -0.53835034f, 0.39782336f},
+        1.0587912e-22f, 10144.8545f
+    },
+    { /* "pitch_mix" */
+        {-1.2470953f, -3.9613862f, 37.58199f, 349.89587f, -53.862717f, -1476.851f},
+        {141.52635f, -402.16833f, 1283.3448f, 12.909777f, 175.78464f, 65.87178f},
+        {-6.334926e-05f, -0.0004014737f, -0.1014214f, -0.1613775f, -0.20816697f, 0.1500251f},
+        4.2351647e-22f, 23577.33f
+    },
+};
+
+/* For the earlier ones, which have no next sample. */
+static const VTOL_ACTUATORS_ROM struct vtol_actuators_guess vtol_actuators_forecast[VTOL_ACTUATORS_NZ] = {
+    { /* "collective" */
+        {0.31792963f, -0.7950018f, 44.90717f, 2461.1265f, -34.62195f, -850.41925f},
+        {1757.3647f, -1725.7687f, -5423.853f, 289.82407f, -1300.9741f, -311.8556f},
+        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
+        5.551115e-17f, 5884.459f
+    },
+    { /* "cyclic" */
+        {-1.7689672f, -3.566249f, 18.06989f, -62.428764f, -30.528212f, -833.45197f},
+        {-113.07854f, -54.770027f, 1432.9342f, -25.363466f, 260.40387f, 77.551926f},
+        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
+        5.551115e-17f, 4148.4136f
+    },
+    { /* "horizontal_speed" */
+        {1.3227558f, 2.175209f, -7.3642755f, -237.63478f, 7.9063997f, 204.14801f},
+        {-159.70009f, 180.96548f, 335.86774f, -25.395956f, 92.599686f, 19.883518f},
+        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
+        5.293956e-23f, 25903.432f
+    },
+    { /* "vertical_speed" */
+        {-1.1225563f, -4.0034814f, -12.599144f, -3206.3257f, -31.20547f, -987.6178f},
+        {-2455.4946f, 2005.2406f, 10230.932f, -421.43155f, 2249.9148f, 576.34326f},
+        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
+        1.0587912e-22f, 33117.812f
+    },
+    { /* "pitch_rate" */
+        {0.87389284f, 0.6320463f, 43.35925f, 3058.2913f, -19.820398f, -431.4921f},
+        {2232.5818f, -2071.505f, -7679.181f, 373.3238f, -1780.9833f, -438.21063f},
+        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
+        1.0587912e-22f, 10144.8545f
+    },
+    { /* "pitch_mix" */
+        {-1.6058999f, -4.312996f, 41.735485f, 638.93475f, -55.818638f, -1518.7924f},
+        {352.40033f, -598.1354f, 559.89343f, 48.15833f, 7.8713107f, 24.61384f},
+        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
+        4.2351647e-22f, 23577.33f
+    },
+};
+
+static void vtol_actuators_make_up(
+    const VTOL_ACTUATORS_ROM struct vtol_actuators_guess table[VTOL_ACTUATORS_NZ], const vtol_actuators_state *s,
+    const vtol_actuators_real next[VTOL_ACTUATORS_NZ], vtol_actuators_real w[VTOL_ACTUATORS_NZ])
+{
+    for (int32_t i = 0; i < VTOL_ACTUATORS_NZ; i++) {
+        const VTOL_ACTUATORS_ROM struct vtol_actuators_guess *const row = &table[i];
+        const vtol_actuators_real sum = (row->x[0] * s->x[0]) + (row->x[1] * s->x[1])
+                                      + (row->x[2] * s->x[2]) + (row->x[3] * s->x[3])
+                                      + (row->x[4] * s->x[4]) + (row->x[5] * s->x[5])
+                                      + (row->last[0] * s->last[0]) + (row->last[1] * s->last[1])
+                                      + (row->last[2] * s->last[2]) + (row->last[3] * s->last[3])
+                                      + (row->last[4] * s->last[4]) + (row->last[5] * s->last[5])
+                                      + (row->next[0] * next[0]) + (row->next[1] * next[1])
+                                      + (row->next[2] * next[2]) + (row->next[3] * next[3])
+                                      + (row->next[4] * next[4]) + (row->next[5] * next[5]);
+
+        w[i] = vtol_actuators_clamp(sum + row->tiny, -row->limit, row->limit);
+    }
+}
+
+static inline void vtol_actuators_remember(vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ])
+{
+    volatile vtol_actuators_real *const last = s->last; /* or a compiler might call memcpy */
+
+    last[0] = w[0];
+    last[1] = w[1];
+    last[2] = w[2];
+    last[3] = w[3];
+    last[4] = w[4];
+    last[5] = w[5];
+}
+
+/* Take a made-up sample. It moves the filter on, but changes no alarm. */
+static void vtol_actuators_fill(vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ])
+{
+    vtol_actuators_real unused[VTOL_ACTUATORS_NF];
+
+    vtol_actuators_advance(s, w, unused);
+}
+
+/* Raise the margin as the gap grows. It counts in thresholds, with 16 fraction bits. */
+static void vtol_actuators_widen(vtol_actuators_state *s)
+{
+    const uint32_t largest = 1073741824u;
+    uint32_t added;
+
+    switch (s->gap) {
+    case 1u:
+        added = 77820u; /* 1.19 thresholds */
+        break;
+    case 2u:
+        added = 2234353u; /* 34.1 thresholds */
+        break;
+    case 3u:
+        added = 2715014u; /* 41.4 thresholds */
+        break;
+    case 5u:
+        added = 4827620u; /* 73.7 thresholds */
+        break;
+    case 9u:
+        added = 7744515u; /* 118 thresholds */
+        break;
+    default:
+        added = 0u;
+        break;
+    }
+
+    /* The errors of separate gaps add as squares. This is never below the root of their sum. */
+    const uint32_t sum = (added > s->margin) ? (added + (s->margin >> 1)) : (s->margin + (added >> 1));
+
+    s->margin = (sum < largest) ? sum : largest;
+}
+
+/* Count a refused sample. The strain allows one in four for ever, or 10 in a row. */
+static void vtol_actuators_refuse(vtol_actuators_state *s)
+{
+    s->gap++;
+    s->strain += 3u;
+    if ((s->gap > 10u) || (s->strain > 30u)) {
+        s->gap = 11u;
+        s->strain = (s->strain < 33u) ? s->strain : 33u;
+        s->margin = 0u;
+        s->blind = 1u;
+        vtol_actuators_start_settling(s);
+    } else if (s->gap == 1u) {
+        if (s->margin > 196608u) {
+            s->blind = 1u; /* gaps come faster than the margin fades */
+        }
+        vtol_actuators_widen(s);
+    } else {
+        vtol_actuators_real w[VTOL_ACTUATORS_NZ];
+
+        vtol_actuators_make_up(vtol_actuators_forecast, s, s->last, w);
+        vtol_actuators_remember(s, w);
+        vtol_actuators_widen(s);
+        vtol_actuators_fill(s, s->last);
+    }
+}
+
+/* End a gap, given the sample that follows it. */
+static void vtol_actuators_resume(vtol_actuators_state *s, const vtol_actuators_real next[VTOL_ACTUATORS_NZ])
+{
+    if (s->gap > 10u) {
+        vtol_actuators_rest_at(s, next);
+    } else {
+        vtol_actuators_real w[VTOL_ACTUATORS_NZ];
+
+        vtol_actuators_make_up(vtol_actuators_bridge, s, next, w);
+        vtol_actuators_fill(s, w);
+    }
+    s->gap = 0u;
+}
+
+/* After an accepted sample, let the traces of refused ones fade. */
+static inline void vtol_actuators_recover(vtol_actuators_state *s)
+{
+    if ((s->strain | s->margin | s->blind) != 0u) {
+        s->strain -= (s->strain != 0u) ? 1u : 0u;
+        s->margin = (uint32_t)(((uint64_t)s->margin * 9664130u) >> 24); /* times 0.576027 */
+        if ((s->settling == 0u) && (s->margin <= 196608u)) {
+            s->blind = 0u;
+        }
+    }
+}
+
 void vtol_actuators_init(vtol_actuators_state *s)
 {
+    volatile vtol_actuators_state *const fresh = s; /* or a compiler might call memset */
+
     vtol_actuators_clear(s->x, VTOL_ACTUATORS_NX);
-    s->alarms = 0u;
+    vtol_actuators_clear(s->last, VTOL_ACTUATORS_NZ);
+    fresh->alarms = 0u;
+    fresh->straying = 0u;
+    fresh->gap = 0u;
+    fresh->strain = 0u;
+    fresh->margin = 0u;
+    fresh->blind = 0u;
     vtol_actuators_start_settling(s);
 }
 
@@ -259,6 +533,7 @@ void vtol_actuators_init_at(vtol_actuators_state *s, const vtol_actuators_real u
 
         vtol_actuators_centre(u, y, w);
         vtol_actuators_rest_at(s, w);
+        vtol_actuators_remember(s, w);
     }
 }
 
@@ -267,14 +542,19 @@ vtol_actuators_status vtol_actuators_step(vtol_actuators_state *s, const vtol_ac
 {
     vtol_actuators_status status;
 
-    if (vtol_actuators_in_reach(u, y)) {
+    if (vtol_actuators_accepts(s, u, y)) {
         vtol_actuators_real w[VTOL_ACTUATORS_NZ];
 
         vtol_actuators_centre(u, y, w);
+        if (s->gap != 0u) {
+            vtol_actuators_resume(s, w);
+        }
+        vtol_actuators_remember(s, w);
         status = vtol_actuators_update(s, w, f);
+        vtol_actuators_recover(s);
     } else {
         vtol_actuators_clear(f, VTOL_ACTUATORS_NF);
-        vtol_actuators_start_settling(s);
+        vtol_actuators_refuse(s);
         status = VTOL_ACTUATORS_BAD_INPUT;
     }
     return status;
@@ -283,4 +563,9 @@ vtol_actuators_status vtol_actuators_step(vtol_actuators_state *s, const vtol_ac
 uint32_t vtol_actuators_alarms(const vtol_actuators_state *s)
 {
     return s->alarms;
+}
+
+uint32_t vtol_actuators_flags(const vtol_actuators_state *s)
+{
+    return ((s->blind != 0u) ? VTOL_ACTUATORS_FLAG_BLIND : 0u);
 }

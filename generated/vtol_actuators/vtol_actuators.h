@@ -16,7 +16,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define VTOL_ACTUATORS_DESIGN_HASH "4f2ab238c6c7e0fa740ea6b4cc2007f80d85a9b99360d77c1ae8330be456e211"
+#define VTOL_ACTUATORS_DESIGN_HASH "b3a5c25a1761a07153192285d66bff9390079cc43e2d58eb6a82e125a4e2f0ac"
 #define VTOL_ACTUATORS_DTYPE "float32"
 
 #define VTOL_ACTUATORS_NU 2 /* plant inputs: the commands */
@@ -27,18 +27,23 @@
 #define VTOL_ACTUATORS_DT 0.5f /* seconds between steps */
 
 /* Indices into u. */
-#define VTOL_ACTUATORS_U_COLLECTIVE 0 /* "collective": operating point 0.001923034, limit 1.37e+11 */
-#define VTOL_ACTUATORS_U_CYCLIC 1 /* "cyclic": operating point 0.0001479989, limit 1.37e+11 */
+#define VTOL_ACTUATORS_U_COLLECTIVE 0 /* "collective": operating point 0.001923034, range -5884.457 to 5884.46 */
+#define VTOL_ACTUATORS_U_CYCLIC 1 /* "cyclic": operating point 0.0001479989, range -4148.413 to 4148.413 */
 
 /* Indices into y. */
-#define VTOL_ACTUATORS_Y_HORIZONTAL_SPEED 0 /* "horizontal_speed": operating point 0.06627544, limit 1.37e+11 */
-#define VTOL_ACTUATORS_Y_VERTICAL_SPEED 1 /* "vertical_speed": operating point 0.01816449, limit 1.37e+11 */
-#define VTOL_ACTUATORS_Y_PITCH_RATE 2 /* "pitch_rate": operating point 0.0001952302, limit 1.37e+11 */
-#define VTOL_ACTUATORS_Y_PITCH_MIX 3 /* "pitch_mix": operating point 0.01589026, limit 1.37e+11 */
+#define VTOL_ACTUATORS_Y_HORIZONTAL_SPEED 0 /* "horizontal_speed": operating point 0.06627544, range -25903.36 to 25903.5 */
+#define VTOL_ACTUATORS_Y_VERTICAL_SPEED 1 /* "vertical_speed": operating point 0.01816449, range -33117.79 to 33117.83 */
+#define VTOL_ACTUATORS_Y_PITCH_RATE 2 /* "pitch_rate": operating point 0.0001952302, range -10144.85 to 10144.85 */
+#define VTOL_ACTUATORS_Y_PITCH_MIX 3 /* "pitch_mix": operating point 0.01589026, range -23577.31 to 23577.34 */
 
 /* Indices into f, and bits of the alarm word. */
 #define VTOL_ACTUATORS_F_COLLECTIVE 0 /* "collective": actuator, good, RMSE 0.0254, threshold 0.102 */
 #define VTOL_ACTUATORS_F_CYCLIC 1 /* "cyclic": actuator, good, RMSE 0.0232, threshold 0.0937 */
+
+/* Bits of vtol_actuators_flags. */
+#define VTOL_ACTUATORS_FLAG_CALIBRATING 1u      /* still learning this run's trim and noise */
+#define VTOL_ACTUATORS_FLAG_OUTSIDE_SCHEDULE 2u /* the scheduling channel is beyond the log's range */
+#define VTOL_ACTUATORS_FLAG_BLIND 4u            /* too many samples were refused: silence proves nothing */
 
 #ifdef __cplusplus
 extern "C" {
@@ -56,9 +61,15 @@ typedef enum {
 /* The filter's memory. It may be copied; leave its members to the functions below. */
 typedef struct {
     vtol_actuators_real x[VTOL_ACTUATORS_NX]; /* the filter's states */
+    vtol_actuators_real last[VTOL_ACTUATORS_NU + VTOL_ACTUATORS_NY]; /* the latest sample, accepted or made up */
     uint32_t count[VTOL_ACTUATORS_NF]; /* steps that speak for changing each alarm */
     uint32_t alarms; /* a bit for each fault */
     uint32_t settling; /* steps until alarms may change */
+    uint32_t straying; /* counts down after a sample far from the usual */
+    uint32_t gap; /* refused samples in a row */
+    uint32_t strain; /* grows with refused samples, shrinks with accepted ones */
+    uint32_t margin; /* on the alarm levels after a gap */
+    uint32_t blind; /* whether too many samples were refused */
 } vtol_actuators_state;
 
 /*
@@ -88,8 +99,11 @@ void vtol_actuators_init_at(vtol_actuators_state *s, const vtol_actuators_real u
  * y  [in]       VTOL_ACTUATORS_NY measurements
  * f  [out]      VTOL_ACTUATORS_NF estimates of the faults VTOL_ACTUATORS_DELAY steps ago
  *
- * A sample with a value that is NaN, infinite or past its limit is refused:
- * the filter and its raised alarms stay as they were, and settling starts again.
+ * A sample with a value that is NaN, infinite or past its limit is refused.
+ * So is a spike: the first sample in a while that lies far outside the log's range.
+ * The filter makes up for it and keeps its alarms. After more than 10 in a row, or
+ * more than one in four for long, it sets VTOL_ACTUATORS_FLAG_BLIND and settles again.
+ * Keep calling while a sensor is silent, with NaN for its value.
  */
 vtol_actuators_status vtol_actuators_step(vtol_actuators_state *s, const vtol_actuators_real u[VTOL_ACTUATORS_NU], const vtol_actuators_real y[VTOL_ACTUATORS_NY],
                                           vtol_actuators_real f[VTOL_ACTUATORS_NF]);
@@ -99,11 +113,18 @@ vtol_actuators_status vtol_actuators_step(vtol_actuators_state *s, const vtol_ac
  *
  * An alarm rises when the magnitude of its estimate passes the threshold and stays
  * above the release level for 3 samples in all. It clears after 10 samples in a row
- * at or below the release level.
+ * at or below the release level. For a while after a refused sample, both levels are higher.
  *
  * s  [in]  the state
  */
 uint32_t vtol_actuators_alarms(const vtol_actuators_state *s);
+
+/*
+ * Return the VTOL_ACTUATORS_FLAG_... bits that hold after the latest step.
+ *
+ * s  [in]  the state
+ */
+uint32_t vtol_actuators_flags(const vtol_actuators_state *s);
 
 /*
  * Return true if this build computes every bit as designed. Call it at power-on.

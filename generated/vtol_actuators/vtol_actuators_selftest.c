@@ -22,12 +22,17 @@ struct vtol_actuators_scene {
     uint32_t count;
     uint32_t alarms;
     uint32_t settling;
+    uint32_t straying;
+    uint32_t gap;
+    uint32_t strain;
+    uint32_t margin;
+    uint32_t blind;
 };
 
 /* One step from rest, with a few values changed. Slots number u, y, then the state's reals. */
 struct vtol_actuators_probe {
-    vtol_actuators_real value[1];
-    int16_t slot[1];
+    vtol_actuators_real value[2];
+    int16_t slot[2];
     uint8_t scene;
     bool held; /* the previous sample was the same */
 };
@@ -66,11 +71,18 @@ static uint32_t vtol_actuators_mix_memory(uint32_t checksum, const vtol_actuator
     uint32_t result = checksum;
 
     result = vtol_actuators_mix_reals(result, s->x, VTOL_ACTUATORS_NX);
+    result = vtol_actuators_mix_reals(result, s->last, VTOL_ACTUATORS_NZ);
     for (int32_t i = 0; i < VTOL_ACTUATORS_NF; i++) {
         result = vtol_actuators_mix(result, s->count[i]);
     }
     result = vtol_actuators_mix(result, vtol_actuators_alarms(s));
     result = vtol_actuators_mix(result, s->settling);
+    result = vtol_actuators_mix(result, s->straying);
+    result = vtol_actuators_mix(result, s->gap);
+    result = vtol_actuators_mix(result, s->strain);
+    result = vtol_actuators_mix(result, s->margin);
+    result = vtol_actuators_mix(result, s->blind);
+    result = vtol_actuators_mix(result, vtol_actuators_flags(s));
     return result;
 }
 
@@ -90,7 +102,7 @@ static vtol_actuators_real vtol_actuators_probed(
 {
     vtol_actuators_real value = at_rest;
 
-    for (int32_t i = 0; i < 1; i++) {
+    for (int32_t i = 0; i < 2; i++) {
         if (setting->slot[i] == slot) {
             value = setting->value[i];
         }
@@ -101,9 +113,27 @@ static vtol_actuators_real vtol_actuators_probed(
 static uint32_t vtol_actuators_run_probe(
     uint32_t checksum, vtol_actuators_state *s, const VTOL_ACTUATORS_ROM struct vtol_actuators_probe *setting)
 {
-    static const VTOL_ACTUATORS_ROM struct vtol_actuators_scene scenes[2] = {
-        {0u, 0u, 0u},
-        {0u, 3u, 0u},
+    static const VTOL_ACTUATORS_ROM struct vtol_actuators_scene scenes[20] = {
+        {0u, 0u, 0u, 1u, 0u, 0u, 0u, 0u},
+        {0u, 0u, 0u, 0u, 0u, 0u, 0u, 0u},
+        {0u, 3u, 0u, 1u, 0u, 0u, 0u, 0u},
+        {1u, 0u, 0u, 1u, 0u, 0u, 98304u, 0u},
+        {1u, 3u, 0u, 1u, 0u, 0u, 98304u, 0u},
+        {0u, 0u, 0u, 1u, 1u, 0u, 0u, 0u},
+        {0u, 0u, 0u, 1u, 2u, 0u, 0u, 0u},
+        {0u, 0u, 0u, 1u, 4u, 0u, 0u, 0u},
+        {0u, 0u, 0u, 1u, 8u, 0u, 0u, 0u},
+        {0u, 0u, 0u, 1u, 9u, 0u, 0u, 0u},
+        {0u, 0u, 0u, 1u, 10u, 0u, 0u, 0u},
+        {0u, 0u, 0u, 1u, 0u, 27u, 0u, 0u},
+        {0u, 0u, 0u, 1u, 0u, 28u, 0u, 0u},
+        {0u, 0u, 0u, 1u, 0u, 31u, 0u, 0u},
+        {0u, 0u, 0u, 1u, 0u, 0u, 196608u, 0u},
+        {0u, 0u, 0u, 1u, 0u, 0u, 196609u, 0u},
+        {0u, 0u, 0u, 1u, 0u, 0u, 1073741824u, 0u},
+        {0u, 0u, 0u, 1u, 0u, 2u, 1073741824u, 1u},
+        {0u, 0u, 0u, 1u, 0u, 0u, 0u, 1u},
+        {0u, 0u, 0u, 1u, 11u, 0u, 0u, 0u},
     };
     const VTOL_ACTUATORS_ROM struct vtol_actuators_scene *const scene = &scenes[setting->scene];
     volatile vtol_actuators_state *const counters = s; /* or a compiler might call memcpy */
@@ -122,11 +152,19 @@ static uint32_t vtol_actuators_run_probe(
     for (int32_t i = 0; i < VTOL_ACTUATORS_NX; i++) {
         s->x[i] = vtol_actuators_probed(setting, 6 + i, s->x[i]);
     }
+    for (int32_t i = 0; i < VTOL_ACTUATORS_NZ; i++) {
+        s->last[i] = vtol_actuators_probed(setting, 12 + i, s->last[i]);
+    }
     for (int32_t i = 0; i < VTOL_ACTUATORS_NF; i++) {
         counters->count[i] = scene->count;
     }
     counters->alarms = scene->alarms;
     counters->settling = scene->settling;
+    counters->straying = scene->straying;
+    counters->gap = scene->gap;
+    counters->strain = scene->strain;
+    counters->margin = scene->margin;
+    counters->blind = scene->blind;
     return vtol_actuators_try_sample(result, s, z);
 }
 
@@ -158,6 +196,9 @@ static uint32_t vtol_actuators_run_noise(uint32_t checksum, vtol_actuators_state
         for (int32_t i = 0; i < VTOL_ACTUATORS_NZ; i++) {
             z[i] = vtol_actuators_at_rest[i] + (ticks[i] * vtol_actuators_draw(&seed));
         }
+        if ((((uint32_t)0x0E003010u >> ((uint32_t)k & 31u)) & 1u) != 0u) {
+            z[0] = 5884.461f; /* past its limit */
+        }
         result = vtol_actuators_try_sample(result, s, z);
     }
     return result;
@@ -165,58 +206,136 @@ static uint32_t vtol_actuators_run_noise(uint32_t checksum, vtol_actuators_state
 
 bool vtol_actuators_selftest(void)
 {
-    static const VTOL_ACTUATORS_ROM struct vtol_actuators_probe probes[45] = {
-        {{0.0019230344f}, {0}, 0u, false}, /* rest */
-        {{1.37438945e+11f}, {0}, 0u, false}, /* channel 0 at its limit */
-        {{1.3743895e+11f}, {0}, 0u, false}, /* channel 0 past its limit */
-        {{-1.37438945e+11f}, {0}, 0u, false}, /* channel 0 at its limit */
-        {{-1.3743895e+11f}, {0}, 0u, false}, /* channel 0 past its limit */
-        {{1.37438945e+11f}, {1}, 0u, false}, /* channel 1 at its limit */
-        {{1.3743895e+11f}, {1}, 0u, false}, /* channel 1 past its limit */
-        {{-1.37438945e+11f}, {1}, 0u, false}, /* channel 1 at its limit */
-        {{-1.3743895e+11f}, {1}, 0u, false}, /* channel 1 past its limit */
-        {{1.37438945e+11f}, {2}, 0u, false}, /* channel 2 at its limit */
-        {{1.3743895e+11f}, {2}, 0u, false}, /* channel 2 past its limit */
-        {{-1.37438945e+11f}, {2}, 0u, false}, /* channel 2 at its limit */
-        {{-1.3743895e+11f}, {2}, 0u, false}, /* channel 2 past its limit */
-        {{1.37438945e+11f}, {3}, 0u, false}, /* channel 3 at its limit */
-        {{1.3743895e+11f}, {3}, 0u, false}, /* channel 3 past its limit */
-        {{-1.37438945e+11f}, {3}, 0u, false}, /* channel 3 at its limit */
-        {{-1.3743895e+11f}, {3}, 0u, false}, /* channel 3 past its limit */
-        {{1.37438945e+11f}, {4}, 0u, false}, /* channel 4 at its limit */
-        {{1.3743895e+11f}, {4}, 0u, false}, /* channel 4 past its limit */
-        {{-1.37438945e+11f}, {4}, 0u, false}, /* channel 4 at its limit */
-        {{-1.3743895e+11f}, {4}, 0u, false}, /* channel 4 past its limit */
-        {{1.37438945e+11f}, {5}, 0u, false}, /* channel 5 at its limit */
-        {{1.3743895e+11f}, {5}, 0u, false}, /* channel 5 past its limit */
-        {{-1.37438945e+11f}, {5}, 0u, false}, /* channel 5 at its limit */
-        {{-1.3743895e+11f}, {5}, 0u, false}, /* channel 5 past its limit */
-        {{6.871948e+10f}, {0}, 0u, false}, /* coefficients of channel 0 */
-        {{6.871948e+10f}, {1}, 0u, false}, /* coefficients of channel 1 */
-        {{6.871948e+10f}, {2}, 0u, false}, /* coefficients of channel 2 */
-        {{6.871948e+10f}, {3}, 0u, false}, /* coefficients of channel 3 */
-        {{6.871948e+10f}, {4}, 0u, false}, /* coefficients of channel 4 */
-        {{6.871948e+10f}, {5}, 0u, false}, /* coefficients of channel 5 */
-        {{2.748779e+11f}, {6}, 0u, false}, /* coefficients of state 0 */
-        {{2.748779e+11f}, {7}, 0u, false}, /* coefficients of state 1 */
-        {{5.497558e+11f}, {8}, 0u, false}, /* coefficients of state 2 */
-        {{5.497558e+11f}, {9}, 0u, false}, /* coefficients of state 3 */
-        {{5.497558e+11f}, {10}, 0u, false}, /* coefficients of state 4 */
-        {{1.3743895e+11f}, {11}, 0u, false}, /* coefficients of state 5 */
-        {{0.101707146f}, {8}, 0u, false}, /* fault 0 at its threshold */
-        {{0.10170715f}, {8}, 0u, false}, /* fault 0 past its threshold */
-        {{0.050853573f}, {8}, 1u, false}, /* fault 0 at its release level */
-        {{0.050853577f}, {8}, 1u, false}, /* fault 0 past its release level */
-        {{0.1836447f}, {10}, 0u, false}, /* fault 1 at its threshold */
-        {{0.18364471f}, {10}, 0u, false}, /* fault 1 past its threshold */
-        {{0.09182235f}, {10}, 1u, false}, /* fault 1 at its release level */
-        {{0.091822356f}, {10}, 1u, false}, /* fault 1 past its release level */
+    static const VTOL_ACTUATORS_ROM struct vtol_actuators_probe probes[123] = {
+        {{0.0019230344f, 0.0f}, {0, -1}, 0u, false}, /* rest */
+        {{5884.4604f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 at its limit */
+        {{5884.461f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 past its limit */
+        {{-5884.4565f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 at its limit */
+        {{-5884.457f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 past its limit */
+        {{4148.413f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 at its limit */
+        {{4148.4136f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 past its limit */
+        {{-4148.413f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 at its limit */
+        {{-4148.4136f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 past its limit */
+        {{25903.496f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 at its limit */
+        {{25903.498f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 past its limit */
+        {{-25903.363f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 at its limit */
+        {{-25903.365f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 past its limit */
+        {{33117.83f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 at its limit */
+        {{33117.832f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 past its limit */
+        {{-33117.79f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 at its limit */
+        {{-33117.793f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 past its limit */
+        {{10144.854f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 at its limit */
+        {{10144.8545f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 past its limit */
+        {{-10144.854f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 at its limit */
+        {{-10144.8545f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 past its limit */
+        {{23577.344f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 at its limit */
+        {{23577.346f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 past its limit */
+        {{-23577.312f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 at its limit */
+        {{-23577.314f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 past its limit */
+        {{31.385702f, 0.0f}, {0, -1}, 1u, false}, /* channel 0 at its usual range */
+        {{31.385704f, 0.0f}, {0, -1}, 1u, false}, /* channel 0 past its usual range */
+        {{-31.381857f, 0.0f}, {0, -1}, 1u, false}, /* channel 0 at its usual range */
+        {{-31.381859f, 0.0f}, {0, -1}, 1u, false}, /* channel 0 past its usual range */
+        {{22.686113f, 0.0f}, {1, -1}, 1u, false}, /* channel 1 at its usual range */
+        {{22.686115f, 0.0f}, {1, -1}, 1u, false}, /* channel 1 past its usual range */
+        {{-22.685816f, 0.0f}, {1, -1}, 1u, false}, /* channel 1 at its usual range */
+        {{-22.685818f, 0.0f}, {1, -1}, 1u, false}, /* channel 1 past its usual range */
+        {{138.21788f, 0.0f}, {2, -1}, 1u, false}, /* channel 2 at its usual range */
+        {{138.2179f, 0.0f}, {2, -1}, 1u, false}, /* channel 2 past its usual range */
+        {{-138.08534f, 0.0f}, {2, -1}, 1u, false}, /* channel 2 at its usual range */
+        {{-138.08536f, 0.0f}, {2, -1}, 1u, false}, /* channel 2 past its usual range */
+        {{176.64647f, 0.0f}, {3, -1}, 1u, false}, /* channel 3 at its usual range */
+        {{176.64648f, 0.0f}, {3, -1}, 1u, false}, /* channel 3 past its usual range */
+        {{-176.61015f, 0.0f}, {3, -1}, 1u, false}, /* channel 3 at its usual range */
+        {{-176.61017f, 0.0f}, {3, -1}, 1u, false}, /* channel 3 past its usual range */
+        {{54.10608f, 0.0f}, {4, -1}, 1u, false}, /* channel 4 at its usual range */
+        {{54.106083f, 0.0f}, {4, -1}, 1u, false}, /* channel 4 past its usual range */
+        {{-54.10569f, 0.0f}, {4, -1}, 1u, false}, /* channel 4 at its usual range */
+        {{-54.105694f, 0.0f}, {4, -1}, 1u, false}, /* channel 4 past its usual range */
+        {{125.76164f, 0.0f}, {5, -1}, 1u, false}, /* channel 5 at its usual range */
+        {{125.76165f, 0.0f}, {5, -1}, 1u, false}, /* channel 5 past its usual range */
+        {{-125.72986f, 0.0f}, {5, -1}, 1u, false}, /* channel 5 at its usual range */
+        {{-125.729866f, 0.0f}, {5, -1}, 1u, false}, /* channel 5 past its usual range */
+        {{4096.002f, 0.0f}, {0, -1}, 0u, false}, /* coefficients of channel 0 */
+        {{4096.0f, 0.0f}, {1, -1}, 0u, false}, /* coefficients of channel 1 */
+        {{16384.066f, 0.0f}, {2, -1}, 0u, false}, /* coefficients of channel 2 */
+        {{32768.02f, 0.0f}, {3, -1}, 0u, false}, /* coefficients of channel 3 */
+        {{8192.0f, 0.0f}, {4, -1}, 0u, false}, /* coefficients of channel 4 */
+        {{16384.016f, 0.0f}, {5, -1}, 0u, false}, /* coefficients of channel 5 */
+        {{65536.0f, 0.0f}, {6, -1}, 0u, false}, /* coefficients of state 0 */
+        {{65536.0f, 0.0f}, {7, -1}, 0u, false}, /* coefficients of state 1 */
+        {{65536.0f, 0.0f}, {8, -1}, 0u, false}, /* coefficients of state 2 */
+        {{65536.0f, 0.0f}, {9, -1}, 0u, false}, /* coefficients of state 3 */
+        {{32768.0f, 0.0f}, {10, -1}, 0u, false}, /* coefficients of state 4 */
+        {{32768.0f, 0.0f}, {11, -1}, 0u, false}, /* coefficients of state 5 */
+        {{0.101712905f, 0.0f}, {8, -1}, 0u, false}, /* fault 0 at its threshold */
+        {{0.10171291f, 0.0f}, {8, -1}, 0u, false}, /* fault 0 past its threshold */
+        {{0.050856452f, 0.0f}, {8, -1}, 2u, false}, /* fault 0 at its release level */
+        {{0.050856456f, 0.0f}, {8, -1}, 2u, false}, /* fault 0 past its release level */
+        {{0.20342581f, 0.0f}, {8, -1}, 3u, false}, /* fault 0 at its widened level */
+        {{0.20342582f, 0.0f}, {8, -1}, 3u, false}, /* fault 0 past its widened level */
+        {{0.20342581f, 0.0f}, {8, -1}, 4u, false}, /* fault 0 at its widened level, raised */
+        {{0.20342582f, 0.0f}, {8, -1}, 4u, false}, /* fault 0 past its widened level, raised */
+        {{0.09367506f, 0.0f}, {6, -1}, 0u, false}, /* fault 1 at its threshold */
+        {{0.09367507f, 0.0f}, {6, -1}, 0u, false}, /* fault 1 past its threshold */
+        {{0.04683753f, 0.0f}, {6, -1}, 2u, false}, /* fault 1 at its release level */
+        {{0.046837535f, 0.0f}, {6, -1}, 2u, false}, /* fault 1 past its release level */
+        {{0.18735012f, 0.0f}, {6, -1}, 3u, false}, /* fault 1 at its widened level */
+        {{0.18735014f, 0.0f}, {6, -1}, 3u, false}, /* fault 1 past its widened level */
+        {{0.18735012f, 0.0f}, {6, -1}, 4u, false}, /* fault 1 at its widened level, raised */
+        {{0.18735014f, 0.0f}, {6, -1}, 4u, false}, /* fault 1 past its widened level, raised */
+        {{5884.461f, 0.0f}, {0, -1}, 0u, false}, /* refused sample 1 of a gap */
+        {{5884.461f, 0.0f}, {0, -1}, 5u, false}, /* refused sample 2 of a gap */
+        {{5884.461f, 0.0f}, {0, -1}, 6u, false}, /* refused sample 3 of a gap */
+        {{5884.461f, 0.0f}, {0, -1}, 7u, false}, /* refused sample 5 of a gap */
+        {{5884.461f, 0.0f}, {0, -1}, 8u, false}, /* refused sample 9 of a gap */
+        {{5884.461f, 0.0f}, {0, -1}, 9u, false}, /* refused sample 10 of a gap */
+        {{5884.461f, 0.0f}, {0, -1}, 10u, false}, /* refused sample 11 of a gap */
+        {{5884.461f, 0.0f}, {0, -1}, 11u, false}, /* a refused sample under a strain of 27 */
+        {{5884.461f, 0.0f}, {0, -1}, 12u, false}, /* a refused sample under a strain of 28 */
+        {{5884.461f, 0.0f}, {0, -1}, 13u, false}, /* a refused sample under a strain of 31 */
+        {{5884.461f, 0.0f}, {0, -1}, 14u, false}, /* a refused sample at a margin of 196608 */
+        {{5884.461f, 0.0f}, {0, -1}, 15u, false}, /* a refused sample at a margin of 196609 */
+        {{5884.461f, 0.0f}, {0, -1}, 16u, false}, /* a refused sample at a margin of 1073741824 */
+        {{0.0019230344f, 0.0f}, {0, -1}, 17u, false}, /* the margin's fading */
+        {{0.0019230344f, 0.0f}, {0, -1}, 18u, false}, /* the end of blindness */
+        {{4096.002f, 0.0f}, {0, -1}, 19u, false}, /* the end of a long gap */
+        {{256.0f, 5884.461f}, {6, 0}, 5u, false}, /* the forecast from slot 6 */
+        {{256.0f, 0.0f}, {6, -1}, 5u, false}, /* the bridge from slot 6 */
+        {{256.0f, 5884.461f}, {7, 0}, 5u, false}, /* the forecast from slot 7 */
+        {{256.0f, 0.0f}, {7, -1}, 5u, false}, /* the bridge from slot 7 */
+        {{256.0f, 5884.461f}, {8, 0}, 5u, false}, /* the forecast from slot 8 */
+        {{256.0f, 0.0f}, {8, -1}, 5u, false}, /* the bridge from slot 8 */
+        {{256.0f, 5884.461f}, {9, 0}, 5u, false}, /* the forecast from slot 9 */
+        {{256.0f, 0.0f}, {9, -1}, 5u, false}, /* the bridge from slot 9 */
+        {{128.0f, 5884.461f}, {10, 0}, 5u, false}, /* the forecast from slot 10 */
+        {{128.0f, 0.0f}, {10, -1}, 5u, false}, /* the bridge from slot 10 */
+        {{128.0f, 5884.461f}, {11, 0}, 5u, false}, /* the forecast from slot 11 */
+        {{128.0f, 0.0f}, {11, -1}, 5u, false}, /* the bridge from slot 11 */
+        {{16.0f, 5884.461f}, {12, 0}, 5u, false}, /* the forecast from slot 12 */
+        {{16.0f, 0.0f}, {12, -1}, 5u, false}, /* the bridge from slot 12 */
+        {{16.0f, 5884.461f}, {13, 0}, 5u, false}, /* the forecast from slot 13 */
+        {{16.0f, 0.0f}, {13, -1}, 5u, false}, /* the bridge from slot 13 */
+        {{64.0f, 5884.461f}, {14, 0}, 5u, false}, /* the forecast from slot 14 */
+        {{64.0f, 0.0f}, {14, -1}, 5u, false}, /* the bridge from slot 14 */
+        {{128.0f, 5884.461f}, {15, 0}, 5u, false}, /* the forecast from slot 15 */
+        {{128.0f, 0.0f}, {15, -1}, 5u, false}, /* the bridge from slot 15 */
+        {{32.0f, 5884.461f}, {16, 0}, 5u, false}, /* the forecast from slot 16 */
+        {{32.0f, 0.0f}, {16, -1}, 5u, false}, /* the bridge from slot 16 */
+        {{64.0f, 5884.461f}, {17, 0}, 5u, false}, /* the forecast from slot 17 */
+        {{64.0f, 0.0f}, {17, -1}, 5u, false}, /* the bridge from slot 17 */
+        {{2.001923f, 0.0f}, {0, -1}, 5u, false}, /* the bridge from channel 0 */
+        {{2.000148f, 0.0f}, {1, -1}, 5u, false}, /* the bridge from channel 1 */
+        {{16.066275f, 0.0f}, {2, -1}, 5u, false}, /* the bridge from channel 2 */
+        {{16.018164f, 0.0f}, {3, -1}, 5u, false}, /* the bridge from channel 3 */
+        {{4.000195f, 0.0f}, {4, -1}, 5u, false}, /* the bridge from channel 4 */
+        {{8.01589f, 0.0f}, {5, -1}, 5u, false}, /* the bridge from channel 5 */
     };
     vtol_actuators_state s;
     uint32_t checksum = 0u;
 
-    for (int32_t i = 0; i < 45; i++) {
+    for (int32_t i = 0; i < 123; i++) {
         checksum = vtol_actuators_run_probe(checksum, &s, &probes[i]);
     }
-    return vtol_actuators_run_noise(checksum, &s) == 0xDAF2A783u;
+    return vtol_actuators_run_noise(checksum, &s) == 0x08BB87F8u;
 }

@@ -67,6 +67,13 @@ static inline uint32_t vtol_sensors_magnitude(vtol_sensors_real value)
     return view.bits << 1;
 }
 
+static inline vtol_sensors_real vtol_sensors_clamp(vtol_sensors_real value, vtol_sensors_real low, vtol_sensors_real high)
+{
+    const vtol_sensors_real raised = (value < low) ? low : value;
+
+    return (raised > high) ? high : raised;
+}
+
 /* The stores are volatile only so that no compiler turns them into a call of memset. */
 static void vtol_sensors_clear(volatile vtol_sensors_real values[], int32_t length)
 {
@@ -78,12 +85,37 @@ static void vtol_sensors_clear(volatile vtol_sensors_real values[], int32_t leng
 /* No sequence of samples within these limits can overflow a sum. */
 static inline bool vtol_sensors_in_reach(const vtol_sensors_real u[VTOL_SENSORS_NU], const vtol_sensors_real y[VTOL_SENSORS_NY])
 {
-    return (vtol_sensors_magnitude(u[0]) < vtol_sensors_magnitude(1.3743895e+11f))
-        && (vtol_sensors_magnitude(u[1]) < vtol_sensors_magnitude(1.3743895e+11f))
-        && (vtol_sensors_magnitude(y[0]) < vtol_sensors_magnitude(1.3743895e+11f))
-        && (vtol_sensors_magnitude(y[1]) < vtol_sensors_magnitude(1.3743895e+11f))
-        && (vtol_sensors_magnitude(y[2]) < vtol_sensors_magnitude(1.3743895e+11f))
-        && (vtol_sensors_magnitude(y[3]) < vtol_sensors_magnitude(1.3743895e+11f));
+    return (vtol_sensors_magnitude(u[0] - 0.0019230344f) < vtol_sensors_magnitude(5884.459f))
+        && (vtol_sensors_magnitude(u[1] - 0.0001479989f) < vtol_sensors_magnitude(4148.4136f))
+        && (vtol_sensors_magnitude(y[0] - 0.06627544f) < vtol_sensors_magnitude(25903.432f))
+        && (vtol_sensors_magnitude(y[1] - 0.018164495f) < vtol_sensors_magnitude(33117.812f))
+        && (vtol_sensors_magnitude(y[2] - 0.00019523017f) < vtol_sensors_magnitude(10144.8545f))
+        && (vtol_sensors_magnitude(y[3] - 0.015890265f) < vtol_sensors_magnitude(23577.33f));
+}
+
+static inline bool vtol_sensors_is_usual(const vtol_sensors_real u[VTOL_SENSORS_NU], const vtol_sensors_real y[VTOL_SENSORS_NY])
+{
+    return (vtol_sensors_magnitude(u[0] - 0.0019230344f) < vtol_sensors_magnitude(31.383781f))
+        && (vtol_sensors_magnitude(u[1] - 0.0001479989f) < vtol_sensors_magnitude(22.685966f))
+        && (vtol_sensors_magnitude(y[0] - 0.06627544f) < vtol_sensors_magnitude(138.15163f))
+        && (vtol_sensors_magnitude(y[1] - 0.018164495f) < vtol_sensors_magnitude(176.62833f))
+        && (vtol_sensors_magnitude(y[2] - 0.00019523017f) < vtol_sensors_magnitude(54.10589f))
+        && (vtol_sensors_magnitude(y[3] - 0.015890265f) < vtol_sensors_magnitude(125.74576f));
+}
+
+/* A lone sample far from the usual is a spike, and is refused. A second one soon after is believed. */
+static inline bool vtol_sensors_accepts(
+    vtol_sensors_state *s, const vtol_sensors_real u[VTOL_SENSORS_NU], const vtol_sensors_real y[VTOL_SENSORS_NY])
+{
+    bool accepted = vtol_sensors_is_usual(u, y);
+
+    if (!accepted && vtol_sensors_in_reach(u, y)) {
+        accepted = (s->straying != 0u);
+        s->straying = 8u;
+    } else {
+        s->straying -= (s->straying != 0u) ? 1u : 0u;
+    }
+    return accepted;
 }
 
 /* Subtract the operating point. A tiny constant stands in where that is zero. */
@@ -104,13 +136,13 @@ static void vtol_sensors_rest_at(vtol_sensors_state *s, const vtol_sensors_real 
     /* A row per state: (I - A)^-1 B, then the tiny constant. */
     static const VTOL_SENSORS_ROM vtol_sensors_real steady[VTOL_SENSORS_NX][VTOL_SENSORS_NZ + 1] = {
         {-23.81169f, 0.15272163f, -2.4137938e-05f, -7.3651165e-07f, -0.33091855f, -0.8757735f,
-         1.0587912e-22f},
+         4.2351647e-22f},
         {-31.043272f, 8.312946f, -2.4909325e-06f, -3.1205554e-06f, 3.9824386f, 2.6426146f,
-         1.0587912e-22f},
+         4.2351647e-22f},
         {21.53138f, -6.8586264f, 1.1131351e-06f, -1.0705224e-06f, -2.0336607f, -2.8435879f,
-         1.0587912e-22f},
+         4.2351647e-22f},
         {1.3784037f, -1.4455968f, 2.479202e-07f, -2.3841912e-07f, -0.07098329f, -0.13385825f,
-         1.0587912e-22f},
+         4.2351647e-22f},
     };
 
     for (int32_t i = 0; i < VTOL_SENSORS_NX; i++) {
@@ -139,7 +171,7 @@ static inline void vtol_sensors_advance(
     f1 = f1 - (0.32657367f * x0);
     s->x[0] = (-1.514645f * w[0]) + (0.009714516f * w[1]) - (1.5353975e-06f * w[2])
             - (4.6848992e-08f * w[3]) - (0.021049498f * w[4]) - (0.05570734f * w[5])
-            + (0.9363907f * x0) + 1.0587912e-22f;
+            + (0.9363907f * x0) + 4.2351647e-22f;
 
     /* Pole at 0.563858. */
     const vtol_sensors_real x1 = s->x[1];
@@ -147,7 +179,7 @@ static inline void vtol_sensors_advance(
     f1 = f1 + x1;
     s->x[1] = (-13.539279f * w[0]) + (3.625626f * w[1]) - (1.0864006e-06f * w[2])
             - (1.3610057e-06f * w[3]) + (1.7369093f * w[4]) + (1.1525556f * w[5])
-            + (0.56385785f * x1) + 1.0587912e-22f;
+            + (0.56385785f * x1) + 4.2351647e-22f;
 
     /* Poles at 0.388097 +- 0.139531i. */
     const vtol_sensors_real x2 = s->x[2];
@@ -156,13 +188,20 @@ static inline void vtol_sensors_advance(
     f1 = f1 + x2;
     s->x[2] = (11.796707f * w[0]) - (2.7512155f * w[1]) + (4.3321023e-07f * w[2])
             - (4.166365e-07f * w[3]) - (1.1734192f * w[4]) - (1.606141f * w[5])
-            + (0.38809726f * x2) + x3 + 1.0587912e-22f;
+            + (0.38809726f * x2) + x3 + 4.2351647e-22f;
     s->x[3] = (1.2626415f * w[0]) - (1.0180947f * w[1]) + (1.7337459e-07f * w[2])
             - (1.6673123e-07f * w[3]) - (0.08302803f * w[4]) - (0.1372698f * w[5])
-            - (0.019468913f * x2) + (0.38809726f * x3) + 1.0587912e-22f;
+            - (0.019468913f * x2) + (0.38809726f * x3) + 4.2351647e-22f;
 
-    f[0] = f0 + 1.0587912e-22f;
-    f[1] = f1 + 1.0587912e-22f;
+    f[0] = f0 + 4.2351647e-22f;
+    f[1] = f1 + 4.2351647e-22f;
+}
+
+/* A level plus the margin that refused samples have left, which counts in thresholds. */
+static inline vtol_sensors_real vtol_sensors_widened(
+    const vtol_sensors_state *s, vtol_sensors_real level, vtol_sensors_real threshold)
+{
+    return level + (threshold * ((vtol_sensors_real)s->margin * 1.5258789e-05f));
 }
 
 /* Count the steps that disagree with a fault's alarm, and toggle it after enough in a row. */
@@ -182,9 +221,16 @@ static inline void vtol_sensors_watch(
                 s->alarms ^= bit;
                 count = 0u;
             }
+        } else {
+            /* Within the margin, an estimate speaks neither for the alarm nor against it. */
+            if (vtol_sensors_magnitude(estimate) <= vtol_sensors_magnitude(vtol_sensors_widened(s, release, threshold))) {
+                count = before;
+            }
         }
     } else {
-        if (vtol_sensors_magnitude(estimate) > ((before == 0u) ? vtol_sensors_magnitude(threshold) : vtol_sensors_magnitude(release))) {
+        const vtol_sensors_real level = vtol_sensors_widened(s, (before == 0u) ? threshold : release, threshold);
+
+        if (vtol_sensors_magnitude(estimate) > vtol_sensors_magnitude(level)) {
             count = before + 1u;
             if (count >= raise_after) {
                 s->alarms ^= bit;
@@ -211,8 +257,8 @@ static inline vtol_sensors_status vtol_sensors_update(
 
     vtol_sensors_advance(s, w, f);
     if (s->settling == 0u) {
-        vtol_sensors_watch(s, 0u, f[0], 0.27608025f, 0.13804013f); /* "horizontal_speed" */
-        vtol_sensors_watch(s, 1u, f[1], 0.37421182f, 0.18710591f); /* "vertical_speed" */
+        vtol_sensors_watch(s, 0u, f[0], 0.27608135f, 0.13804068f); /* "horizontal_speed" */
+        vtol_sensors_watch(s, 1u, f[1], 0.37445658f, 0.18722829f); /* "vertical_speed" */
     } else {
         s->settling--;
         status = VTOL_SENSORS_SETTLING;
@@ -220,10 +266,237 @@ static inline vtol_sensors_status vtol_sensors_update(
     return status;
 }
 
+/*
+ * Refused samples. The filter keeps time during a gap, one sample behind: a missing sample
+ * is made up when the next one is due. What that can do to the estimates is added to the
+ * alarm levels as a margin, which fades. If too much is missing, the filter settles again.
+ */
+
+/* One channel of a missing sample, from the filter's states and the samples around it. */
+struct vtol_sensors_guess {
+    vtol_sensors_real x[VTOL_SENSORS_NX];
+    vtol_sensors_real last[VTOL_SENSORS_NZ];
+    vtol_sensors_real next[VTOL_SENSORS_NZ];
+    vtol_sensors_real tiny; /* the constant that ends the sum */
+    vtol_sensors_real limit; /* no accepted sample is larger */
+};
+
+/* For the last sample of a gap. */
+static const VTOL_SENSORS_ROM struct vtol_sensors_guess vtol_sensors_bridge[VTOL_SENSORS_NZ] = {
+    { /* "collective" */
+        {-0.013695022f, -0.31111288f, -0.43891937f, 0.16213453f},
+        {0.07758979f, 0.0038050814f, -0.13719523f, 0.05734529f, 0.006224068f, -0.107071884f},
+        {-0.00026376516f, -0.0003967571f, 0.13719007f, -0.0573447f, -0.29348293f, -0.2908802f},
+        2.7105054e-20f, 5884.459f
+    },
+    { /* "cyclic" */
+        {0.1242878f, -0.661953f, -0.77644545f, 0.34051225f},
+        {0.25547165f, -0.2526227f, -0.260333f, 0.19805773f, 0.06655935f, -0.22302443f},
+        {-7.436605e-05f, -0.000711381f, 0.26032877f, -0.19806448f, 0.011609176f, -0.25948972f},
+        1.3552527e-20f, 4148.4136f
+    },
+    { /* "horizontal_speed" */
+        {-0.0041978452f, 0.08087529f, 0.11772384f, -0.11364306f},
+        {-0.055448573f, 0.07468498f, 0.54318035f, -0.009448059f, 0.047756076f, 0.06625379f},
+        {-0.00032682484f, 0.0005643958f, 0.45682392f, 0.009436344f, 0.036078624f, 0.045485407f},
+        1.3877788e-17f, 25903.432f
+    },
+    { /* "vertical_speed" */
+        {0.20653327f, -0.98621684f, -1.1829134f, 0.57043314f},
+        {1.6064782f, -2.208908f, -0.32861644f, 0.75812703f, 0.19980352f, -0.5907349f},
+        {0.00067956524f, -0.0024462135f, 0.328601f, 0.24185401f, 0.32157505f, -0.20241891f},
+        5.551115e-17f, 33117.812f
+    },
+    { /* "pitch_rate" */
+        {-0.18268849f, 0.5068231f, 0.5155913f, -1.8303057f},
+        {0.4611165f, -0.5259509f, 0.1665532f, 0.006917686f, -0.14132053f, -0.0018740454f},
+        {0.00037540979f, 0.0020135914f, -0.16655737f, -0.0069185323f, -0.018402051f, -0.014368152f},
+        8.4703295e-22f, 10144.8545f
+    },
+    { /* "pitch_mix" */
+        {0.044201076f, -0.8463892f, -1.2571158f, 1.764923f},
+        {0.017001854f, 0.2517807f, -0.27419394f, 0.105848394f, 0.02187053f, -0.27016369f},
+        {-0.0011810191f, -0.0023117366f, 0.27418122f, -0.1058493f, -0.11825831f, 0.14030367f},
+        1.6940659e-21f, 23577.33f
+    },
+};
+
+/* For the earlier ones, which have no next sample. */
+static const VTOL_SENSORS_ROM struct vtol_sensors_guess vtol_sensors_forecast[VTOL_SENSORS_NZ] = {
+    { /* "collective" */
+        {-0.11377317f, 0.38312438f, 0.42300314f, -1.4669794f},
+        {0.6818848f, -0.8216904f, -0.0001431054f, -3.669507e-05f, -0.1804069f, 0.035526294f},
+        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
+        2.7105054e-20f, 5884.459f
+    },
+    { /* "cyclic" */
+        {0.019574177f, -0.2812285f, -0.44712415f, 1.6632009f},
+        {-0.9727394f, 1.565613f, 1.7283153e-05f, 2.9958575e-05f, 0.20529836f, -0.19915202f},
+        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
+        1.3552527e-20f, 4148.4136f
+    },
+    { /* "horizontal_speed" */
+        {0.085999094f, -0.19217142f, -0.16633481f, -0.13101667f},
+        {-0.06872242f, 0.14653832f, 1.0000027f, -8.980473e-06f, 0.08919854f, 0.082716025f},
+        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
+        1.3877788e-17f, 25903.432f
+    },
+    { /* "vertical_speed" */
+        {0.27402222f, -1.0717527f, -1.1924736f, -0.410922f},
+        {2.3107302f, -3.2215252f, -2.047113e-05f, 0.9999775f, 0.24936688f, -0.6887915f},
+        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
+        5.551115e-17f, 33117.812f
+    },
+    { /* "pitch_rate" */
+        {-0.2161704f, 0.6084971f, 0.6212359f, -1.8241554f},
+        {0.4638969f, -0.5485398f, -3.7421173e-06f, -1.6526827e-06f, -0.15874359f, -0.0049718916f},
+        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
+        8.4703295e-22f, 10144.8545f
+    },
+    { /* "pitch_mix" */
+        {0.097806506f, -1.0672894f, -1.525865f, 2.2324288f},
+        {-0.34119406f, 0.8164118f, -1.20793275e-05f, 2.9429473e-06f, 0.04012257f, -0.20994416f},
+        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
+        1.6940659e-21f, 23577.33f
+    },
+};
+
+static void vtol_sensors_make_up(
+    const VTOL_SENSORS_ROM struct vtol_sensors_guess table[VTOL_SENSORS_NZ], const vtol_sensors_state *s,
+    const vtol_sensors_real next[VTOL_SENSORS_NZ], vtol_sensors_real w[VTOL_SENSORS_NZ])
+{
+    for (int32_t i = 0; i < VTOL_SENSORS_NZ; i++) {
+        const VTOL_SENSORS_ROM struct vtol_sensors_guess *const row = &table[i];
+        const vtol_sensors_real sum = (row->x[0] * s->x[0]) + (row->x[1] * s->x[1])
+                                    + (row->x[2] * s->x[2]) + (row->x[3] * s->x[3])
+                                    + (row->last[0] * s->last[0]) + (row->last[1] * s->last[1])
+                                    + (row->last[2] * s->last[2]) + (row->last[3] * s->last[3])
+                                    + (row->last[4] * s->last[4]) + (row->last[5] * s->last[5])
+                                    + (row->next[0] * next[0]) + (row->next[1] * next[1])
+                                    + (row->next[2] * next[2]) + (row->next[3] * next[3])
+                                    + (row->next[4] * next[4]) + (row->next[5] * next[5]);
+
+        w[i] = vtol_sensors_clamp(sum + row->tiny, -row->limit, row->limit);
+    }
+}
+
+static inline void vtol_sensors_remember(vtol_sensors_state *s, const vtol_sensors_real w[VTOL_SENSORS_NZ])
+{
+    volatile vtol_sensors_real *const last = s->last; /* or a compiler might call memcpy */
+
+    last[0] = w[0];
+    last[1] = w[1];
+    last[2] = w[2];
+    last[3] = w[3];
+    last[4] = w[4];
+    last[5] = w[5];
+}
+
+/* Take a made-up sample. It moves the filter on, but changes no alarm. */
+static void vtol_sensors_fill(vtol_sensors_state *s, const vtol_sensors_real w[VTOL_SENSORS_NZ])
+{
+    vtol_sensors_real unused[VTOL_SENSORS_NF];
+
+    vtol_sensors_advance(s, w, unused);
+}
+
+/* Raise the margin as the gap grows. It counts in thresholds, with 16 fraction bits. */
+static void vtol_sensors_widen(vtol_sensors_state *s)
+{
+    const uint32_t largest = 1073741824u;
+    uint32_t added;
+
+    switch (s->gap) {
+    case 1u:
+        added = 37241u; /* 0.568 thresholds */
+        break;
+    case 2u:
+        added = 1333317u; /* 20.3 thresholds */
+        break;
+    case 3u:
+        added = 1743555u; /* 26.6 thresholds */
+        break;
+    case 5u:
+        added = 3959312u; /* 60.4 thresholds */
+        break;
+    case 9u:
+        added = 5424176u; /* 82.8 thresholds */
+        break;
+    default:
+        added = 0u;
+        break;
+    }
+
+    /* The errors of separate gaps add as squares. This is never below the root of their sum. */
+    const uint32_t sum = (added > s->margin) ? (added + (s->margin >> 1)) : (s->margin + (added >> 1));
+
+    s->margin = (sum < largest) ? sum : largest;
+}
+
+/* Count a refused sample. The strain allows one in four for ever, or 10 in a row. */
+static void vtol_sensors_refuse(vtol_sensors_state *s)
+{
+    s->gap++;
+    s->strain += 3u;
+    if ((s->gap > 10u) || (s->strain > 30u)) {
+        s->gap = 11u;
+        s->strain = (s->strain < 33u) ? s->strain : 33u;
+        s->margin = 0u;
+        s->blind = 1u;
+        vtol_sensors_start_settling(s);
+    } else if (s->gap == 1u) {
+        if (s->margin > 196608u) {
+            s->blind = 1u; /* gaps come faster than the margin fades */
+        }
+        vtol_sensors_widen(s);
+    } else {
+        vtol_sensors_real w[VTOL_SENSORS_NZ];
+
+        vtol_sensors_make_up(vtol_sensors_forecast, s, s->last, w);
+        vtol_sensors_remember(s, w);
+        vtol_sensors_widen(s);
+        vtol_sensors_fill(s, s->last);
+    }
+}
+
+/* End a gap, given the sample that follows it. */
+static void vtol_sensors_resume(vtol_sensors_state *s, const vtol_sensors_real next[VTOL_SENSORS_NZ])
+{
+    if (s->gap > 10u) {
+        vtol_sensors_rest_at(s, next);
+    } else {
+        vtol_sensors_real w[VTOL_SENSORS_NZ];
+
+        vtol_sensors_make_up(vtol_sensors_bridge, s, next, w);
+        vtol_sensors_fill(s, w);
+    }
+    s->gap = 0u;
+}
+
+/* After an accepted sample, let the traces of refused ones fade. */
+static inline void vtol_sensors_recover(vtol_sensors_state *s)
+{
+    if ((s->strain | s->margin | s->blind) != 0u) {
+        s->strain -= (s->strain != 0u) ? 1u : 0u;
+        s->margin = (uint32_t)(((uint64_t)s->margin * 15598114u) >> 24); /* times 0.92972 */
+        if ((s->settling == 0u) && (s->margin <= 196608u)) {
+            s->blind = 0u;
+        }
+    }
+}
+
 void vtol_sensors_init(vtol_sensors_state *s)
 {
+    volatile vtol_sensors_state *const fresh = s; /* or a compiler might call memset */
+
     vtol_sensors_clear(s->x, VTOL_SENSORS_NX);
-    s->alarms = 0u;
+    vtol_sensors_clear(s->last, VTOL_SENSORS_NZ);
+    fresh->alarms = 0u;
+    fresh->straying = 0u;
+    fresh->gap = 0u;
+    fresh->strain = 0u;
+    fresh->margin = 0u;
+    fresh->blind = 0u;
     vtol_sensors_start_settling(s);
 }
 
@@ -235,6 +508,7 @@ void vtol_sensors_init_at(vtol_sensors_state *s, const vtol_sensors_real u[VTOL_
 
         vtol_sensors_centre(u, y, w);
         vtol_sensors_rest_at(s, w);
+        vtol_sensors_remember(s, w);
     }
 }
 
@@ -243,14 +517,19 @@ vtol_sensors_status vtol_sensors_step(vtol_sensors_state *s, const vtol_sensors_
 {
     vtol_sensors_status status;
 
-    if (vtol_sensors_in_reach(u, y)) {
+    if (vtol_sensors_accepts(s, u, y)) {
         vtol_sensors_real w[VTOL_SENSORS_NZ];
 
         vtol_sensors_centre(u, y, w);
+        if (s->gap != 0u) {
+            vtol_sensors_resume(s, w);
+        }
+        vtol_sensors_remember(s, w);
         status = vtol_sensors_update(s, w, f);
+        vtol_sensors_recover(s);
     } else {
         vtol_sensors_clear(f, VTOL_SENSORS_NF);
-        vtol_sensors_start_settling(s);
+        vtol_sensors_refuse(s);
         status = VTOL_SENSORS_BAD_INPUT;
     }
     return status;
@@ -259,4 +538,9 @@ vtol_sensors_status vtol_sensors_step(vtol_sensors_state *s, const vtol_sensors_
 uint32_t vtol_sensors_alarms(const vtol_sensors_state *s)
 {
     return s->alarms;
+}
+
+uint32_t vtol_sensors_flags(const vtol_sensors_state *s)
+{
+    return ((s->blind != 0u) ? VTOL_SENSORS_FLAG_BLIND : 0u);
 }

@@ -16,7 +16,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define VTOL_SENSORS_DESIGN_HASH "ad1b42090d6b4235143bd786f111b0d759366654867434f3beb4a72b4731f3f0"
+#define VTOL_SENSORS_DESIGN_HASH "7b7334ac6112fe9765015047203714bef783fd5ed3aba2e9e685749db5a7d4a1"
 #define VTOL_SENSORS_DTYPE "float32"
 
 #define VTOL_SENSORS_NU 2 /* plant inputs: the commands */
@@ -27,18 +27,23 @@
 #define VTOL_SENSORS_DT 0.5f /* seconds between steps */
 
 /* Indices into u. */
-#define VTOL_SENSORS_U_COLLECTIVE 0 /* "collective": operating point 0.001923034, limit 1.37e+11 */
-#define VTOL_SENSORS_U_CYCLIC 1 /* "cyclic": operating point 0.0001479989, limit 1.37e+11 */
+#define VTOL_SENSORS_U_COLLECTIVE 0 /* "collective": operating point 0.001923034, range -5884.457 to 5884.46 */
+#define VTOL_SENSORS_U_CYCLIC 1 /* "cyclic": operating point 0.0001479989, range -4148.413 to 4148.413 */
 
 /* Indices into y. */
-#define VTOL_SENSORS_Y_HORIZONTAL_SPEED 0 /* "horizontal_speed": operating point 0.06627544, limit 1.37e+11 */
-#define VTOL_SENSORS_Y_VERTICAL_SPEED 1 /* "vertical_speed": operating point 0.01816449, limit 1.37e+11 */
-#define VTOL_SENSORS_Y_PITCH_RATE 2 /* "pitch_rate": operating point 0.0001952302, limit 1.37e+11 */
-#define VTOL_SENSORS_Y_PITCH_MIX 3 /* "pitch_mix": operating point 0.01589026, limit 1.37e+11 */
+#define VTOL_SENSORS_Y_HORIZONTAL_SPEED 0 /* "horizontal_speed": operating point 0.06627544, range -25903.36 to 25903.5 */
+#define VTOL_SENSORS_Y_VERTICAL_SPEED 1 /* "vertical_speed": operating point 0.01816449, range -33117.79 to 33117.83 */
+#define VTOL_SENSORS_Y_PITCH_RATE 2 /* "pitch_rate": operating point 0.0001952302, range -10144.85 to 10144.85 */
+#define VTOL_SENSORS_Y_PITCH_MIX 3 /* "pitch_mix": operating point 0.01589026, range -23577.31 to 23577.34 */
 
 /* Indices into f, and bits of the alarm word. */
-#define VTOL_SENSORS_F_HORIZONTAL_SPEED 0 /* "horizontal_speed": sensor, good, RMSE 0.0727, threshold 0.276 */
+#define VTOL_SENSORS_F_HORIZONTAL_SPEED 0 /* "horizontal_speed": sensor, good, RMSE 0.0728, threshold 0.276 */
 #define VTOL_SENSORS_F_VERTICAL_SPEED 1 /* "vertical_speed": sensor, good, RMSE 0.0956, threshold 0.374 */
+
+/* Bits of vtol_sensors_flags. */
+#define VTOL_SENSORS_FLAG_CALIBRATING 1u      /* still learning this run's trim and noise */
+#define VTOL_SENSORS_FLAG_OUTSIDE_SCHEDULE 2u /* the scheduling channel is beyond the log's range */
+#define VTOL_SENSORS_FLAG_BLIND 4u            /* too many samples were refused: silence proves nothing */
 
 #ifdef __cplusplus
 extern "C" {
@@ -56,9 +61,15 @@ typedef enum {
 /* The filter's memory. It may be copied; leave its members to the functions below. */
 typedef struct {
     vtol_sensors_real x[VTOL_SENSORS_NX]; /* the filter's states */
+    vtol_sensors_real last[VTOL_SENSORS_NU + VTOL_SENSORS_NY]; /* the latest sample, accepted or made up */
     uint32_t count[VTOL_SENSORS_NF]; /* steps that speak for changing each alarm */
     uint32_t alarms; /* a bit for each fault */
     uint32_t settling; /* steps until alarms may change */
+    uint32_t straying; /* counts down after a sample far from the usual */
+    uint32_t gap; /* refused samples in a row */
+    uint32_t strain; /* grows with refused samples, shrinks with accepted ones */
+    uint32_t margin; /* on the alarm levels after a gap */
+    uint32_t blind; /* whether too many samples were refused */
 } vtol_sensors_state;
 
 /*
@@ -88,8 +99,11 @@ void vtol_sensors_init_at(vtol_sensors_state *s, const vtol_sensors_real u[VTOL_
  * y  [in]       VTOL_SENSORS_NY measurements
  * f  [out]      VTOL_SENSORS_NF estimates of the faults VTOL_SENSORS_DELAY steps ago
  *
- * A sample with a value that is NaN, infinite or past its limit is refused:
- * the filter and its raised alarms stay as they were, and settling starts again.
+ * A sample with a value that is NaN, infinite or past its limit is refused.
+ * So is a spike: the first sample in a while that lies far outside the log's range.
+ * The filter makes up for it and keeps its alarms. After more than 10 in a row, or
+ * more than one in four for long, it sets VTOL_SENSORS_FLAG_BLIND and settles again.
+ * Keep calling while a sensor is silent, with NaN for its value.
  */
 vtol_sensors_status vtol_sensors_step(vtol_sensors_state *s, const vtol_sensors_real u[VTOL_SENSORS_NU], const vtol_sensors_real y[VTOL_SENSORS_NY],
                                       vtol_sensors_real f[VTOL_SENSORS_NF]);
@@ -99,11 +113,18 @@ vtol_sensors_status vtol_sensors_step(vtol_sensors_state *s, const vtol_sensors_
  *
  * An alarm rises when the magnitude of its estimate passes the threshold and stays
  * above the release level for 3 samples in all. It clears after 10 samples in a row
- * at or below the release level.
+ * at or below the release level. For a while after a refused sample, both levels are higher.
  *
  * s  [in]  the state
  */
 uint32_t vtol_sensors_alarms(const vtol_sensors_state *s);
+
+/*
+ * Return the VTOL_SENSORS_FLAG_... bits that hold after the latest step.
+ *
+ * s  [in]  the state
+ */
+uint32_t vtol_sensors_flags(const vtol_sensors_state *s);
 
 /*
  * Return true if this build computes every bit as designed. Call it at power-on.

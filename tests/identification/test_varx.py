@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 
 import fefgen
 from fefgen.identification import pooling
-from fefgen.identification.causality import instant_coupling
 from fefgen.identification.factor import accumulate
 from fefgen.identification.varx import fit_varx
 from fefgen.plants.benchmarks import vtol
 from fefgen.synthesis.faults import relative_degrees
 from fefgen.synthesis.model_based import predictor
+from fefgen.tuning.choose.feedthrough import instant_coupling
 from tests.simulated import identify, small_plant
 
 

@@ -23,7 +23,9 @@ def test_hard_logs_get_an_honest_verdict_on_every_channel(measured, name):
     record = load(name, measured)
     for channel in record.names:
         design, promise, score = trial(record, channel)
-        if design.faults[0].verdict == "poor":
+        if design.timing.settling >= 0.7 * len(record.values):
+            assert design.faults[0].verdict == "poor", channel
+        elif design.faults[0].verdict == "poor":
             assert score >= 0.25, channel
             assert any(cause in design.faults[0].cause for cause in TRUE_CAUSES[name]), channel
         else:

@@ -1,60 +1,72 @@
 """Choice of the VARX model, the delay and the bandwidth by cross-validated trials."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
+from fefgen.base.arrays import Array
+from fefgen.base.errors import FefgenError
 from fefgen.base.limits import MAX_ORDER
 from fefgen.base.progress import Progress
 from fefgen.designs.design import Bandwidth, Options
+from fefgen.identification.causality import informative_past
 from fefgen.tuning import policy
-from fefgen.tuning.request import Layout
 from fefgen.tuning.trials.candidate import angle_of
-from fefgen.tuning.trials.equilibria import Equilibria
-from fefgen.tuning.trials.folds import Excerpt, PartFactors
-from fefgen.tuning.trials.scoring import Curve, Model, ModelTrials, first_near_best, overall
+from fefgen.tuning.trials.excitation import excited_band
+from fefgen.tuning.trials.folds import HELD_OUT
+from fefgen.tuning.trials.model import Model
+from fefgen.tuning.trials.scoring import Curve, ModelTrials, coarse_angles, first_near_best, overall
+from fefgen.tuning.trials.setup import Setup
 
-COARSE_ANGLES = (None, *np.geomspace(3.0, 0.008, 9).tolist())
+
+def cycle_ladder(setup: Setup) -> list[float]:
+    """Return the bandwidths to try, in cycles per step. A lower one would settle for too long."""
+    pace, slowest = setup.probe.pace, policy.SETTLING_TIMES / (2 * np.pi * max(setup.allowed_settling, 1))
+    finer = [cycles / pace for cycles in policy.FINE_CYCLES]
+    ladder = [*(cycles for cycles in policy.FINE_CYCLES if cycles > 1.2 * finer[0]), *finer]
+    return [cycles for cycles in ladder if cycles >= slowest] or ladder[:1]
 
 
 class Search:
-    """Chooses what ``given`` leaves open, except the filter's order."""
+    """Chooses what ``given`` leaves open, except the filter's order.
 
-    def __init__(
-        self,
-        layout: Layout,
-        given: Options,
-        dt: float,
-        excerpt: Excerpt,
-        factors: PartFactors,
-        equilibria: Callable[[bool], Equilibria],
-    ) -> None:
-        self._given, self._dt = given, dt
-        self._angles = COARSE_ANGLES if given.bandwidth is None else (angle_of(given.bandwidth, dt),)
-        self._favourite = len(self._angles) // 2
-        self._trials = cache(
-            lambda model: ModelTrials(
-                model, layout, excerpt, factors, equilibria(model.feedthrough), given.delay
+    ``feedthroughs`` is in order of preference. After `choose`, ``errors`` are those of the choice.
+    """
+
+    def __init__(self, setup: Setup, given: Options, feedthroughs: Sequence[bool]) -> None:
+        self._setup, self._given, self._dt, self._feedthroughs = setup, given, setup.log.dt, feedthroughs
+        self._pasts = [given.past] if given.past else setup.pasts
+        factors, layout = setup.factors(self._pasts[-1]), setup.layout
+        self._trials = cache(lambda model: ModelTrials(setup, factors, model, layout.columns, given.delay))
+        # An actuator's fault is followed no faster than its command was ever moved.
+        narrow = np.flatnonzero(setup.excitation(1, feedthroughs[0]).narrow).tolist()
+        tops = [excited_band(setup.choosing_runs, column)[1] for column in narrow if column in layout.columns]
+        self._top, ladder = min(tops, default=np.inf), cycle_ladder(setup)
+        self._cycles = [cycles for cycles in ladder if cycles <= self._top] or ladder[-1:]
+        self._angles: Sequence[float | None] = (angle_of(given.bandwidth, self._dt),)
+        if given.bandwidth is None:
+            low, high = 2 * np.pi * self._cycles[-1], 2 * np.pi * self._cycles[0]
+            angles = coarse_angles(setup.probe.pace)[1:]
+            self._angles = [None] * (not tops) + list(
+                dict.fromkeys(np.clip(np.array(angles), low, high).tolist())
             )
-        )
-        self._persist_to = policy.LEAST_TRIED
+        self._favourite = len(self._angles) // 2
+        # Models that are short of a dead time all fail alike, so the search must not stop among them.
+        self._persist_to = max(informative_past(setup.reference, layout.inputs, False), policy.LEAST_TRIED)
         self._scores: dict[Model, float] = {}
         self.curves: dict[str, Curve] = {}
+        self.errors = np.full(len(layout.columns), np.inf)
 
-    def choose(
-        self, pasts: Sequence[int], informative: int, feedthroughs: Sequence[bool], progress: Progress
-    ) -> Options:
-        """Return the options with all but the order set. ``feedthroughs`` is in order of preference.
-
-        Models are tried at least up to the ``informative`` past: those short of a dead time all fail alike.
-        """
-        self._persist_to = max(informative, policy.LEAST_TRIED)
-        model = self._choose_exact(pasts, feedthroughs, progress)
+    def choose(self) -> Options:
+        """Return the options with all but the order set."""
+        progress = self._setup.progress
+        model = self._choose_exact(self._pasts, self._feedthroughs, progress)
         exact = model is not None
         if model is None:
-            model = self._choose_model(pasts, feedthroughs, progress)
+            model = self._choose_model(self._pasts, self._feedthroughs, progress)
         trials = self._trials(model)
 
         by_delay = trials.best_by_delay([None] if exact else self._angles)
@@ -65,14 +77,29 @@ class Search:
         # Delaying a band takes states in proportion to its width.
         widest = MAX_ORDER / (4 * max(delay * len(by_delay[0]), 1))
         free: tuple[Bandwidth, ...] = tuple(
-            self._hertz(cycles) for cycles in policy.FINE_CYCLES if cycles <= widest
+            self._hertz(cycles) for cycles in self._cycles if cycles <= widest
         )
-        free = ("full", *free) if widest >= 0.5 else free
+        free = ("full", *free) if widest >= 0.5 and None in self._angles else free
         bandwidths = free if self._given.bandwidth is None else (self._given.bandwidth,)
-        by_bandwidth = np.array([trials.at(angle_of(hertz, self._dt), delay) for hertz in bandwidths])
-        bandwidth = bandwidths[0 if exact else first_near_best(by_bandwidth)]
+        by_bandwidth = _until_hopeless(trials.at(angle_of(hertz, self._dt), delay) for hertz in bandwidths)
+        bandwidths = bandwidths[: len(by_bandwidth)]
         self.curves["bandwidth"] = Curve(bandwidths, by_bandwidth)
-        return replace(self._given, **vars(model), delay=delay, bandwidth=bandwidth)
+        options = [replace(self._given, **vars(model), delay=delay, bandwidth=hertz) for hertz in bandwidths]
+        best = 0 if exact else first_near_best(by_bandwidth)
+        usable = [best, *(index for index in range(best)[::-1] if by_bandwidth[index].max() <= policy.FAIR)]
+        chosen = next((index for index in usable if self._settles(options[index])), best)
+        self.errors = by_bandwidth[chosen]
+        return options[chosen]
+
+    def _settles(self, options: Options) -> bool:
+        """Whether short segments leave the filter time to alarm. Long ones always do, or nothing would."""
+        setup = self._setup
+        if setup.allowed_settling >= setup.probe.steps(policy.SLOW_SETTLING):
+            return True
+        with suppress(FefgenError):
+            member = setup.refit(options, HELD_OUT).member(policy.AMPLE_ORDER)
+            return member.settling(setup.excerpt(options.past or 1)) <= setup.allowed_settling
+        return False
 
     def _hertz(self, cycles_per_sample: float) -> float:
         """Round to a number that is easy to type, and not above the Nyquist frequency."""
@@ -125,7 +152,7 @@ class Search:
         """Return the best of ever longer models, stopping once they have ceased to improve."""
         best, least, stale = models[0], np.inf, 0
         for model in models:
-            if (value := score(model)) < 0.999 * least:
+            if (value := score(model)) < policy.ANY_GAIN * least:
                 best, least, stale = model, value, 0
             elif (stale := stale + 1) >= policy.PATIENCE and model.past >= self._persist_to:
                 break
@@ -143,13 +170,26 @@ class Search:
             while True:
                 near = [index for index in indices if abs(index - self._favourite) <= reach]
                 better = min(near, key=at)
-                if not at(better) < 0.999 * at(self._favourite):
+                if not at(better) < policy.ANY_GAIN * at(self._favourite):
                     break
                 self._favourite = better
             self._scores[model] = min(at(self._favourite), at(0))
         return self._scores[model]
 
 
+def _until_hopeless(errors: Iterable[Array]) -> Array:
+    """Collect the errors at falling bandwidths, until a usable least one lies well behind."""
+    table, least = [], np.inf
+    for row in errors:
+        table.append(row)
+        least = min(least, score := float(overall(row)))
+        if least < policy.FAIR and policy.HOPELESS * least < score < np.inf:
+            break
+    return np.array(table)
+
+
 def _preferred(models: Sequence[Model], score: Callable[[Model], float]) -> Model:
     """Return the first model, unless a later one is clearly better."""
-    return next(model for model in models if not score(model) > 1.1 * min(map(score, models)))
+    return next(
+        model for model in models if not score(model) > policy.CLEARLY_BETTER * min(map(score, models))
+    )

@@ -2,7 +2,6 @@
 
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,21 +11,10 @@ from fefgen.identification.pooling import Statistics
 from fefgen.logs.log import Log
 from fefgen.logs.names import Directory, Heading
 from fefgen.tuning import policy
-from fefgen.tuning.trials.blend import smoothed
+from fefgen.tuning.trials.blend import Scheduling, smoothed
 from fefgen.tuning.trials.folds import sample_runs
 
 _BLOCK_ROWS = 1 << 16
-
-
-@dataclass(frozen=True)
-class Scheduling:
-    """A checked scheduling channel. ``low`` and ``high`` bound its smoothed level, in its own unit."""
-
-    name: str
-    column: int
-    smoothing: float
-    low: float
-    high: float
 
 
 def scheduling_column(log: Log, name: str) -> int:

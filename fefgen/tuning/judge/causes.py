@@ -1,41 +1,40 @@
 """Why a fault's verdict is poor, and what to do about it. Each cause has a test of its own."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
+from functools import cache, cached_property
 
 import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.base.limits import MAX_ORDER
-from fefgen.designs.design import Design, Fault
+from fefgen.designs.describe import duration
+from fefgen.designs.design import Design, Fault, Options
 from fefgen.synthesis.bandwidth import inversion_noise
 from fefgen.synthesis.faults import relative_degrees, whitened_fault_parameters
 from fefgen.tuning import policy
-from fefgen.tuning.choose.model import COARSE_ANGLES
+from fefgen.tuning.choose.rate import delay_in_samples
 from fefgen.tuning.judge.error import ErrorBudget
-from fefgen.tuning.request import Layout
 from fefgen.tuning.trials.candidate import Family, angle_of
-from fefgen.tuning.trials.equilibria import Equilibria
-from fefgen.tuning.trials.folds import Excerpt
 from fefgen.tuning.trials.injection import independent_values
-from fefgen.tuning.trials.scoring import ModelTrials
+from fefgen.tuning.trials.model import Model
+from fefgen.tuning.trials.scoring import ModelTrials, coarse_angles
+from fefgen.tuning.trials.setup import Setup
 
 
 def _percent(share: float) -> str:
     return f"{100 * share:.0f} %" if share >= 0.1 else f"{100 * share:.2g} %"
 
 
-@dataclass(frozen=True, eq=False)
 class Causes:
-    """``trials(layout)`` tries the design's own model, at every delay, for the faults of a layout."""
+    """``given`` are the options as the user gave them, so that no advice names one that was not."""
 
-    design: Design
-    family: Family
-    budget: ErrorBudget
-    equilibria: Equilibria
-    excerpt: Excerpt
-    trials: Callable[[Layout], ModelTrials]
+    def __init__(
+        self, design: Design, given: Options, setup: Setup, family: Family, budget: ErrorBudget
+    ) -> None:
+        self.design, self.given, self.setup, self.family, self.budget = design, given, setup, family, budget
+        self._model = model = Model.of(design.options)
+        self.excerpt, factors = setup.excerpt(model.past), setup.factors(model.past)
+        self._trials = cache(lambda columns: ModelTrials(setup, factors, model, columns, None))
 
     def explained_faults(self) -> tuple[Fault, ...]:
         return tuple(
@@ -44,9 +43,12 @@ class Causes:
         )
 
     def _explain(self, index: int) -> str:
+        if self.design.faults[index].rmse <= policy.FAIR * self.design.fault_channels[index].spread:
+            return self._slow_settling()
         if cause := self._unsuited_options(index) or self._lookalike(index):
             return cause
         tests = (
+            self._unsure_feedthrough,
             self._low_passed,
             self._little_excitation,
             self._zero_near_one,
@@ -60,10 +62,26 @@ class Causes:
             "directly, or, for a dead time of over 64 samples, give a --past that covers it."
         )
 
+    def _slow_settling(self) -> str:
+        design = self.design
+        settling, usual = (n * design.decimation for n in (design.timing.settling, self.setup.usual_stretch))
+        return (
+            f"The filter takes {duration(design, settling)} to settle, but the log's usual unbroken stretch "
+            f"is {duration(design, usual)}, so in runs like these it could never alarm; record longer runs, "
+            "or give a higher --bandwidth."
+        )
+
+    def _advice(self, *options: str) -> str:
+        """Tell the user to leave out those of these options that were given, or else to try other values."""
+        given = [f"--{option}" for option in options if getattr(self.given, option) is not None]
+        return f"leave out {' and '.join(given)}" if given else f"try another --{options[0]}"
+
     def _least_errors(self, columns: tuple[int, ...]) -> tuple[list[int], Array]:
         """Return the delays, and each of these faults' least error at each, over all bandwidths."""
-        trials = self.trials(replace(self.family.layout, columns=columns))
-        return trials.delays, np.min([trials.by_delay(angle) for angle in COARSE_ANGLES], axis=0)
+        trials = self._trials(columns)
+        return trials.delays, np.min(
+            [trials.by_delay(angle) for angle in coarse_angles(self.setup.probe.pace)], axis=0
+        )
 
     @cached_property
     def _together(self) -> tuple[list[int], Array]:
@@ -71,10 +89,11 @@ class Causes:
 
     def _unsuited_options(self, index: int) -> str:
         degree = relative_degrees(self.family.fit.markov, self.family.layout.columns)[index]
-        if self.design.delay < degree:
+        delay, factor = self.family.synthesis.delay, self.design.decimation
+        if delay < degree and self.given.delay is not None:
             return (
                 "The delay is too short, since the fault reaches the outputs later; "
-                f"give --delay {degree} or more, or leave it out."
+                f"give --delay {delay_in_samples(degree, factor)} or more, or leave it out."
             )
         delays, errors = self._together[0], self._together[1][:, index]
         options, least = self.design.options, errors.min()
@@ -87,23 +106,20 @@ class Causes:
                 return ""
             return f"The paper's method does not suit this log; use --method optimal, where {reach}."
         if self.family.errors(MAX_ORDER, self.excerpt)[index] < policy.CLEARLY_LESS * reduced:
-            return f"The order is too low; raise --order or leave it out, and {reach}."
-        angle = angle_of(options.bandwidth, self.design.dt)
-        if (
-            not least
-            < policy.CLEARLY_LESS * self.trials(self.family.layout).at(angle, self.design.delay)[index]
-        ):
+            return f"The order is too low; {self._advice('order')}, and {reach}."
+        angle = angle_of(options.bandwidth, self.setup.log.dt)
+        if not least < policy.CLEARLY_LESS * self._trials(self.family.layout.columns).at(angle, delay)[index]:
             return ""
-        if least < policy.CLEARLY_LESS * errors[np.array(delays) <= self.design.delay].min(initial=np.inf):
+        if least < policy.CLEARLY_LESS * errors[np.array(delays) <= delay].min(initial=np.inf):
+            better = delay_in_samples(delays[int(np.argmax(errors <= policy.CLEARLY_BETTER * least))], factor)
             return (
-                "The delay is too short, as for a fault that acts late or through an unstable zero; leave "
-                f"out --delay and --bandwidth, and {reach} at a delay of "
-                f"{delays[int(np.argmax(errors <= 1.1 * least))]}."
+                "The delay is too short, as for a fault that acts late or through an unstable zero; "
+                f"{self._advice('delay', 'bandwidth')}, and {reach} at a delay of {better}."
             )
-        return (
-            "The bandwidth does not suit this fault; leave out --bandwidth, or give the fault a filter of "
-            f"its own, and {reach}."
-        )
+        if self.given.bandwidth is None and len(self.design.faults) == 1:
+            return ""
+        alone = ", or give the fault a filter of its own" * (len(self.design.faults) > 1)
+        return f"The bandwidth does not suit this fault; {self._advice('bandwidth')}{alone}, and {reach}."
 
     def _lookalike(self, index: int) -> str:
         layout = self.family.layout
@@ -133,24 +149,38 @@ class Causes:
         return independent_values(inputs - inputs.mean(axis=0))
 
     def _little_excitation(self, index: int) -> str:
-        layout, long_fit = self.family.layout, self.equilibria.long_fit
-        column = layout.columns[index]
+        layout, model = self.family.layout, self._model
+        column, excitation = layout.columns[index], self.setup.excitation(model.past, model.feedthrough)
         # A white input would give a leverage of about the lags over the samples.
-        shortfall = self.equilibria.leverage(long_fit)[index] * len(self.excerpt.parts) / long_fit.markov.past
-        unsure = (
-            shortfall > policy.SHORTFALL and self.budget.gain_error[index] > policy.CLEARLY_LESS * policy.FAIR
-        )
+        leverage = (excitation.leverage + excitation.unexcited)[:, column]
+        leverage = leverage + (np.abs(excitation.shifts[:, :, column]) ** 2).sum(axis=1)
+        shortfall = excitation.fault_power @ leverage * len(self.excerpt.parts) / policy.EXCITATION_PAST
+        risk = np.hypot(self.budget.gain_error[index], self.budget.untested[index])
+        unsure = shortfall > policy.SHORTFALL and risk > policy.CLEARLY_LESS * policy.FAIR
         weak = [channel for channel, moves in enumerate(self._moves) if moves < policy.FEW_MOVES]
         remedy = "record a longer log in which each input takes many independent steps, some of them long"
-        if column < layout.inputs:
+        narrow = np.flatnonzero(excitation.narrow).tolist()
+        if column not in weak and narrow and self.budget.untested[index] > policy.CLEARLY_LESS * policy.FAIR:
+            weak = narrow
+        elif column < layout.inputs:
             weak = [column] if column in weak or unsure else []
         elif unsure:
-            weak = weak or [int(np.abs(self.equilibria.drive[:, index]).argmax())]
+            drive = self.setup.equilibria(layout.columns, model.feedthrough).drive
+            weak = weak or [int(np.abs(drive[:, index]).argmax())]
             remedy = "add excitation that does not come from the controller, or leave out --inputs"
         if not weak:
             return ""
         names = " and ".join(f"'{layout.names[channel]}'" for channel in weak)
         return f"There is too little excitation on {names} to learn the response to it; {remedy}."
+
+    def _unsure_feedthrough(self, index: int) -> str:
+        if self.budget.other_reading[index] < policy.CLEARLY_LESS * policy.FAIR:
+            return ""
+        return (
+            "Inputs and outputs move together within a sample, and the log does not show whether through the "
+            "plant or a controller; give --no-feedthrough if an input is computed from the same sample's "
+            "outputs, and otherwise --feedthrough."
+        )
 
     def _zero_near_one(self, index: int) -> str:
         taps = whitened_fault_parameters(self.family.fit.markov, self.family.layout.columns)
@@ -171,7 +201,7 @@ class Causes:
             return ""
         return (
             "The log was low-pass filtered far below its sample rate, which leaves little to learn from; "
-            f"log unfiltered signals, or try a longer sample time, such as --dt {5 * self.design.dt:g}."
+            "log unfiltered signals, or average more of them with --decimate."
         )
 
     def _changing_plant(self, index: int) -> str:

@@ -1,6 +1,6 @@
 """The error to promise for a filter, measured on samples that its fit has not seen."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +8,16 @@ from scipy.special import chdtri
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import FefgenError
+from fefgen.designs.design import Options
+from fefgen.synthesis.smoother import fir_response
 from fefgen.tuning import policy
-from fefgen.tuning.judge.thresholds import gaussian_threshold, settling_samples
 from fefgen.tuning.trials.candidate import Candidate, Family
-from fefgen.tuning.trials.equilibria import Equilibria
-from fefgen.tuning.trials.folds import CHOOSING, HELD_OUT, Excerpt
+from fefgen.tuning.trials.folds import CHOOSING, HELD_OUT
 from fefgen.tuning.trials.injection import independent_values, rms
+from fefgen.tuning.trials.model import Model
+from fefgen.tuning.trials.scoring import gain_variance
+from fefgen.tuning.trials.settling import gaussian_threshold, settling_samples
+from fefgen.tuning.trials.setup import Setup
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +28,9 @@ class ErrorBudget:
     ----------
     unseen
         Settled fault-free estimates on parts of the log, each from a refit of the filter that was
-        fitted without that part.
+        fitted without that part, and the weights of its knots.
     held_out
-        The refit that has not seen the last part, with its operating point. None if it has no stable filter.
+        The refit that has not seen the held-out part. None if it has no stable filter.
     fitted_noise, unseen_noise
         RMS of the filter's own fault-free estimate, and of its refits'.
     rough_noise
@@ -37,19 +41,28 @@ class ErrorBudget:
     tracking
         RMS error on the probe fault alone.
     gain_error
-        What errors of the fitted static gains add when a real fault moves the plant.
+        What the fit's errors add when a real fault moves the plant.
+    cross_error
+        The standard error of the static leak from fault i into estimate j, at [i, j].
+    untested
+        What steps on the inputs would add, at frequencies that the log did not excite.
+    other_reading
+        The bias under real faults, if what was taken for feedthrough may well be a controller's work.
     start
         What is left of the start-up transient after the warm-up, as an RMS over a run.
     """
 
-    unseen: Mapping[int, Array]
-    held_out: tuple[Candidate, Array] | None
+    unseen: Sequence[tuple[Array, Array]]
+    held_out: Candidate | None
     fitted_noise: Array
     unseen_noise: Array
     rough_noise: Array
     noise_bound: Array
     tracking: Array
     gain_error: Array
+    cross_error: Array
+    untested: Array
+    other_reading: Array
     start: Array
 
     @property
@@ -61,56 +74,51 @@ class ErrorBudget:
         return np.sqrt(
             np.maximum(self.rough_noise, self.noise_bound) ** 2
             + self.tracking**2
-            + self.gain_error**2
+            + np.maximum(self.gain_error, self.other_reading) ** 2
+            + self.untested**2
             + self.start**2
         )
 
 
 def measure_errors(
-    final: Family,
-    member: Candidate,
-    order: int,
-    excerpt: Excerpt,
-    refit: Callable[[int], Family],
-    equilibria: Equilibria,
+    setup: Setup, options: Options, final: Family, member: Candidate, order: int, unsure: bool
 ) -> ErrorBudget:
-    """Measure a filter. ``refit(part)`` repeats its synthesis without that part and the held-out one."""
-    everything, rest = (*CHOOSING, HELD_OUT), final.fit.operating_point
-    early = rms(member.fault_free(excerpt, everything, rest, policy.WARM_UP))
-    thresholds = np.maximum(gaussian_threshold(early, policy.DEFAULT_RATE), policy.LEAST_THRESHOLD)
-    settling = max(
-        settling_samples(member.system, np.ones(len(member.injection)), thresholds), policy.WARM_UP
-    )
-    fitted = member.fault_free(excerpt, everything, rest, settling)
+    """Measure a filter, and its refits without each validation part and the held-out one.
+
+    If the feedthrough is ``unsure``, the promise must hold under the other reading too.
+    """
+    excerpt, probe, everything = setup.excerpt(options.past or 1), setup.probe, (*CHOOSING, HELD_OUT)
+    thresholds = gaussian_threshold(member.noise(excerpt, everything), policy.DEFAULT_RATE)
+    peaks = np.ones(len(member.injection))
+    settling = settling_samples(member.system, peaks, np.maximum(thresholds, policy.LEAST_THRESHOLD))
+    settling = max(settling, probe.steps(policy.WARM_UP))
+    fitted, weights = member.fault_free(excerpt, everything, settling)
 
     unseen, held_out = {}, None
     for part in (*excerpt.folds, HELD_OUT):
         try:
-            family = refit(part)
-            sibling = family.member(order)
+            sibling = setup.refit(options, part).member(order)
         except FefgenError:
             continue
-        if len(estimates := sibling.fault_free(excerpt, [part], family.fit.operating_point, settling)):
-            unseen[part] = estimates
+        if len((run := sibling.fault_free(excerpt, [part], settling))[0]):
+            unseen[part] = run
         if part == HELD_OUT:
-            held_out = sibling, family.fit.operating_point
-    pooled = np.vstack(list(unseen.values()) or [fitted])
-    rows = len(excerpt.parts)
-    stretch = max(rows // policy.STRETCHES, min(policy.LEAST_STRETCH, rows // policy.PARTS))
-    rough = np.max(
-        [_roughest(fitted, stretch), _roughest(pooled, stretch), rms(unseen.get(HELD_OUT, pooled))], axis=0
-    )
-    gain_error = np.hypot(_static_chance(final, member, equilibria), static_bias(final, member, equilibria))
+            held_out = sibling
+    runs = list(unseen.values()) or [(fitted, weights)]
+    pooled, rows = np.vstack([estimates for estimates, _ in runs]), len(excerpt.parts)
+    stretch = max(rows // policy.STRETCHES, min(probe.steps(policy.LEAST_STRETCH), rows // policy.PARTS))
+    last = unseen[HELD_OUT][0] if HELD_OUT in unseen else pooled
     return ErrorBudget(
-        unseen or {HELD_OUT: fitted},
+        runs,
         held_out,
         rms(fitted),
         rms(pooled),
-        rough,
+        np.max([_roughest(fitted, stretch), _roughest(pooled, stretch), rms(last)], axis=0),
         _upper_bound(pooled),
         member.tracking,
-        gain_error,
-        member.start_errors(excerpt, rest),
+        *_fit_errors(setup, Model.of(options), final, member),
+        _other_reading(setup, options, member) * unsure,
+        member.start_errors(excerpt),
     )
 
 
@@ -138,21 +146,31 @@ def _roughest(estimates: Array, length: int) -> Array:
     return _worst_stretch(estimates, length) * allowed / np.maximum(chance, allowed + np.finfo(float).tiny)
 
 
-def _static_gains(family: Family, member: Candidate) -> tuple[Array, Array]:
-    """Return the filter's static gain from the channels, and from the residual."""
-    gain = member.system.static_gain()
-    return gain, gain @ np.linalg.pinv(family.fit.markov.residual_taps().sum(axis=0), rcond=1e-9)
+def _fit_errors(setup: Setup, model: Model, family: Family, member: Candidate) -> tuple[Array, Array, Array]:
+    """Return the budget's ``gain_error``, ``cross_error`` and ``untested``."""
+    columns, markov = setup.layout.columns, family.fit.markov
+    equilibria = setup.equilibria(columns, model.feedthrough)
+    excitation = setup.excitation(model.past, model.feedthrough)
+    from_signals = member.centre.frequency_response(excitation.angles)
+    residual = fir_response(markov.residual_taps(), excitation.angles)
+    real, untested = excitation.squared_errors(
+        from_signals, from_signals @ np.linalg.pinv(residual, rcond=1e-9), columns
+    )
+    static, leverage = member.centre.static_gain(), equilibria.leverage(family.fit)
+    gain = static @ np.linalg.pinv(markov.residual_taps().sum(axis=0), rcond=1e-9)
+    noise = np.abs(np.diag(gain @ markov.covariance @ gain.T))
+    chance = np.sqrt(np.maximum(real, gain_variance(noise, leverage)))
+    bias = np.sqrt(equilibria.squared_bias(static, gain))
+    return np.hypot(chance, bias), np.sqrt(np.outer(leverage, noise)), np.sqrt(untested)
 
 
-def _static_chance(family: Family, member: Candidate, equilibria: Equilibria) -> Array:
-    gain = _static_gains(family, member)[1]
-    variances = np.abs(np.diag(gain @ family.fit.markov.covariance @ gain.T))
-    own = variances * equilibria.leverage(family.fit).sum()
-    # The long_fit fit overstates the risk by its many parameters, and at worst the whole fault is missed.
-    hidden = np.minimum(variances * equilibria.leverage(equilibria.long_fit).sum() / 4, 1.0)
-    return np.sqrt(np.maximum(own, hidden))
+def _other_reading(setup: Setup, options: Options, member: Candidate) -> Array:
+    """A smaller bias is left to a note, or sound logs of plants with feedthrough would all pay for it."""
+    bias = misread_bias(setup, options, member)
+    return bias * (bias > policy.FAIR)
 
 
-def static_bias(family: Family, member: Candidate, equilibria: Equilibria) -> Array:
-    """Return each estimate's bias at the equilibria to which real faults move the loop."""
-    return np.sqrt(equilibria.squared_bias(*_static_gains(family, member)))
+def misread_bias(setup: Setup, options: Options, member: Candidate) -> Array:
+    """Return each estimate's bias under real faults, if the feedthrough is the other way."""
+    shifts = setup.equilibria(setup.layout.columns, not options.feedthrough).shifts
+    return np.linalg.norm(member.centre.static_gain() @ shifts, axis=1)

@@ -1,70 +1,63 @@
-"""Alarm thresholds from fault-free estimates, and how long a filter takes to settle."""
+"""Alarm thresholds from fault-free estimates."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.ndimage import minimum_filter1d
 
 from fefgen.base.arrays import Array
 from fefgen.designs.design import AlarmTiming
-from fefgen.designs.validation import MAX_SETTLING
-from fefgen.synthesis.system import System
+from fefgen.designs.validation import MAX_PERSISTENCE
 from fefgen.tuning import policy
-from fefgen.tuning.trials.injection import rms
-
-_STRIDE = 64
-"""Lags summed between two checks of what is left. It changes no result."""
+from fefgen.tuning.trials.injection import Probe, rms
+from fefgen.tuning.trials.settling import gaussian_threshold
 
 
-def alarm_levels(estimates: Array) -> Array:
+def alarm_timing(probe: Probe, settling: int = 0) -> AlarmTiming:
+    counts = (min(probe.steps(beats), MAX_PERSISTENCE) for beats in (policy.RAISE_AFTER, policy.CLEAR_AFTER))
+    return AlarmTiming(settling, *counts)
+
+
+def alarm_levels(estimates: Array, raise_after: int) -> Array:
     """Return, for each sample, the threshold under which an alarm would start there."""
-    size, run = np.abs(estimates), AlarmTiming.raise_after
-    levels = size[: max(len(size) - run + 1, 0)]
-    for later in range(1, run):
-        levels = np.minimum(levels, size[later : later + len(levels)] / policy.RELEASE)
-    return levels
+    size, count = np.abs(estimates), max(len(estimates) - raise_after + 1, 0)
+    if not count:
+        return size[:0]
+    lowest = minimum_filter1d(size, raise_after, axis=0, origin=-(raise_after // 2))
+    return np.minimum(size, lowest / policy.RELEASE)[:count]
 
 
-def gaussian_threshold(noise: Array, rate: float) -> Array:
-    """Return the level that a Gaussian estimate passes at this rate. Alarms are rarer still."""
-    return -ndtri(rate / 2) * noise
+def knot_scales(unseen: Sequence[tuple[Array, Array]]) -> Array:
+    """Return each fault's noise near each knot over its noise anywhere, from estimates and knots' weights.
+
+    A knot that the log seldom visits is taken to be as rough as the roughest.
+    """
+    estimates, weights = (np.vstack(parts) for parts in zip(*unseen, strict=True))
+    squares, rows = estimates**2 + policy.LEAST_THRESHOLD**2, weights.sum(axis=0)[:, None]
+    if len(rows) == 1:
+        return np.ones((1, squares.shape[1]))
+    sums, prior = weights.T @ squares, policy.KNOT_PRIOR_ROWS
+    roughest = ((sums + prior * squares.mean(axis=0)) / (rows + prior)).max(axis=0)
+    return np.sqrt((sums + prior * roughest) / (rows + prior) / squares.mean(axis=0))
 
 
-def measured_threshold(samples: Iterable[Array], noise: Array, rate: float) -> Array:
+def measured_threshold(runs: Sequence[Array], noise: Array, rate: float, probe: Probe) -> Array:
     """Return the threshold for this false-alarm rate, from runs of fault-free estimates.
 
     Beyond what the samples show, their tail is continued as an exponential. That is heavier than a
     Gaussian's, and it follows the bursts of a measured log.
     """
-    runs = list(samples)
-    ranked = -np.sort(-np.vstack([alarm_levels(run) for run in runs]), axis=0)
+    raise_after = alarm_timing(probe).raise_after
+    ranked = -np.sort(
+        -np.vstack([np.zeros((1, len(noise))), *(alarm_levels(run, raise_after) for run in runs)]), axis=0
+    )
     count = max(
         min(policy.TAIL_EVENTS, len(ranked) // 10),
         min(int(policy.TAIL_SHARE * len(ranked)), 10 * policy.TAIL_EVENTS),
     )
-    if rate * len(ranked) >= count:
+    if not count or rate * len(ranked) >= count:
         tail = ranked[int(rate * len(ranked))]
     else:
         excess = (ranked[:count] - ranked[count]).mean(axis=0)
         tail = ranked[count] + excess * np.log(count / (rate * len(ranked)))
     return np.maximum(tail, gaussian_threshold(np.maximum(noise, rms(np.vstack(runs))), rate))
-
-
-def settling_samples(system: System, peaks: Array, thresholds: Array) -> int:
-    """Return the samples after which an unknown past moves no estimate past its release level.
-
-    That effect is at most the tail of the impulse response, summed in magnitude over signals that
-    stay within ``peaks``. Slow tails are summed in ever longer strides.
-    """
-    reach = system.b * (policy.START_RANGE * peaks)
-    rows, leap, stride = system.c / (policy.RELEASE * thresholds[:, None]), system.a, 1
-    lags, shares = [0], []
-    while lags[-1] < MAX_SETTLING and np.abs(rows).sum() * np.abs(reach).sum() * stride > 1e-6:
-        for _ in range(_STRIDE):
-            shares.append(stride * np.abs(rows @ reach).sum(axis=1))
-            lags.append(lags[-1] + stride)
-            rows = rows @ leap
-        if len(shares) >= 4 * _STRIDE:
-            leap, stride = leap @ leap, 2 * stride
-    tails = np.cumsum(np.reshape(shares, (-1, len(rows)))[::-1], axis=0)[::-1]
-    return min(lags[int(np.sum(tails.max(axis=1) > 1.0))], MAX_SETTLING)

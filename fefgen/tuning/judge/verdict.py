@@ -6,23 +6,41 @@ from dataclasses import replace
 import numpy as np
 
 from fefgen.base.arrays import Array
-from fefgen.designs.design import AlarmTiming, Channel, Design, Fault, Options, Verdict
+from fefgen.designs.design import Channel, Design, Fault, Options, Verdict
+from fefgen.designs.stages import Schedule
 from fefgen.kernel.accuracy import rounding_errors
 from fefgen.kernel.build import build_kernel
 from fefgen.tuning import policy
-from fefgen.tuning.judge.thresholds import settling_samples
+from fefgen.tuning.choose.rate import delay_in_samples
+from fefgen.tuning.judge.thresholds import alarm_timing
 from fefgen.tuning.request import Layout
+from fefgen.tuning.trials.blend import Blend
 from fefgen.tuning.trials.candidate import Candidate
+from fefgen.tuning.trials.settling import settling_samples
+
+_VERDICTS: tuple[Verdict, ...] = ("good", "fair", "poor")
 
 
 def verdict_of(error: float) -> Verdict:
     return "good" if error <= policy.GOOD else "fair" if error <= policy.FAIR else "poor"
 
 
-def step_responses(member: Candidate) -> Array:
-    """Return estimate i at sample k after a unit step of fault j, at [k, i, j]."""
-    steps = (np.tile(direction, (policy.STEP_SAMPLES, 1)) for direction in member.injection.T)
-    return np.stack([member.rounded.run(step)[0] for step in steps], axis=2)
+def with_settling(design: Design, usual_stretch: int) -> Design:
+    """Lower the verdicts of a filter that would spend a run like the log's, or most of it, settling."""
+    blind = design.timing.settling / usual_stretch
+    ceiling = 2 if blind >= 1 else int(blind > policy.MOST_BLIND)
+    faults = (replace(f, verdict=_VERDICTS[max(_VERDICTS.index(f.verdict), ceiling)]) for f in design.faults)
+    return replace(design, faults=tuple(faults))
+
+
+def _step_responses(member: Candidate) -> tuple[Array, Array]:
+    """Return the peak and the lasting part of estimate i after a unit step of fault j, at [knot, i, j]."""
+    length, shape = member.probe.steps(policy.HOLD_BEATS), (-1, member.faults, member.faults)
+    responses = (member.rounded.run(np.tile(step, (length, 1)))[0] for step in member.injection.T)
+    peaks, ends = np.array([(np.abs(run).max(axis=0), run[-1]) for run in responses]).transpose(1, 2, 0)
+    return peaks.reshape(shape), np.minimum(ends, member.system.static_gain() @ member.injection).reshape(
+        shape
+    )
 
 
 def assemble(
@@ -35,16 +53,23 @@ def assemble(
     errors: Array,
     noise: Array,
     thresholds: Array,
+    scales: Array | None = None,
 ) -> Design:
-    """Return the design in the channels' own units. The last three arguments are in spreads."""
+    """Return the design in the channels' own units.
+
+    Errors, noise and thresholds are in spreads. ``scales`` multiply the last two at each knot of a bank.
+    """
     spread = np.array([channel.spread for channel in channels])
     peaks = np.array([max(c.high - c.offset, c.offset - c.low) for c in channels]) / spread
     units = spread[list(layout.columns)]
     thresholds = np.maximum(thresholds, policy.LEAST_THRESHOLD)
-    steps = step_responses(member)
-    leakage = np.abs(steps).max(axis=0) * (1 - np.eye(len(units))) * units[:, None] / units
-    held = np.minimum(np.diag(steps[-1]), np.diag(member.system.static_gain() @ member.injection))
-    smallest = (thresholds + policy.STEP_MARGIN * noise) * units / np.maximum(held, 1e-3)
+    scales = np.ones((1, len(units))) if scales is None else scales
+    highest, lasting = _step_responses(member)
+    leakage = highest.max(axis=0) * (1 - np.eye(len(units))) * units[:, None] / units
+    held = np.einsum("kii->ki", lasting)
+    needed = (thresholds + policy.STEP_MARGIN * noise) * units * scales
+    smallest = (needed / np.maximum(held, policy.LEAST_HELD)).max(axis=0)
+    settling = settling_samples(member.system, peaks, (thresholds * scales).ravel())
     faults = tuple(
         Fault(
             name=name,
@@ -53,7 +78,7 @@ def assemble(
             noise=float(noise[index] * units[index]),
             threshold=float(thresholds[index] * units[index]),
             release=float(policy.RELEASE * thresholds[index] * units[index]),
-            smallest_step=float(smallest[index]) if held[index] > 0.1 else None,
+            smallest_step=float(smallest[index]) if held[:, index].min() > policy.LEAST_HELD else None,
             leakage=tuple(leakage[:, index].tolist()),
         )
         for index, name in enumerate(layout.fault_names)
@@ -63,12 +88,21 @@ def assemble(
         outputs=tuple(channels[layout.inputs :]),
         faults=faults,
         dt=float(dt),
-        delay=member.delay,
-        filter=member.system.scaled(1 / spread, units),
+        delay=delay_in_samples(member.delay, member.probe.decimation),
+        filter=member.system.scaled(1 / spread, np.tile(units, len(scales))),
         blocks=member.blocks,
-        timing=AlarmTiming(max(settling_samples(member.system, peaks, thresholds), member.delay + 1)),
+        timing=alarm_timing(member.probe, max(settling, member.delay + 1)),
         options=options,
+        decimation=member.probe.decimation,
+        schedule=_schedule(member.blend, channels, units, scales) if member.blend else None,
     )
+
+
+def _schedule(blend: Blend, channels: Sequence[Channel], units: Array, scales: Array) -> Schedule:
+    channel = channels[blend.column]
+    knots = channel.offset + channel.spread * blend.knots
+    biases, factors = (tuple(map(tuple, table.tolist())) for table in (blend.biases * units, scales))
+    return Schedule(channel.name, tuple(knots.tolist()), blend.smoothing, biases, factors)
 
 
 def float32_error(design: Design) -> Array:
@@ -82,11 +116,17 @@ def float32_error(design: Design) -> Array:
         tuple(Channel(c.name, "", 0.0, 1.0, -4.0, 4.0) for c in group)
         for group in (design.inputs, design.outputs)
     )
+    schedule = design.schedule
+    if schedule:
+        channel = next(channel for channel in design.channels if channel.name == schedule.channel)
+        knots = tuple((knot - channel.offset) / channel.spread for knot in schedule.knots)
+        schedule = replace(schedule, knots=knots, biases=tuple(map(tuple, schedule.biases / units)))
     plain = replace(
         design,
         inputs=inputs,
         outputs=outputs,
         faults=tuple(replace(fault, threshold=1.0, release=policy.RELEASE) for fault in design.faults),
-        filter=design.filter.scaled(spread, 1 / units),
+        filter=design.filter.scaled(spread, np.resize(1 / units, len(design.filter.d))),
+        schedule=schedule,
     )
     return rounding_errors(plain, build_kernel(plain, "float32"))

@@ -1,17 +1,17 @@
 """One pass of the finished filter over the whole log, of which trials saw only a part."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fefgen.base.arrays import Array
-from fefgen.base.progress import Progress
-from fefgen.designs.design import Design
-from fefgen.estimation.replay import replay
-from fefgen.logs.log import Log
+from fefgen.designs.design import AlarmTiming
+from fefgen.identification.pooling import blocks
 from fefgen.tuning import policy
 from fefgen.tuning.judge.thresholds import alarm_levels
+from fefgen.tuning.trials.candidate import Candidate
 from fefgen.tuning.trials.injection import rms
+from fefgen.tuning.trials.setup import Setup
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,19 +22,24 @@ class WholeLog:
     roughest: Array
 
 
-def run_whole_log(design: Design, log: Log, allowed: int, progress: Progress) -> WholeLog:
-    """Run the log, finding the threshold that at most ``allowed`` of its samples would pass."""
-    faults, done = len(design.faults), 0
-    highest, roughest = np.zeros((allowed + 1, faults)), np.zeros(faults)
+def run_whole_log(
+    setup: Setup, member: Candidate, scales: Array, timing: AlarmTiming, allowed: int
+) -> WholeLog:
+    """Run the log, finding the threshold that at most ``allowed`` of its steps would pass."""
+    log, done = setup.log, 0
+    highest, roughest = np.zeros((allowed + 1, member.faults)), np.zeros(member.faults)
     for segment in log.segments:
-        tail = np.empty((0, faults))
-        for start, estimates in replay(design, segment):
-            settled = np.vstack([tail, estimates[max(design.timing.settling - start, 0) :]])
-            levels = np.vstack([highest, alarm_levels(settled)])
+        signals = map(setup.scale.normalized, blocks(replace(log, segments=(segment,))))
+        tail, unsettled = np.empty((0, member.faults)), timing.settling
+        for estimates, weights in member.stream(signals):
+            scaled = np.vstack([tail, (estimates / (weights @ scales))[unsettled:]])
+            levels = np.vstack([highest, alarm_levels(scaled, timing.raise_after)])
             highest = np.partition(levels, -len(highest), axis=0)[-len(highest) :]
-            if len(settled) >= policy.LEAST_BLOCK:
-                roughest = np.maximum(roughest, rms(settled))
-            tail, done = settled[1 - design.timing.raise_after :], done + len(estimates)
-            progress("Setting thresholds", done / log.samples)
-    spreads = design.spreads[list(design.fault_columns)]
-    return WholeLog(highest.min(axis=0) / spreads, roughest / spreads)
+            settled = estimates[unsettled:]
+            pieces = len(settled) // max(policy.BLOCK_ROWS, setup.probe.steps(policy.LEAST_BLOCK))
+            if len(settled) >= setup.probe.steps(policy.LEAST_BLOCK):
+                roughest = np.max([roughest, *map(rms, np.array_split(settled, max(pieces, 1)))], axis=0)
+            tail = scaled[max(len(scaled) + 1 - timing.raise_after, 0) :]
+            unsettled, done = max(unsettled - len(estimates), 0), done + len(estimates)
+            setup.progress("Setting thresholds", done / log.samples)
+    return WholeLog(highest.min(axis=0), roughest)

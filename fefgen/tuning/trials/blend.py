@@ -8,6 +8,17 @@ from scipy.signal import lfilter
 from fefgen.base.arrays import Array
 
 
+@dataclass(frozen=True)
+class Scheduling:
+    """A checked scheduling channel. ``low`` and ``high`` bound its smoothed level, in its own unit."""
+
+    name: str
+    column: int
+    smoothing: float
+    low: float
+    high: float
+
+
 def smoothed(values: Array, smoothing: float, level: float | None = None) -> Array:
     """Return the level after each value. By default it starts at the first."""
     before = values[0] if level is None else level
@@ -33,6 +44,7 @@ class Blend:
         """Return each knot's weight, shape (samples, knots). Beyond the knots the nearest end holds."""
         return np.column_stack([np.interp(levels, self.knots, unit) for unit in np.eye(len(self.knots))])
 
-    def blended(self, outputs: Array, levels: Array) -> Array:
-        bank = outputs.reshape(len(outputs), *self.biases.shape) + self.biases
-        return np.einsum("tk,tkf->tf", self.weights(levels), bank)
+    def blended(self, outputs: Array, weights: Array) -> Array:
+        return np.einsum(
+            "tk,tkf->tf", weights, outputs.reshape(len(outputs), *self.biases.shape) + self.biases
+        )
