@@ -21,8 +21,11 @@ DECIMATION_RATIO = 3
 
 # The probe: the fault that trials inject
 
-PROBE_LEVELS = ((0, 0), (99, 0), (100, 1), (699, 1), (700, 0.5), (900, 0.5), (999, 0))
-"""Beats and levels: two steps and a ramp, as a part breaks, is eased and recovers."""
+PROBE_LEVELS = ((0, 0), (100, 0), (100, 1), (700, 1), (700, 0.5), (900, 0.5), (999, 0))
+"""Beats and levels: two steps and a ramp, as a part breaks, is eased and recovers.
+
+The steps take one sample at any rate. A ramp of a beat would hide the frequencies that it cancels.
+"""
 PROBE_SINES = ((0.5, 100, 200, 600), (0.25, 50, 750, 850))
 """Size, period, start and stop of sines on top, since a loss of effectiveness swings with the command."""
 SWING_SIZE, SWING_PERIOD = 0.5, 20
