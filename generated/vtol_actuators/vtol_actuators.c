@@ -97,7 +97,7 @@ static inline bool vtol_actuators_is_usual(const vtol_actuators_real u[VTOL_ACTU
 {
     return (vtol_actuators_magnitude(u[0] - 0.0019230344f) < vtol_actuators_magnitude(31.383781f))
         && (vtol_actuators_magnitude(u[1] - 0.0001479989f) < vtol_actuators_magnitude(22.685966f))
-        && (vtol_actuators_magnitude(y[0] - 0.06627544f) < vtol_actuators_magnitude(138.15163f))
+        && (vtol_actuators_magnitude(y[0] - 0.06627544f) < vtol_actuators_magnitude(181.88016f))
         && (vtol_actuators_magnitude(y[1] - 0.018164495f) < vtol_actuators_magnitude(176.62833f))
         && (vtol_actuators_magnitude(y[2] - 0.00019523017f) < vtol_actuators_magnitude(54.10589f))
         && (vtol_actuators_magnitude(y[3] - 0.015890265f) < vtol_actuators_magnitude(125.74576f));

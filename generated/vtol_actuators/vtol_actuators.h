@@ -16,7 +16,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define VTOL_ACTUATORS_DESIGN_HASH "b3a5c25a1761a07153192285d66bff9390079cc43e2d58eb6a82e125a4e2f0ac"
+#define VTOL_ACTUATORS_DESIGN_HASH "f571e24e729306198705ca6c00001ebb694e5c9b44c0629c5e6fded85742f4e4"
 #define VTOL_ACTUATORS_DTYPE "float32"
 
 #define VTOL_ACTUATORS_NU 2 /* plant inputs: the commands */

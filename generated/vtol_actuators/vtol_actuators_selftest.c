@@ -240,10 +240,10 @@ bool vtol_actuators_selftest(void)
         {{22.686115f, 0.0f}, {1, -1}, 1u, false}, /* channel 1 past its usual range */
         {{-22.685816f, 0.0f}, {1, -1}, 1u, false}, /* channel 1 at its usual range */
         {{-22.685818f, 0.0f}, {1, -1}, 1u, false}, /* channel 1 past its usual range */
-        {{138.21788f, 0.0f}, {2, -1}, 1u, false}, /* channel 2 at its usual range */
-        {{138.2179f, 0.0f}, {2, -1}, 1u, false}, /* channel 2 past its usual range */
-        {{-138.08534f, 0.0f}, {2, -1}, 1u, false}, /* channel 2 at its usual range */
-        {{-138.08536f, 0.0f}, {2, -1}, 1u, false}, /* channel 2 past its usual range */
+        {{181.94641f, 0.0f}, {2, -1}, 1u, false}, /* channel 2 at its usual range */
+        {{181.94643f, 0.0f}, {2, -1}, 1u, false}, /* channel 2 past its usual range */
+        {{-181.81387f, 0.0f}, {2, -1}, 1u, false}, /* channel 2 at its usual range */
+        {{-181.81389f, 0.0f}, {2, -1}, 1u, false}, /* channel 2 past its usual range */
         {{176.64647f, 0.0f}, {3, -1}, 1u, false}, /* channel 3 at its usual range */
         {{176.64648f, 0.0f}, {3, -1}, 1u, false}, /* channel 3 past its usual range */
         {{-176.61015f, 0.0f}, {3, -1}, 1u, false}, /* channel 3 at its usual range */
@@ -337,5 +337,5 @@ bool vtol_actuators_selftest(void)
     for (int32_t i = 0; i < 123; i++) {
         checksum = vtol_actuators_run_probe(checksum, &s, &probes[i]);
     }
-    return vtol_actuators_run_noise(checksum, &s) == 0x08BB87F8u;
+    return vtol_actuators_run_noise(checksum, &s) == 0x301DD5CCu;
 }

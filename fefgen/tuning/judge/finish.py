@@ -50,7 +50,8 @@ def finished_design(
         thresholds=np.max([thresholds, *floors], axis=0),
     )
     beat = probe.pace * probe.decimation
-    guard = fit_guard(design, guard_for(channels, beat), sample_runs(log, pace=beat))
+    shifts = np.abs(setup.equilibria(setup.layout.columns, bool(options.feedthrough)).shifts).max(axis=1)
+    guard = fit_guard(design, guard_for(channels, beat, shifts.tolist()), sample_runs(log, pace=beat))
     return with_settling(replace(design, guard=guard), setup.usual_stretch), budget
 
 
