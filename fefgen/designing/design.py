@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress, silent
+from fefgen.designing.odd import without_odd_stretches
 from fefgen.designing.options import checked, per_sample
 from fefgen.designing.source import Source, read_source
 from fefgen.designs.design import Bandwidth, Design, Options
@@ -151,6 +152,10 @@ def design_with_evidence(
     else:
         detecting.check_options(options)
     found = read_source(source, inputs, outputs, bool(faults), bool(options.keep_all), progress, reading)
+    if not options.keep_all:
+        sound, odd = without_odd_stretches(found.log, len(found.inputs))
+        left_out = sorted((*found.left_out, *odd), key=lambda one: (one.log, one.start))
+        found = replace(found, log=sound, left_out=tuple(left_out))
     log, channels = found.log, [*found.inputs, *found.outputs]
     options = per_sample(options, hourly, log) if hourly else options
     evidence: Evidence | DetectorEvidence

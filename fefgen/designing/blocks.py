@@ -1,0 +1,101 @@
+"""A log as the moments of short blocks, from which a predictor of any subset of them follows."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fefgen.base.arrays import Array
+from fefgen.logs.log import Log
+
+_CHUNK = 1 << 15
+_RIDGE = 1e-8
+"""Of each regressor's variance. It only keeps collinear channels solvable."""
+
+Mask = np.ndarray
+
+
+class Place(NamedTuple):
+    segment: int
+    row: int
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """For each block, the sums of products of ``z(k), ..., z(k - past), 1``, its run, and its ends."""
+
+    moments: Array
+    runs: np.ndarray
+    ends: list[tuple[Place, Place]]
+    inputs: int
+    channels: int
+
+    @property
+    def rows(self) -> Array:
+        return self.moments[:, -1, -1]
+
+    @property
+    def means(self) -> Array:
+        return self.moments[:, -1, : self.channels] / self.rows[:, None]
+
+    @property
+    def variances(self) -> Array:
+        """Of each channel about its mean in the block."""
+        squares = np.einsum("bii->bi", self.moments)[:, : self.channels]
+        return np.asarray(np.maximum(squares / self.rows[:, None] - self.means**2, 0))
+
+    def covariance(self, fitted: Mask) -> tuple[Array, Array]:
+        """Return the covariance about each run's own means, and for each block those means."""
+        scatter, means = np.zeros(self.moments.shape[1:]), np.empty(self.moments.shape[:2])
+        for run in np.unique(self.runs):
+            mine = self.runs == run
+            counted = (mine & fitted).any()
+            sums = self.moments[mine & fitted if counted else mine].sum(axis=0)
+            means[mine] = sums[-1] / sums[-1, -1]
+            scatter += counted * (sums - np.outer(sums[-1], sums[-1]) / sums[-1, -1])
+        return scatter[:-1, :-1] / self.rows[fitted].sum(), means[:, :-1]
+
+    def misfits(self, fitted: Mask, with_inputs: bool = True) -> Array:
+        """Fit a predictor to some blocks. Return its residual's mean products in every block."""
+        covariance, means = self.covariance(fitted)
+        columns, outputs = np.arange(len(covariance)), np.arange(self.inputs, self.channels)
+        is_input = columns % self.channels < self.inputs
+        used = columns[np.where(is_input, with_inputs, columns >= self.channels) & (np.diag(covariance) > 0)]
+        spreads = np.sqrt(np.diag(covariance)[used])[:, None]
+        gram = covariance[np.ix_(used, used)] / spreads / spreads.T + _RIDGE * np.eye(len(used))
+        weights = np.zeros((len(covariance), len(outputs)))
+        weights[used] = -np.linalg.solve(gram, covariance[np.ix_(used, outputs)] / spreads) / spreads
+        weights[outputs] = np.eye(len(outputs))
+        each = np.concatenate(
+            [np.broadcast_to(weights, (len(means), *weights.shape)), -(means @ weights)[:, None]], 1
+        )
+        summed = self.moments @ each / self.rows[:, None, None]
+        return np.asarray(each.transpose(0, 2, 1) @ summed)
+
+
+def blocks_of(log: Log, inputs: int, past: int, length: int) -> Blocks:
+    """Cut each run into blocks of about this many rows. A block may span gaps, and no regressor does."""
+    channels, moments, runs, ends = len(log.names), [], [], []
+    longest = max(log.segments, key=len)
+    middle = len(longest) // 2
+    centre = np.median(longest.values(max(middle - _CHUNK, 0), min(middle + _CHUNK, len(longest))), axis=0)
+    for number, run in enumerate(log.runs):
+        total = sum(max(len(log.segments[index]) - past, 0) for index in run)
+        size, room = -(-total // max(total // length, 1)), 0
+        for index in run:
+            segment, row = log.segments[index], past
+            while row < len(segment):
+                if not room:
+                    moments.append(np.zeros((channels * (past + 1) + 1,) * 2))
+                    runs.append(number)
+                    ends.append((Place(index, row * (row > past)),) * 2)
+                    room = size
+                count = min(room, len(segment) - row, _CHUNK)
+                z = segment.values(row - past, row + count) - centre
+                lagged = np.hstack(
+                    [*(z[past - lag : len(z) - lag] for lag in range(past + 1)), np.ones((count, 1))]
+                )
+                moments[-1] += lagged.T @ lagged
+                row, room = row + count, room - count
+                ends[-1] = ends[-1][0], Place(index, row)
+    return Blocks(np.array(moments), np.array(runs), ends, inputs, channels)
