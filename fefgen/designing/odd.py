@@ -55,7 +55,7 @@ def without_odd_stretches(log: Log, inputs: int) -> tuple[Log, tuple[LeftOut, ..
 def _odd_stretches(blocks: Blocks) -> list[tuple[np.ndarray, float]]:
     """Return the blocks and the energy of each odd stretch, the worst first."""
     offsets, squares = _distances(blocks)
-    far = (offsets[:, : blocks.inputs] > policy.FAR_SPREADS**2).any(axis=1)
+    far = offsets[:, : blocks.inputs].max(axis=1, initial=0) > policy.FAR_SPREADS**2
     kept = near = squares.sum(axis=1) <= np.quantile(squares.sum(axis=1), policy.TYPICAL_SHARE)
     for round_ in range(_MOST_ROUNDS):
         misfits = blocks.misfits(kept)

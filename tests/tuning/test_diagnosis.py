@@ -48,7 +48,7 @@ def test_a_plant_that_changes_within_the_log():
     rng = np.random.default_rng(0)
     u, noise = rng.standard_normal((2, 3000))
     y = lfilter([0, 1], [1, -0.5], u) + 0.01 * noise + 3.0 * (np.arange(3000) > 2600)
-    design = fefgen.design({"u": u, "y": y}, inputs="u", outputs="y", faults="u")
+    design = fefgen.design({"u": u, "y": y}, inputs="u", outputs="y", faults="u", keep_all=True)
     assert "does not hold for the whole log" in cause_of(design)
 
 

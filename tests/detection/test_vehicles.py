@@ -1,0 +1,71 @@
+"""Detectors on a nonlinear multirotor whose motors really fail, and on autopilots' logs."""
+
+import json
+import shlex
+
+import numpy as np
+import pytest
+
+import fefgen
+from fefgen.designs.file import design_hash
+from fefgen.plants.multirotor import IMU, Multirotor, fly
+
+
+@pytest.fixture(scope="module", params=[4, 6])
+def design(request):
+    motors = [f"m{number + 1}" for number in range(request.param)]
+    log = fly(Multirotor(1, rotors=request.param), 60).log
+    return fefgen.design(log, inputs=motors, outputs=IMU, detect="loss=0.2")
+
+
+def alarms(design, seed, seconds, wind=3, gust=1, **fault):
+    vehicle = Multirotor(seed, rotors=len(design.inputs), wind=wind, gust=gust)
+    return fefgen.estimate(design, fly(vehicle, seconds, at=3, **fault).log).alarms
+
+
+def test_a_mixer_is_an_assumption_that_the_verdict_names(design):
+    mixed = len(design.inputs) > 4
+    assert {(fault.verdict, "mixer" in fault.cause) for fault in design.faults} == {
+        ("fair" if mixed else "good", mixed)
+    }
+
+
+@pytest.mark.parametrize(("motor", "loss", "lasting", "limit"), [("m1", 0.2, 2, 0.15), ("m4", 1.0, 1, 0.08)])
+def test_the_failed_motor_alone_is_named_in_time(design, motor, loss, lasting, limit):
+    (alarm,) = alarms(design, 2, 3 + lasting, loss={motor: loss})
+    assert alarm.fault == motor and 3 <= alarm.began <= 3 + limit and alarm.ended is None
+
+
+def test_neither_a_stronger_wind_nor_a_gyro_blames_a_motor(design):
+    assert not alarms(design, 3, 20, wind=6, gust=2)
+    assert not alarms(design, 4, 6, bias={"gx": 0.1})
+
+
+def test_a_px4_log_needs_no_option(cli, measured, tmp_path):
+    healthy, stopped = (measured / "px4" / f"sih_{name}.ulg" for name in ("healthy", "motor0_stops"))
+    summary = json.loads(cli("design", healthy, "-o", tmp_path / "d.json", "--json").out)
+    design = fefgen.load(tmp_path / "d.json")
+    assert {name: fault["verdict"] for name, fault in summary["faults"].items()} == {
+        f"actuator_motors.control[{number}]": "good" for number in range(4)
+    }
+    assert not fefgen.estimate(design, healthy).alarms
+    first, *later = fefgen.estimate(design, stopped).alarms
+    assert first.fault == "actuator_motors.control[0]" and 50 <= first.began <= 50.08
+    assert all(alarm.began > 52.2 for alarm in later)
+
+    log = fefgen.read(healthy, [channel.name for channel in design.channels], start=15, stop=98)
+    signals = np.vstack([segment.values() for segment in log.segments])
+    late = 1 + np.flatnonzero(np.random.default_rng(5).random(len(signals) - 1) < 0.3)
+    signals[late, 7:] = signals[late - 1, 7:]
+    assert not fefgen.estimate(design, signals).alarms
+
+
+def test_an_ardupilot_log_gives_the_zero_and_a_command_that_repeats_it(cli, measured, tmp_path):
+    printed = cli("design", measured / "ardupilot" / "log171.bin", "-o", tmp_path / "d.json").out
+    design = fefgen.load(tmp_path / "d.json")
+    assert all(fault.verdict != "poor" and 900 < fault.zero < 1150 for fault in design.faults)
+    assert design.left_out[0].stop > 75 and design.left_out[-1].start < 239
+    (repeat,) = (line.removeprefix("Repeat:") for line in printed.splitlines() if line.startswith("Repeat:"))
+    assert "--inputs RCOU.Ch1," in repeat and "--detect loss=0.5,zero=" in repeat
+    assert cli(*shlex.split(repeat)[1:]).status == 0
+    assert design_hash(fefgen.load(tmp_path / "d.json")) == design_hash(design)
