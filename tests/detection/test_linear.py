@@ -24,7 +24,7 @@ def delay(design, signals, start, fault):
     return (raised[:, fault].argmax() - start + 1) * design.dt
 
 
-@pytest.mark.parametrize(("fault", "given"), enumerate([{"left": 0.1}, {"right": 0.1}, {"c": -0.5}]))
+@pytest.mark.parametrize(("fault", "given"), [(0, {"left": 0.1}), (1, {"right": 0.1}), (2, {"c": -0.5})])
 def test_it_is_nearly_as_quick_as_the_true_model_and_says_how_quick(design, fault, given):
     runs = [flight(400, seed, start=200, **given) for seed in range(1, 10)]
     met, best = (
@@ -81,8 +81,9 @@ class TestCalibration:
     """It looks like a gain of 6 % in the left actuator, and its opposite like a loss."""
 
     @pytest.fixture(scope="class")
-    def calibrating(self):
-        days = [flight(2500, 1) + self.TRIM / 2, flight(2500, 2) - self.TRIM / 2]
+    @classmethod
+    def calibrating(cls):
+        days = [flight(2500, 1) + cls.TRIM / 2, flight(2500, 2) - cls.TRIM / 2]
         return fefgen.design(days, **ROLES, detect="loss=0.1", calibrate=4)
 
     def test_another_day_s_trim_is_learned(self, design, calibrating):
@@ -134,9 +135,10 @@ class TestSchedule:
     }
 
     @pytest.fixture(scope="class")
-    def scheduled(self):
+    @classmethod
+    def scheduled(cls):
         return fefgen.design(
-            self.flown(8000, 0), **self.ROLES, detect=["u:bias=0.5", "v:bias=0.4"], schedule="v"
+            cls.flown(8000, 0), **cls.ROLES, detect=["u:bias=0.5", "v:bias=0.4"], schedule="v"
         )
 
     @pytest.mark.parametrize("speed", [-0.7, 0.7])
