@@ -34,7 +34,8 @@ def without_odd_stretches(log: Log, inputs: int) -> tuple[Log, tuple[LeftOut, ..
         if not np.isfinite(blocks.moments**2).all() or len(blocks.runs) < policy.ODD_LEAST_BLOCKS:
             return log, ()
         stretches = _odd_stretches(blocks)
-    chosen, notes, budget = [], [], policy.MOST_LEFT_OUT * log.samples
+    notes: list[str] = []
+    chosen, budget = [], policy.MOST_LEFT_OUT * log.samples
     starts = np.cumsum([0, *map(len, log.segments)])
     for stretch, energy in stretches:
         first, last = blocks.ends[stretch[0]][0], blocks.ends[stretch[-1]][1]

@@ -114,6 +114,14 @@ def test_a_fast_log_of_a_slow_plant_is_decimated():
     assert delay(design, first_order(10_000, 1, 0.998, fault=0.5, hold=500), 5000, 0) < 2
 
 
+SCHEDULED = {
+    "names": ["u", "throttle", "y", "v"],
+    "dt": 0.1,
+    "inputs": ["u", "throttle"],
+    "outputs": ["y", "v"],
+}
+
+
 class TestSchedule:
     @staticmethod
     def flown(samples, seed, speed=None, *, fault=0.0, gauge=0.0):
@@ -127,18 +135,11 @@ class TestSchedule:
         noise = rng.normal(size=(2, samples))
         return np.c_[u, throttle, y + 0.02 * noise[0], v + 0.005 * noise[1] + gauge * later]
 
-    ROLES = {
-        "names": ["u", "throttle", "y", "v"],
-        "dt": 0.1,
-        "inputs": ["u", "throttle"],
-        "outputs": ["y", "v"],
-    }
-
     @pytest.fixture(scope="class")
     @classmethod
     def scheduled(cls):
         return fefgen.design(
-            cls.flown(8000, 0), **cls.ROLES, detect=["u:bias=0.5", "v:bias=0.4"], schedule="v"
+            cls.flown(8000, 0), **SCHEDULED, detect=["u:bias=0.5", "v:bias=0.4"], schedule="v"
         )
 
     @pytest.mark.parametrize("speed", [-0.7, 0.7])
@@ -151,7 +152,7 @@ class TestSchedule:
         assert delay(scheduled, self.flown(1000, 1, 0.0, gauge=0.4), 500, 1) < 5
 
     def test_without_it_the_summary_suggests_it(self):
-        design = fefgen.design(self.flown(8000, 0), **self.ROLES, detect="u:bias=0.5")
+        design = fefgen.design(self.flown(8000, 0), **SCHEDULED, detect="u:bias=0.5")
         assert any("--schedule v" in note for note in design.notes)
 
 
