@@ -328,8 +328,8 @@ MODEL_RANGE = 4.0
 
 DETECTOR_RIDGE = 1e-3
 """Variance added to each regressor of unit spread. With less, a flight log's fit learns the controller."""
-DETECTOR_PAST = 6
-"""The usual model order. Injection cannot see what a lower one misses, and decimation reaches further."""
+DETECTOR_PAST = 4
+"""The usual model order. Injection cannot see what a lower one misses, and a higher one costs much to run."""
 DETECTOR_PASTS = (1, 2, 4, 6, 12)
 """The orders tried when that one fails, or when the log is too short for it."""
 DETECTOR_MOST_PAST = 32
