@@ -75,10 +75,19 @@ def time_unit(design: Design) -> str:
     return "s" if design.timed else "samples"
 
 
+def step_time(design: Design) -> float:
+    """Return the time between the filter's steps, in which its model and its trials count."""
+    return design.dt * design.decimation
+
+
+def step_name(design: Design) -> str:
+    return "step" if design.decimation > 1 else "sample"
+
+
 def frequency_axis(design: Design, lowest: float) -> Axis:
     """An untimed log has a sample time of 1, so its frequencies need only another name."""
     unit = "Hz" if design.timed else "cycles per sample"
-    return Axis(f"frequency ({unit})", "log", (lowest, 0.5 / design.dt))
+    return Axis(f"frequency ({unit})", "log", (lowest, 0.5 / step_time(design)))
 
 
 def padded(low: float, high: float) -> tuple[float, float]:

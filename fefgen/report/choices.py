@@ -16,10 +16,15 @@ _MOST_OVER_BEST = 1e3
 
 def structure_section(tuned: Evidence) -> Section:
     design, values = tuned.design, tuned.singular_values
+    settling = design.timing.settling * design.decimation
     facts = [
         f"The filter has {counted(design.order, 'state')} and a delay of {duration(design, design.delay)}. "
-        f"After a start it settles, and raises no alarm, for {duration(design, design.timing.settling)}."
+        f"After a start it settles, and raises no alarm, for {duration(design, settling)}."
     ]
+    if design.decimation > 1:
+        facts.append(f"It steps once on the mean of every {design.decimation} samples.")
+    if design.schedule:
+        facts.append(f"These states serve a bank of {len(design.schedule.knots)} filters, one for each knot.")
     charts = []
     if len(values):
         kept = design.options.order or design.order

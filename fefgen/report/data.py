@@ -8,7 +8,18 @@ from fefgen.base.text import counted
 from fefgen.designs.describe import duration, left_out_text
 from fefgen.designs.design import Channel, Design
 from fefgen.detection.evidence import Evidence as DetectorEvidence
-from fefgen.report.chart import BLUE, GREY, ORANGE, Axis, Chart, Mark, frequency_axis, guide, with_unit
+from fefgen.report.chart import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Axis,
+    Chart,
+    Mark,
+    frequency_axis,
+    guide,
+    step_time,
+    with_unit,
+)
 from fefgen.report.section import MOST_CHARTS, Gallery, Section, Table, foremost, percent, selection
 from fefgen.report.timeline import Envelope, Timeline
 from fefgen.tuning.evidence import HELD_OUT, Evidence, Excerpt, usable_rows
@@ -83,7 +94,8 @@ def _channel_row(channel: Channel, role: str) -> list[str]:
 
 
 def _usage(tuned: Evidence) -> list[str]:
-    log, past, parts = tuned.log, tuned.fit.markov.past, tuned.excerpt.parts
+    log, parts, averaged = tuned.log, tuned.excerpt.parts, tuned.design.decimation
+    past = tuned.fit.markov.past * averaged
     fitted = usable_rows(log, past)
     short = [len(segment) for segment in log.segments if len(segment) <= past]
     used = (
@@ -95,8 +107,9 @@ def _usage(tuned: Evidence) -> list[str]:
             f" Left out as too short: {counted(len(short), 'segment')} with {counted(sum(short), 'sample')}."
         )
     trials = (
-        f"Trials ran on {len(parts):,} samples from across the log. The last {np.sum(parts == HELD_OUT):,} "
-        "of those were held out: they chose nothing, and test the promised error."
+        f"Trials ran on {len(parts) * averaged:,} samples from across the log. The last "
+        f"{np.sum(parts == HELD_OUT) * averaged:,} of those were held out: they chose nothing, and test the "
+        "promised error."
     )
     return [used, trials]
 
@@ -135,7 +148,7 @@ def excitation_section(tuned: Evidence) -> Section:
         return Section(title, ["The plant has no inputs. The model rests on how the outputs move together."])
     cycles, power, own = input_spectra(tuned.excerpt, len(design.inputs))
     decibels = np.maximum(10 * np.log10(np.stack([power, own]) + 1e-300), _FLOOR_DB)
-    shares, hertz = own.sum(axis=0) / (power.sum(axis=0) + 1e-300), cycles / design.dt
+    shares, hertz = own.sum(axis=0) / (power.sum(axis=0) + 1e-300), cycles / step_time(design)
     shown = foremost(-decibels[1].mean(axis=0), MOST_CHARTS)
     charts = []
     for index in shown:
@@ -147,7 +160,7 @@ def excitation_section(tuned: Evidence) -> Section:
             ]
             remark = f"{percent(shares[index])} of its power is its own"
         marks += [guide("levels", GREY, "white noise of the same spread", [0.0])]
-        x, y = frequency_axis(design, min(hertz[0], 0.1 / design.dt)), Axis("relative power (dB)")
+        x, y = frequency_axis(design, min(hertz[0], 0.1 / step_time(design))), Axis("relative power (dB)")
         charts.append(Chart(f"Input {design.inputs[index].name}", x, y, tuple(marks), remark))
     advice = (
         "Look for power at every frequency at which faults must be followed. Where an input lies tens of dB "

@@ -8,7 +8,7 @@ from fefgen.base.arrays import Array
 from fefgen.base.text import counted
 from fefgen.designs.design import Design
 from fefgen.identification.varx import Fit
-from fefgen.report.chart import GREY, PALETTE, Axis, Chart, Mark, guide
+from fefgen.report.chart import GREY, PALETTE, Axis, Chart, Mark, guide, step_name
 from fefgen.report.section import MOST_LINES, Gallery, Section, foremost, percent, selection
 from fefgen.synthesis.faults import whitener
 from fefgen.tuning.evidence import Evidence, whitened_residual
@@ -39,10 +39,14 @@ def markov_section(tuned: Evidence) -> Section:
         Gallery(advice, [_markov_chart(tuned, row, range(inputs, inputs + outputs), 1) for row in shown])
     )
     model = (
-        f"The model predicts each output from the last {counted(fit.markov.past, 'sample')} of every channel"
-        f"{', and from the present inputs' if present else ''}. Its weights are the "
+        f"The model predicts each output from the last {counted(fit.markov.past, step_name(design))} of "
+        f"every channel{', and from the present inputs' if present else ''}. Its weights are the "
         "predictor's Markov parameters, here in spreads of the output per spread of the channel."
     )
+    if design.decimation > 1:
+        model += f" A step is the mean of {design.decimation} samples."
+    if design.schedule:
+        model += f" The weights follow {design.schedule.channel}, and are drawn at its mean level."
     left_out = selection(len(shown), outputs, "outputs are drawn, those with faults first")
     return Section(
         "Markov parameters", [model, *_floor_note(design, "widens the bands"), *left_out], galleries
@@ -71,7 +75,7 @@ def _markov_chart(tuned: Evidence, output: int, columns: range, first_lag: int) 
         ]
     return Chart(
         f"To output {design.outputs[output].name}",
-        Axis("lag (samples)", "whole", (first_lag - 0.5, markov.past + 0.5)),
+        Axis(f"lag ({step_name(design)}s)", "whole", (first_lag - 0.5, markov.past + 0.5)),
         Axis("weight (spreads/spread)"),
         tuple(marks),
         f"the {len(strongest)} largest of {len(columns)}" if len(strongest) < len(columns) else "",
@@ -109,7 +113,7 @@ def whiteness_section(tuned: Evidence) -> Section:
     outside = float(np.mean(np.abs(correlations) > bound[:, None]))
     chart = Chart(
         "Autocorrelation of the prediction error",
-        Axis("lag (samples)", "whole", (0.5, len(lags) + 0.5)),
+        Axis(f"lag ({step_name(tuned.design)}s)", "whole", (0.5, len(lags) + 0.5)),
         Axis("correlation (-1 to 1)"),
         tuple(marks),
         f"{percent(outside)} outside the band; largest {np.abs(correlations).max():.2g}",
@@ -120,5 +124,7 @@ def whiteness_section(tuned: Evidence) -> Section:
         "and not derived from the model. These are samples that the fit has seen, which flatters short lags."
     )
     left_out = selection(len(shown), len(outputs), "outputs are drawn: the least white")
-    floor = _floor_note(tuned.design, "gives up a white residual for a quieter filter")
-    return Section(title, [*floor, *left_out], [Gallery(advice, [chart], "wide")])
+    caveats = _floor_note(tuned.design, "gives up a white residual for a quieter filter")
+    if tuned.design.schedule:
+        caveats.append("This is the model of the mean level, so it is less white than the scheduled one.")
+    return Section(title, [*caveats, *left_out], [Gallery(advice, [chart], "wide")])

@@ -19,7 +19,7 @@ from fefgen.report.detector import blame_section, scores_section, settings_secti
 from fefgen.report.drawing import as_svg, house_style
 from fefgen.report.model import markov_section, whiteness_section
 from fefgen.report.response import response_section
-from fefgen.report.schedule import detector_schedule_sections
+from fefgen.report.schedule import detector_schedule_sections, filter_schedule_sections
 from fefgen.report.section import Section, Table
 from fefgen.report.timeline import Timeline
 from fefgen.report.trials import fault_free_section, injected_section
@@ -60,6 +60,7 @@ def _filter_sections(tuned: Evidence) -> list[Section]:
         choices_section(tuned),
         response_section(tuned.design),
         injected_section(tuned),
+        *filter_schedule_sections(tuned),
         fault_free_section(tuned, timeline),
     ]
 

@@ -4,7 +4,19 @@ import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.designs.design import Design
-from fefgen.report.chart import BLUE, GREY, INK, PALETTE, Axis, Chart, Mark, frequency_axis, guide, time_unit
+from fefgen.report.chart import (
+    BLUE,
+    GREY,
+    INK,
+    PALETTE,
+    Axis,
+    Chart,
+    Mark,
+    frequency_axis,
+    guide,
+    step_time,
+    time_unit,
+)
 from fefgen.report.section import Gallery, Section, foremost, percent, selection
 from fefgen.synthesis.faults import injection
 from fefgen.synthesis.simulation import Simulator
@@ -17,22 +29,25 @@ _LONGEST_STEP, _SHORTEST_STEP = 2000, 20
 _SETTLED = 0.02
 
 
-def fault_to_estimate(design: Design) -> System:
-    """Return the system from the faults to their estimates, both in spreads of their channels."""
+def fault_to_estimate(design: Design, knot: int) -> System:
+    """Return the system from the faults to one knot's estimates, both in spreads of their channels."""
     spreads = design.spreads[list(design.fault_columns)]
     added = injection(design.fault_columns, len(design.inputs), len(design.channels))
-    whole = design.filter
-    return System(whole.a, whole.b @ added, whole.c, whole.d @ added).scaled(spreads, 1 / spreads)
+    whole, rows = design.filter, slice(knot * len(spreads), (knot + 1) * len(spreads))
+    return System(whole.a, whole.b @ added, whole.c[rows], whole.d[rows] @ added).scaled(spreads, 1 / spreads)
 
 
 def response_section(design: Design) -> Section:
-    system, count = fault_to_estimate(design), len(design.faults)
+    knots = design.schedule.knots if design.schedule else (0.0,)
+    middle = len(knots) // 2
+    system, count = fault_to_estimate(design, middle), len(design.faults)
     # Reach below the slowest pole, under which the gain no longer changes.
     lowest = float(np.clip((1 - design.spectral_radius) / 50, 1e-7, 1e-3))
     cycles = np.geomspace(lowest, 0.5, _FREQUENCIES)
     gains = np.abs(system.frequency_response(2 * np.pi * cycles))
     decibels = 20 * np.log10(np.maximum(gains, 1e-12))
     simulator, static = Simulator(system), system.static_gain()
+    hertz = cycles / step_time(design)
 
     charts = []
     for index, fault in enumerate(design.faults):
@@ -45,13 +60,11 @@ def response_section(design: Design) -> Section:
             for i, c in zip(leaks, PALETTE[1:], strict=False)
         ]
         drawn = decibels[:, [row for row, _, _ in pens], index]
-        marks = [
-            Mark("line", c, label, cycles / design.dt, decibels[:, row, index]) for row, c, label in pens
-        ]
+        marks = [Mark("line", c, label, hertz, decibels[:, row, index]) for row, c, label in pens]
         charts.append(
             Chart(
                 f"Gain from a fault on {fault.name}",
-                frequency_axis(design, lowest / design.dt),
+                frequency_axis(design, hertz[0]),
                 Axis(
                     "gain (dB, in spreads)",
                     limits=(np.clip(drawn.min(), _FLOOR_DB, -10) - 3, max(drawn.max(), 0) + 4),
@@ -70,6 +83,8 @@ def response_section(design: Design) -> Section:
         "This is the filter's response to a fault alone. On the plant, a fault also moves the other signals, "
         "and whatever the model misses of that motion is added to these curves."
     )
+    if design.schedule:
+        premise += f" They are of the middle knot, where {design.schedule.channel} is {knots[middle]:.6g}."
     return Section("From fault to estimate", [premise, *left_out], [Gallery(advice, charts)])
 
 
@@ -77,9 +92,9 @@ def _step_chart(
     design: Design, index: int, step: Array, final: Array, pens: list[tuple[int, str, str]]
 ) -> Chart:
     moving = np.flatnonzero((np.abs(step - final) > _SETTLED).any(axis=1))
-    step = step[: max(_SHORTEST_STEP, 2 * moving.max(initial=design.delay))]
+    step = step[: max(_SHORTEST_STEP, 2 * moving.max(initial=design.delay // design.decimation))]
     before = len(step) // 10
-    times = np.arange(-before, len(step)) * design.dt
+    times = np.arange(-before, len(step)) * step_time(design)
     step = np.vstack([np.zeros((before, step.shape[1])), step])
     marks = [Mark("line", colour, label, times, step[:, row]) for row, colour, label in pens]
     true = Mark("dashed", INK, "true fault", np.array([times[0], 0, 0, times[-1]]), np.array([0.0, 0, 1, 1]))

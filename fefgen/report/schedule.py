@@ -3,12 +3,14 @@
 import numpy as np
 
 from fefgen.base.arrays import Array
-from fefgen.designs.design import Channel, Design
+from fefgen.designs.describe import quantity
+from fefgen.designs.design import Channel, Design, Schedule
 from fefgen.designs.detector import Detector
 from fefgen.detection.evidence import Evidence as DetectorEvidence
-from fefgen.report.chart import BLUE, GREY, INK, Axis, Chart, Mark, guide
+from fefgen.report.chart import BLUE, GREY, INK, ORANGE, Axis, Chart, Mark, guide, with_unit
 from fefgen.report.detector import at_stated_size, time_chart
 from fefgen.report.section import Gallery, Section, percent
+from fefgen.tuning.evidence import Envelope, Evidence
 
 _TITLE = "Along the scheduling channel"
 _BINS = 16
@@ -46,6 +48,36 @@ def detector_schedule_sections(found: DetectorEvidence, detector: Detector) -> l
         Gallery("The trials at the stated size. Look for failures that gather at one level.", times),
     ]
     return [Section(_TITLE, [_range_text(channel, *ends)], galleries)]
+
+
+def filter_schedule_sections(tuned: Evidence) -> list[Section]:
+    design, schedule, envelope = tuned.design, tuned.design.schedule, tuned.envelope
+    if schedule is None or envelope is None:
+        return []
+    channel, ends = _named(design, schedule.channel), (schedule.knots[0], schedule.knots[-1])
+    charts = [_coverage(channel, envelope.edges, envelope.shares, ends)]
+    charts += [_error(design, schedule, envelope, index) for index in range(len(design.faults))]
+    advice = (
+        f"{_COVERAGE_ADVICE} This is the error without a fault, on data that the fit had not seen. The "
+        "threshold follows it from knot to knot, so where it is high only a larger fault raises an alarm."
+    )
+    return [Section(_TITLE, [_range_text(channel, *ends)], [Gallery(advice, charts)])]
+
+
+def _error(design: Design, schedule: Schedule, envelope: Envelope, index: int) -> Chart:
+    fault, unit, noise = design.faults[index], design.fault_channels[index].unit, envelope.noise[:, index]
+    thresholds = fault.threshold * np.array(schedule.scales)[:, index]
+    least, most = (quantity(pick.reduce(noise), unit) for pick in (np.fmin, np.fmax))
+    return Chart(
+        f"Error in the estimate of {fault.name}",
+        _axis(envelope.edges),
+        Axis(with_unit("fault", unit), limits=(0, 1.15 * np.nanmax([*thresholds, *noise]))),
+        (
+            _stairs("RMS error without a fault", envelope.edges, noise),
+            Mark("joined", ORANGE, "threshold at each knot", np.array(schedule.knots), thresholds),
+        ),
+        f"from {least} to {most}",
+    )
 
 
 def _named(design: Design, name: str) -> Channel:

@@ -8,7 +8,7 @@ from fefgen.base.arrays import Array
 from fefgen.base.text import counted
 from fefgen.designs.describe import quantity
 from fefgen.estimation.estimate import Estimator
-from fefgen.report.chart import ESTIMATE, INK, Axis, Chart, Mark, time_unit, with_unit
+from fefgen.report.chart import ESTIMATE, INK, Axis, Chart, Mark, step_time, time_unit, with_unit
 from fefgen.report.section import Gallery, Section
 from fefgen.report.timeline import Timeline
 from fefgen.report.trace import Trace, alarm_levels
@@ -31,7 +31,7 @@ def injected_section(tuned: Evidence) -> Section:
     if tuned.held_out is None:
         reason = "Without the held-out part the log gives no usable filter, so this test cannot be shown."
         return Section(title, [f"{reason} The design leans on every sample; record a longer log."])
-    twin, operating_point = tuned.held_out
+    twin = tuned.held_out
     run, first = _held_out_run(tuned.excerpt)
     first = max(first, min(design.timing.settling, len(run) // 4))
     count = min(len(run) - first - twin.delay, len(tuned.probe))
@@ -41,12 +41,11 @@ def injected_section(tuned: Evidence) -> Section:
     skipped = min(max(int(np.argmax(tuned.probe != 0)) - count // 5, 0), len(tuned.probe) - count)
     probe = np.concatenate([np.zeros(first), tuned.probe[skipped:], np.zeros(twin.delay)])
     probe = probe[: first + count + twin.delay]
-    signals = run[: len(probe)] - operating_point
-    rest, times = twin.rounded.system.steady_state() @ signals[0], np.arange(count) * design.dt
+    times = np.arange(count) * step_time(design)
 
     charts = []
     for index, (fault, channel) in enumerate(zip(design.faults, design.fault_channels, strict=True)):
-        estimates = twin.rounded.run(signals + np.outer(probe, twin.injection[:, index]), rest)[0]
+        estimates = twin.estimates(run[: len(probe)] + np.outer(probe, twin.injection[:, index]))
         estimate = channel.spread * estimates[first + twin.delay :, index]
         truth = channel.spread * probe[first : first + count]
         error = quantity(np.sqrt(np.mean((estimate - truth) ** 2)), channel.unit)
@@ -62,8 +61,9 @@ def injected_section(tuned: Evidence) -> Section:
                 f"RMS error {error} here; promised {quantity(fault.rmse, channel.unit)}",
             )
         )
+    samples = counted(count * design.decimation, "held-out sample")
     method = (
-        f"A fault as large as its channel's spread is put into {counted(count, 'held-out sample')}, one "
+        f"A fault as large as its channel's spread is put into {samples}, one "
         "fault at a time. The estimate is that of a twin of the filter, with the same options, fitted "
         "without the held-out part. The logged plant does not feel the fault, so its limits and "
         "nonlinearities are not tested."
@@ -81,10 +81,11 @@ def fault_free_section(tuned: Evidence, timeline: Timeline) -> Section:
     for index, (chart, fault) in enumerate(zip(trace.charts(), design.faults, strict=True)):
         alarms = counted(sum(alarm.fault == fault.name for alarm in estimator.alarms), "false alarm")
         charts.append(replace(chart, remark=f"{alarm_levels(design, index)[1]}; {alarms}"))
+    rising, clearing = (steps * design.decimation for steps in (timing.raise_after, timing.clear_after))
     logic = (
         "This is the filter itself on the whole log. An alarm rises once an estimate has passed its "
-        f"threshold and has stayed above a lower release level for {timing.raise_after} samples, so a lone "
-        f"spike raises none. It clears after {timing.clear_after} samples below that level."
+        f"threshold and has stayed above a lower release level for {rising} samples, so a lone "
+        f"spike raises none. It clears after {clearing} samples below that level."
     )
     advice = (
         "Look for an even band of noise between the thresholds. Bursts or drift show where the model fits "

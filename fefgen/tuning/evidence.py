@@ -38,7 +38,7 @@ class Evidence:
     singular_values
         Hankel singular values of the filter before its reduction.
     held_out
-        The filter refitted without the held-out part, with its operating point. None if it is unstable.
+        The filter refitted without the held-out part. None if it is unstable.
     probe
         The fault that trials injected.
     curves
@@ -54,7 +54,7 @@ class Evidence:
     excerpt: Excerpt
     fit: Fit
     singular_values: Array
-    held_out: tuple[Candidate, Array] | None
+    held_out: Candidate | None
     probe: Array
     curves: dict[str, Curve]
     envelope: Envelope | None = None

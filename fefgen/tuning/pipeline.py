@@ -69,7 +69,7 @@ def _finish(rates: Rates, options: Options, curves: dict[str, Curve]) -> Evidenc
         setup.excerpt(options.past or 1),
         final.fit,
         final.synthesis.singular_values,
-        (budget.held_out, budget.held_out.operating_point) if budget.held_out else None,
+        budget.held_out,
         setup.probe.waveform,
         curves,
         envelope(design, setup, member, budget),

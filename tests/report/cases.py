@@ -82,6 +82,13 @@ def detector():
     )
 
 
+@cache
+def scheduled():
+    """A plain filter for the same plant, also scheduled and averaged."""
+    reading, options = {"names": NAMES[:5], "dt": 0.01}, {"schedule": NAMES[4], "decimate": 2, "past": 2}
+    return tune(varying_log(), [1, 2], [3, 4, 5], [1, 2], reading, **options)
+
+
 def marked(chart, label):
     (mark,) = (mark for mark in chart.marks if mark.label == label)
     return mark

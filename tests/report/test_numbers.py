@@ -117,13 +117,13 @@ def test_responses_are_those_of_the_plant_with_a_real_fault(fault):
 
 def test_injected_faults_go_through_the_twin_on_the_last_fifth():
     tuned = aircraft()
-    twin, operating_point = tuned.held_out
+    twin = tuned.held_out
     system = twin.system
     charts = injected_section(tuned).galleries[0].charts
     for fault, (chart, column, sign) in enumerate(zip(charts, (1, 3), (-1, 1), strict=True)):
         truth, spread = marked(chart, "injected fault").y, aircraft_log()[:, column].std()
         assert np.median(truth[100:200]) == pytest.approx(spread)
-        log = scaled_log() - operating_point
+        log = scaled_log() - twin.operating_point
         log[4800:5800, column] += sign * truth / spread
         expected = signal.dlsim((system.a, system.b, system.c, system.d, 1), log)[1][4800 + twin.delay :]
         estimate = marked(chart, "estimate, delay removed").y

@@ -97,6 +97,12 @@ def test_a_log_without_inputs_or_clock_in_many_segments(browser, tmp_path):
     assert "Hz" not in text and "(s)" not in text
 
 
+def test_a_scheduled_and_averaged_filter_shows_its_channel(browser, tmp_path):
+    text = open_report(browser, cases.scheduled(), tmp_path / "report.html").inner_text("body")
+    assert f"Coverage of {cases.NAMES[4]}" in text
+    assert "the mean of every 2 samples" in text
+
+
 def test_a_detectors_report_repeats_its_summary(browser, tmp_path, capsys):
     found = cases.detector()
     left_out = (LeftOut("<b>one</b>.csv", 12.0, 16.5, "a stall"),)
