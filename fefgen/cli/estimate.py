@@ -60,6 +60,10 @@ def command(
             f"{flag} takes one log, but {len(logs)} were given", click.get_current_context()
         )
     check_outputs([output, plot], [design_file, *logs])
+    if plot is not None:
+        from fefgen.report.plots import picture_format
+
+        picture_format(plot)
     design = design_for(design_file, logs[-1])
     if len(logs) == 1 and (output, plot, as_json) != (None, None, True):
         estimator = _replay(design, logs[0], output, plot, reading)
@@ -88,9 +92,7 @@ def _replay(
     from fefgen.estimation.table import write_estimates
 
     if plot is not None:
-        from fefgen.report.plots import estimate_trace, picture_format, plot_estimates
-
-        picture_format(plot)
+        from fefgen.report.plots import estimate_trace, plot_estimates
     with progress_bar() as progress:
         estimator = Estimator(design, read_for(design, log, progress, **reading))
         blocks = estimator.blocks(progress)
