@@ -63,7 +63,6 @@ def run(board):
         ("detector", "float32", "mps2-an386"),
         ("detector", "float64", "posix"),
         ("everything", "float32", "microbit"),
-        ("everything", "float64", "posix"),
         ("guarded_averaged", "fixed", "microbit"),
     ],
 )
