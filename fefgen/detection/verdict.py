@@ -13,6 +13,7 @@ from fefgen.detection.sizes import smallest_found
 from fefgen.tuning import policy
 
 MORE_MOVEMENT = "record a longer log with brisker manoeuvres, or add an output that the fault moves"
+MOVED_ON_PURPOSE = "record a log in which it is moved on purpose, slowly too"
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Findings:
 
 def judged(found: Findings, remedy: str) -> Fault:
     mode, size, tally = found.subject.modes[found.index], found.size, found.tally
-    verdict, cause = _verdict(found, remedy or MORE_MOVEMENT)
+    verdict, cause = _verdict(found, remedy)
     lever = np.hypot(mode.channel.offset - mode.zero, mode.channel.spread) if mode.kind == "loss" else 1
     errors = [outcome.error for outcome in tally.outcomes if outcome.right]
     measured = np.sqrt(np.mean(np.square(errors))) if errors else size * lever
@@ -77,11 +78,12 @@ def _verdict(found: Findings, remedy: str) -> tuple[Verdict, str]:
         )
     if found.unpinned:
         return "poor", (
-            "The log does not show what a lasting fault does to the outputs: the channel follows from the "
-            "others, as under a controller at rest, or hardly acts on them. Record a log in which it is "
-            "moved on purpose, slowly too."
+            "The log does not show what a lasting fault does to the outputs, so a real one may act unlike "
+            "those injected. The channel follows from the others, as under a controller at rest, or hardly "
+            f"acts on them; {remedy or MOVED_ON_PURPOSE}."
         )
     if right < policy.FAIR_FOUND:
+        remedy = remedy or MORE_MOVEMENT
         support = (
             f"The smallest that this log supports is {found.supported:.3g}; state that, or {remedy}."
             if found.supported
