@@ -72,10 +72,16 @@ class NumberColumn:
     def __init__(self, stated: str | None, usual: str | None) -> None:
         self._mark = stated
         self._usual = usual
+        self._plain = True
 
     def __call__(self, cells: pl.Series) -> Array:
         if cells.dtype in (pl.Categorical, pl.Enum):
             cells = cells.cast(pl.String)
+        if cells.dtype == pl.String and self._plain and self._mark == ".":
+            # Most columns hold bare numbers throughout, and need no second look.
+            quick = cells.cast(pl.Float64, strict=False)
+            self._plain = quick.null_count() == cells.null_count()
+            cells = quick if self._plain else cells
         if cells.dtype == pl.String:
             cells = self._parse(cells.str.strip_chars())
         elif cells.dtype.is_decimal():

@@ -143,7 +143,8 @@ def _chunks(path: Path, encoding: str, separator: str, layout: Layout) -> Iterat
             comments += int(remarks.sum())
             first_comment = first_comment or next(iter(numbers.filter(remarks)), 0)
         keep = ~remarks & (text != "")
-        text, numbers = text.filter(keep), numbers.filter(keep)
+        if not keep.all():
+            text, numbers = text.filter(keep), numbers.filter(keep)
         text = _without_needless_quotes(text, separator)
         if text.str.contains('"', literal=True).any():
             found = list(dialect.records(text.to_list(), separator))
