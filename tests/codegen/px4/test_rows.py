@@ -125,6 +125,16 @@ def test_dropped_samples_are_held_over(monitor, tmp_path):
     assert run.state[-1] == WATCHING
 
 
+@pytest.mark.parametrize("lossy", [0, 2])
+def test_a_topic_that_loses_most_samples_is_held_no_longer_for_it(monitor, tmp_path, lossy):
+    def kept(times):
+        return (abs(times - 5) > 1) | (np.random.default_rng(0).random(len(times)) < 0.3)
+
+    run = monitor.replay(counting(tmp_path / "a.ulg", keep={lossy: kept}))
+    assert np.ptp(rows_of(run), axis=1).max() == 3
+    assert run.state[-1] == WATCHING
+
+
 @pytest.mark.parametrize("silent", [[0], [2], [0, 1, 2]])
 def test_a_silence_is_announced_once_and_then_outlived(monitor, tmp_path, silent):
     run = monitor.replay(counting(tmp_path / "a.ulg", keep=dict.fromkeys(silent, lambda t: abs(t - 5) > 1)))
