@@ -11,7 +11,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Memory, Parallel, delayed
 
 import fefgen
 from benchmarks.random_logs import KINDS, draw
@@ -187,8 +187,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plants", type=int, default=1000)
     parser.add_argument("--jobs", type=int, default=-1, help="processes; by default one for each core")
+    parser.add_argument("--store", help="a folder in which outcomes are kept, so that a run can be resumed")
     given = parser.parse_args()
-    summarize(Parallel(given.jobs)(delayed(attempt)(seed, kind_of(seed)) for seed in range(given.plants)))
+    stored = delayed(Memory(given.store, verbose=0).cache(attempt))
+    summarize(Parallel(given.jobs)(stored(seed, kind_of(seed)) for seed in range(given.plants)))
 
 
 if __name__ == "__main__":

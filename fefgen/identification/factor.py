@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dtpqrt
 from fefgen.base.arrays import Array
 
 _BLOCK_ROWS = 1024
-_PANEL = 16
+_PANEL = 32
 
 
 @dataclass(frozen=True, eq=False)

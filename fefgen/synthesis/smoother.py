@@ -21,12 +21,12 @@ def _register(faults: int, lags: int, walk: bool) -> Array:
 
 def _advances(angles: Array, lags: int) -> np.ndarray:
     """Return ``z**lag`` on the unit circle, shape (lags, angles, 1, 1)."""
-    return np.exp(1j * np.outer(np.arange(lags), angles))[:, :, None, None]
+    return np.vander(np.exp(1j * angles), lags, increasing=True).T[:, :, None, None]
 
 
 def fir_response(taps: Array, angles: Array) -> np.ndarray:
     """Return the frequency response of an FIR filter, shape (angles, outputs, inputs)."""
-    return np.tensordot(np.exp(-1j * np.outer(angles, np.arange(len(taps)))), taps, axes=1)
+    return np.tensordot(np.vander(np.exp(-1j * angles), len(taps), increasing=True), taps, axes=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Smoother:
         corrections = advance * self.gains[:lags, None]
         corrections[0] /= 1 - self.walk * np.exp(-1j * angles)[:, None, None]
         estimates = np.cumsum(corrections, axis=0)
-        priors = estimates[:known] / advance[:known] - self.gains[:known, None]
+        priors = estimates[:known] * advance[:known].conj() - self.gains[:known, None]
         colouring = np.eye(outputs) + np.tensordot(self.taps, priors, axes=([0, 2], [0, 2])).transpose(
             1, 0, 2
         )

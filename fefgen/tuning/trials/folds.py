@@ -39,7 +39,7 @@ class Excerpt:
 
     def rows(self, parts: Sequence[int]) -> Iterator[tuple[Array, int, int]]:
         """Yield each unbroken stretch of these parts: its run, and where it starts and ends in that."""
-        wanted = np.isin(range(policy.PARTS), parts)
+        wanted = np.array([part in parts for part in range(policy.PARTS)])
         for run, labels in zip(self.runs, self._labels, strict=True):
             edges = np.flatnonzero(np.diff(wanted[labels], prepend=False, append=False)).tolist()
             yield from ((run, start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True))
