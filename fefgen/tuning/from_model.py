@@ -203,7 +203,7 @@ def _lowest_order(synthesis: Synthesis, markov: MarkovParameters, rank: int) -> 
     if not filters:
         raise failure
     best = filters[max(filters)]
-    allowed = 0.1 * _innovation_noise(best, markov)
+    allowed = policy.MODEL_REDUCTION * _innovation_noise(best, markov)
 
     def near_best(system: System) -> bool:
         difference = System(

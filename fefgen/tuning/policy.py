@@ -16,6 +16,8 @@ RESPONSE_PAST = 4
 """Lags enough for the rise of a step response, which is all that the beat needs."""
 RESPONSE_TIMES = 1.5
 """Outputs that move this much more slowly than they can are following slow inputs."""
+BEAT_LAGS, BEAT_COARSER = 128, 8
+"""Lags searched for the plant's time at each rate, and the step to the next, which still resolves a beat."""
 DECIMATION_RATIO = 3
 """Between the decimations tried. The error changes slowly with the rate."""
 
@@ -87,6 +89,8 @@ DRIFT_BEATS = 1000
 """The time for which a fault drives a plant that never comes to rest, such as an integrator."""
 EXCITATION_PAST = 8
 """Lags enough to show an input that is a few sines, or that only follows the outputs."""
+EXCITATION_ANGLES = 28
+"""Frequencies at which excitation is judged: about three to an octave, as fine as a short law resolves."""
 CHANCE_VARIANCES = 9.0
 """A bias counts beyond three standard errors of the reference model."""
 SIGNIFICANCE = 2.0
@@ -148,6 +152,8 @@ LEAST_TRIED = 16
 """The order up to which models are always tried, since those short of a dead time all fail alike."""
 NOISE_FLOORS = (0.0, 0.003, 0.03, 0.2)
 """From none to a noisy sensor, about a decade apart."""
+FLOOR_RUNGS = 3
+"""Rungs of `PASTS` by which a noise floor is also tried longer, since it needs samples to average over."""
 PAPER_MOST_ORDER = 40
 """The paper's filters of higher order only realize the noise of their Hankel matrix."""
 PAPER_MOST_PAST = 32
@@ -189,6 +195,10 @@ FINE_CYCLES = (
     0.001,
 )
 """Bandwidths to try, in cycles per beat. A step of 1.5 changes the error by a few percent."""
+DISTINCT_CYCLES = 1.2
+"""Bandwidths nearer than this factor are the same trial."""
+STATES_PER_CYCLE = 4
+"""To delay a band by one of its cycles: twice Nyquist's two, for a filter that is not ideal."""
 HOPELESS = 2.0
 """Times the least error so far. A lower bandwidth than one this bad only follows the fault worse."""
 ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 18, 20, 24, 28, 32, 40, 48, 56, 64, 80, 96, 128, 160, 192, 256)
@@ -210,6 +220,8 @@ LEAST_STRETCH = 250
 """The RMS of a shorter stretch is mostly chance."""
 CHANCE_ALLOWED = 1.5
 """Steady noise is this much rougher in its worst stretch than on average."""
+CONFIDENCE = 0.9
+"""Of the bound on a noise with few independent values. The other parts of the promise cover the rest."""
 LEAST_BLOCK = 2000
 """Beats of a block of the whole log whose RMS is steady enough to raise the promise."""
 BLOCK_ROWS = 1 << 14
@@ -229,6 +241,10 @@ TAIL_SHARE = 0.02
 """The highest samples, to which an exponential tail is fitted."""
 TAIL_EVENTS = 50
 """The fewest samples that fix that tail's slope, to about 15 %."""
+MOST_TAIL_EVENTS = 500
+"""These fix it to 5 %, so a longer log is better used to start the tail further out."""
+TAIL_PARTS = 10
+"""More than the highest tenth of a short log is not its tail."""
 STEP_CREST = 1.5
 """The error from a step on an input fills half the time to the next, so it peaks this far over its RMS."""
 START_RANGE = 4.0
@@ -261,6 +277,8 @@ NEAR_BEST_DEGREE = 1.03
 """A square doubles the risk at the ends of the range, so it must predict this much better."""
 KNOTS = (3, 5, 9)
 """Filters in a bank. Each count halves the spacing, which quarters the error of blending."""
+ENVELOPE_BINS = 16
+"""In which the report shows coverage and error: two between each pair of the most knots."""
 BANK_STATES = 400
 """Of a bank before its filters share states, whose balancing takes time in the cube of this."""
 KNOT_PRIOR_ROWS = 200
@@ -304,8 +322,16 @@ SHORTFALL = 10.0
 """Times the variance that a white input would leave, from which excitation is blamed."""
 EMPTY_BAND = 1e-4
 """Power at high frequencies over that at low ones, which only a low-pass filter gives."""
+BAND_EDGES = (0.03, 0.1, 0.3)
+"""Cycles per sample: the low band lies between the first two, clear of drift, and the high one above."""
+SPECTRUM_FRAME = 64
+"""Samples that resolve those bands, and leave even a short log several frames."""
 NEAR_ZERO = 30.0
 """Noise of the inverse at rest over that at other frequencies, which marks a zero near 1."""
+MOVING_ANGLES = (0.05, 1.0, 20)
+"""The first, last and count of those other angles, which span the probe's sines and steps."""
+SLOW_NOISE = 5.0
+"""Times a fair error's variance. With less noise at rest, a short average of the estimate is still fair."""
 MOST_CAUSES = 3
 """More would bury the remedy."""
 SLOW_SETTLING = 1000
@@ -323,6 +349,8 @@ NEIGHBOUR_MARGIN = 2.0
 
 MODEL_RANGE = 4.0
 """Spreads either side of the operating point, where a log would have given the range."""
+MODEL_REDUCTION = 0.1
+"""Of the estimate's noise. A reduction error this large adds half a percent in squares."""
 
 # The detector of --detect. Scores are log-likelihoods; docs/detection.md derives them.
 

@@ -12,9 +12,6 @@ from fefgen.tuning import policy
 from fefgen.tuning.choose.rate import averaged
 from fefgen.tuning.trials.folds import sample_runs, usual_stretch
 
-_LAGS = 128
-_COARSER = 8
-
 
 def plant_beat(log: Log, inputs: int) -> tuple[int, bool]:
     """Return the samples in a beat, and whether the log is too short to show a longer one.
@@ -24,7 +21,7 @@ def plant_beat(log: Log, inputs: int) -> tuple[int, bool]:
     """
     most = max(int(min(log.samples / policy.LEAST_BEATS, usual_stretch(log) / policy.WARM_UP)), 1)
     time = _correlation_time(log, inputs, most)
-    while inputs and time >= 1.5 * policy.BEATS_PER_TIME:
+    while inputs and round(time / policy.BEATS_PER_TIME) > 1:
         factor = min(int(time / policy.BEATS_PER_TIME), most)
         bound = policy.RESPONSE_TIMES * factor * _response_time(sample_runs(averaged(log, factor)), inputs)
         # A response within a few coarse steps is measured again in finer ones.
@@ -44,16 +41,18 @@ def _correlation_time(log: Log, inputs: int, most: int) -> float:
         faded = (correlations[1:] < correlations[1] / np.e) | (correlations[1] < policy.LEAST_CORRELATION)
         if faded.any():
             return float(factor * faded.any(axis=1).argmax())
-        if factor * _LAGS > 2 * most * policy.BEATS_PER_TIME:
-            return float(factor * _LAGS)
-        factor *= _COARSER
+        if factor * policy.BEAT_LAGS > 2 * most * policy.BEATS_PER_TIME:
+            return float(factor * policy.BEAT_LAGS)
+        factor *= policy.BEAT_COARSER
 
 
 def _autocorrelations(runs: Sequence[Array]) -> Array:
-    mean, sums = np.vstack(runs).mean(axis=0), np.zeros((_LAGS + 1, runs[0].shape[1]))
+    mean, sums = np.vstack(runs).mean(axis=0), np.zeros((policy.BEAT_LAGS + 1, runs[0].shape[1]))
     for run in runs:
-        size = 1 << (len(run) + _LAGS).bit_length()
-        sums += np.fft.irfft(np.abs(np.fft.rfft(run - mean, size, axis=0)) ** 2, axis=0)[: _LAGS + 1]
+        size = 1 << (len(run) + policy.BEAT_LAGS).bit_length()
+        sums += np.fft.irfft(np.abs(np.fft.rfft(run - mean, size, axis=0)) ** 2, axis=0)[
+            : policy.BEAT_LAGS + 1
+        ]
     return sums / (sums[0] + 1e-300)
 
 
@@ -65,9 +64,12 @@ def _response_time(runs: Sequence[Array], inputs: int) -> float:
     if factor.rows < rows_needed(inputs, channels - inputs, past):
         return 0.0
     markov = fit_varx(factor, inputs, past, False).markov
-    driven, response = np.cumsum(markov.hu, axis=0), np.zeros((past + _LAGS, channels - inputs, inputs))
+    driven, response = (
+        np.cumsum(markov.hu, axis=0),
+        np.zeros((past + policy.BEAT_LAGS, channels - inputs, inputs)),
+    )
     with np.errstate(over="ignore", invalid="ignore"):
-        for step in range(_LAGS):
+        for step in range(policy.BEAT_LAGS):
             recent = response[step : step + past][::-1]
             response[past + step] = driven[min(step, past)] + (markov.hy[1:] @ recent).sum(axis=0)
         sizes = np.nan_to_num(np.linalg.norm(response[past:], axis=2), nan=np.inf)

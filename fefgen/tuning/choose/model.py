@@ -26,7 +26,10 @@ def cycle_ladder(setup: Setup) -> list[float]:
     """Return the bandwidths to try, in cycles per step. A lower one would settle for too long."""
     pace, slowest = setup.probe.pace, policy.SETTLING_TIMES / (2 * np.pi * max(setup.allowed_settling, 1))
     finer = [cycles / pace for cycles in policy.FINE_CYCLES]
-    ladder = [*(cycles for cycles in policy.FINE_CYCLES if cycles > 1.2 * finer[0]), *finer]
+    ladder = [
+        *(cycles for cycles in policy.FINE_CYCLES if cycles > policy.DISTINCT_CYCLES * finer[0]),
+        *finer,
+    ]
     return [cycles for cycles in ladder if cycles >= slowest] or ladder[:1]
 
 
@@ -75,7 +78,7 @@ class Search:
 
         progress("Choosing the bandwidth", 0.0)
         # Delaying a band takes states in proportion to its width.
-        widest = MAX_ORDER / (4 * max(delay * len(by_delay[0]), 1))
+        widest = MAX_ORDER / (policy.STATES_PER_CYCLE * max(delay * len(by_delay[0]), 1))
         free: tuple[Bandwidth, ...] = tuple(
             self._hertz(cycles) for cycles in self._cycles if cycles <= widest
         )
@@ -137,8 +140,7 @@ class Search:
         winners = []
         for feedthrough in feedthroughs:
             model = best_past(Model(pasts[0], feedthrough, floors[0]))
-            # A noise floor needs more past samples to average over.
-            longer = pasts[min(pasts.index(model.past) + 3, len(pasts) - 1)]
+            longer = pasts[min(pasts.index(model.past) + policy.FLOOR_RUNGS, len(pasts) - 1)]
             rivals = [
                 Model(past, feedthrough, floor) for past in (model.past, longer) for floor in floors[1:]
             ]

@@ -139,9 +139,10 @@ class Causes:
     def _spectra(self) -> tuple[Array, Array]:
         """Cycles per sample, and the spectra of the channels' increments, which have no trend."""
         joined = np.diff(np.vstack(self.excerpt.runs), axis=0)
-        frames = joined[: len(joined) // 64 * 64].reshape(-1, 64, joined.shape[1])
-        frames = (frames - frames.mean(axis=1, keepdims=True)) * np.hanning(64)[:, None]
-        return np.fft.rfftfreq(64), np.median(np.abs(np.fft.rfft(frames, axis=1)) ** 2, axis=0)
+        size = policy.SPECTRUM_FRAME
+        frames = joined[: len(joined) // size * size].reshape(-1, size, joined.shape[1])
+        frames = (frames - frames.mean(axis=1, keepdims=True)) * np.hanning(size)[:, None]
+        return np.fft.rfftfreq(size), np.median(np.abs(np.fft.rfft(frames, axis=1)) ** 2, axis=0)
 
     @cached_property
     def _moves(self) -> Array:
@@ -184,9 +185,11 @@ class Causes:
 
     def _zero_near_one(self, index: int) -> str:
         taps = whitened_fault_parameters(self.family.fit.markov, self.family.layout.columns)
-        noise = inversion_noise(taps, np.array([0.0, *np.linspace(0.05, 1.0, 20)]))[:, index]
-        # The slow noise matters only if even a long average of the estimate would be off.
-        if noise[0] < policy.NEAR_ZERO * np.median(noise[1:]) or noise[0] < 5 * policy.FAIR**2:
+        noise = inversion_noise(taps, np.array([0.0, *np.linspace(*policy.MOVING_ANGLES)]))[:, index]
+        if (
+            noise[0] < policy.NEAR_ZERO * np.median(noise[1:])
+            or noise[0] < policy.SLOW_NOISE * policy.FAIR**2
+        ):
             return ""
         return (
             "Its effect has a zero near 1: a constant fault looks like the plant's own slow drift, as behind "
@@ -196,7 +199,7 @@ class Causes:
     def _low_passed(self, index: int) -> str:
         frequencies, spectra = self._spectra
         outputs = spectra[:, self.family.layout.inputs :]
-        low, high = outputs[(frequencies > 0.03) & (frequencies < 0.1)], outputs[frequencies > 0.3]
+        _, low, _, high = np.split(outputs, np.searchsorted(frequencies, policy.BAND_EDGES))
         if np.mean(high.mean(axis=0) < policy.EMPTY_BAND * low.mean(axis=0)) < 0.5:
             return ""
         return (
@@ -208,7 +211,7 @@ class Causes:
         fitted, rough = self.budget.fitted_noise[index], self.budget.rough_noise[index]
         if (
             fitted > policy.FAIR
-            or rough < max(1.5 * fitted, policy.CLEARLY_LESS * policy.FAIR)
+            or rough < max(policy.CHANCE_ALLOWED * fitted, policy.CLEARLY_LESS * policy.FAIR)
             or self._little_excitation(index)
         ):
             return ""

@@ -6,11 +6,10 @@ import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.designs.design import Design
+from fefgen.tuning import policy
 from fefgen.tuning.judge.error import ErrorBudget
 from fefgen.tuning.trials.candidate import Candidate
 from fefgen.tuning.trials.setup import Setup
-
-_BINS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +36,7 @@ def envelope(design: Design, setup: Setup, member: Candidate, budget: ErrorBudge
     if design.schedule is None or member.blend is None:
         return None
     knots, blend = np.array(design.schedule.knots), member.blend
-    edges = np.linspace(knots[0], knots[-1], _BINS + 1)
+    edges = np.linspace(knots[0], knots[-1], policy.ENVELOPE_BINS + 1)
 
     def totals(weights: Array, values: Array | None = None) -> Array:
         return np.histogram(np.clip(weights @ knots, knots[0], knots[-1]), edges, weights=values)[0]

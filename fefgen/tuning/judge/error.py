@@ -123,9 +123,9 @@ def measure_errors(
 
 
 def _upper_bound(estimates: Array) -> Array:
-    """Return the RMS that a record this calm would come from one time in ten."""
+    """Return the RMS that a record this calm could still come from."""
     freedom = np.maximum(2 * independent_values(estimates), 2.0)
-    return rms(estimates) * np.sqrt(freedom / chdtri(freedom, 0.9))
+    return rms(estimates) * np.sqrt(freedom / chdtri(freedom, policy.CONFIDENCE))
 
 
 def _worst_stretch(estimates: Array, length: int) -> Array:

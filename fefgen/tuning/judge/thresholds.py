@@ -52,8 +52,8 @@ def measured_threshold(runs: Sequence[Array], noise: Array, rate: float, probe: 
         -np.vstack([np.zeros((1, len(noise))), *(alarm_levels(run, raise_after) for run in runs)]), axis=0
     )
     count = max(
-        min(policy.TAIL_EVENTS, len(ranked) // 10),
-        min(int(policy.TAIL_SHARE * len(ranked)), 10 * policy.TAIL_EVENTS),
+        min(policy.TAIL_EVENTS, len(ranked) // policy.TAIL_PARTS),
+        min(int(policy.TAIL_SHARE * len(ranked)), policy.MOST_TAIL_EVENTS),
     )
     if not count or rate * len(ranked) >= count:
         tail = ranked[int(rate * len(ranked))]

@@ -113,7 +113,7 @@ def float32_error(design: Design) -> Array:
     spread = np.array([channel.spread for channel in design.channels])
     units = spread[list(design.fault_columns)]
     inputs, outputs = (
-        tuple(Channel(c.name, "", 0.0, 1.0, -4.0, 4.0) for c in group)
+        tuple(Channel(c.name, "", 0.0, 1.0, -policy.MODEL_RANGE, policy.MODEL_RANGE) for c in group)
         for group in (design.inputs, design.outputs)
     )
     schedule = design.schedule

@@ -15,6 +15,7 @@ from fefgen.tuning import policy
 
 _BLOCK_ROWS = 1 << 15
 _WINDOW = 8
+"""Rows in a hash. A match is only a candidate, which is then compared in full."""
 _ANCHOR_BITS = 4
 """One row in 16 is remembered. Its own values choose it, so a copy has the same ones."""
 

@@ -20,8 +20,8 @@ from fefgen.synthesis.smoother import fir_response
 from fefgen.tuning import policy
 from fefgen.tuning.trials.injection import Probe
 
-_ANGLES = 28
 _FINE = np.concatenate([np.geomspace(1e-4, 0.1, 60), np.linspace(0.11, np.pi, 70)])
+"""Angles on which a fitted spectrum's extremes are sought."""
 _UNKNOWN = 1e16
 """A variance that takes any risk to its worst case."""
 _NORMAL_MEDIAN = 0.455
@@ -135,7 +135,7 @@ def excitation(
     factor: Factor, runs: Sequence[Array], inputs: int, past: int, feedthrough: bool, probe: Probe
 ) -> Excitation:
     """Fit the plant and the law of its inputs with ``past`` lags. ``factor`` is that of ``runs``."""
-    angles = np.geomspace(np.pi / len(probe.waveform) / 4, 0.9 * np.pi, _ANGLES)
+    angles = np.geomspace(np.pi / len(probe.waveform) / 4, 0.9 * np.pi, policy.EXCITATION_ANGLES)
     edges, fit = _edges(angles), fit_varx(factor, inputs, past, feedthrough)
     fault_power = np.histogram(probe.spectrum[0], edges + 1e-8, weights=probe.spectrum[1])[0]
     innovation = np.linalg.cholesky(fit.markov.covariance)

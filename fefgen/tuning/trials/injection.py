@@ -16,6 +16,7 @@ from fefgen.synthesis.system import System
 from fefgen.tuning import policy
 
 _EDGES = np.concatenate([[0.0], np.geomspace(1e-4, 0.25, 40)[:-1], np.linspace(0.25, np.pi + 1e-9, 90)])
+"""Of the bins in which spectra are summed. A filter's gain changes little within one."""
 
 
 @dataclass(frozen=True)
