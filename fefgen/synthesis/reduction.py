@@ -3,15 +3,19 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrt
 
 from fefgen.base.arrays import Array, gram_root
 from fefgen.base.errors import CheckError
-from fefgen.synthesis.simulation import Simulator
+from fefgen.synthesis.simulation import simulate
 from fefgen.synthesis.system import System
 
 _MAX_DOUBLINGS = 32
 _NEGLIGIBLE = 1e-11
 _WHITE_SHARE = 0.03
+_STATE_ROWS = 4000
+"""States of a run that fix their covariance: several for each of the most that a filter has."""
+_PANEL = 16
 
 
 def gramian_root(a: Array, b: Array) -> Array:
@@ -43,10 +47,23 @@ def state_root(system: System, runs: Sequence[Array]) -> Array:
     Logged channels move together and slowly, so that most states that white inputs would excite
     stay at rest and can go. A little white input keeps the filter sane on other signals too.
     """
-    order, inputs = system.b.shape
-    simulator = Simulator(System(system.a, system.b, np.eye(order), np.zeros((order, inputs))))
-    states = [simulator.run(run)[0] / np.sqrt(len(run)) for run in runs]
-    return gram_root(np.vstack([_WHITE_SHARE * gramian_root(system.a, system.b), *states]))
+    roots = [_WHITE_SHARE * gramian_root(system.a, system.b)]
+    for run in runs:
+        states = _some_states(system, run)
+        # LAPACK's recursive QR is over twice as quick on a tall matrix.
+        triangle = np.triu(dgeqrt(min(_PANEL, *states.shape), states)[0][: system.order])
+        roots.append(triangle / np.sqrt(len(states)))
+    return gram_root(np.vstack(roots))
+
+
+def _some_states(system: System, run: Array) -> Array:
+    """Return the state at evenly spaced samples of a run. Those between are never computed."""
+    stride, reached = max(len(run) // _STATE_ROWS, 1), [system.b]
+    while len(reached) < stride:
+        reached.append(system.a @ reached[-1])
+    b = np.hstack(reached[::-1])
+    leaping = System(np.linalg.matrix_power(system.a, stride), b, np.eye(system.order), 0.0 * b)
+    return simulate(leaping, run[: len(run) // stride * stride].reshape(-1, b.shape[1]))[0]
 
 
 class Balanced:

@@ -4,6 +4,7 @@ Schur methods fail now and then on shift registers, whose poles all lie at zero.
 """
 
 import numpy as np
+from scipy.linalg.lapack import dgetrf, dgetrs
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import CheckError
@@ -16,22 +17,25 @@ _MAX_RESIDUAL = 1e-6
 
 def prediction_covariance(a: Array, c: Array, q: Array) -> Array:
     """Solve ``P = a P a' + q - a P c' (c P c' + I)^-1 c P a'`` for its stabilizing solution."""
-    size = len(a)
+    identity = np.eye(len(a))
     transition, information, covariance = a.T, c.T @ c, q
     try:
         with np.errstate(over="raise", invalid="raise"):
             for _ in range(_MAX_DOUBLINGS):
-                solved = np.linalg.solve(
-                    np.eye(size) + information @ covariance, np.hstack([transition, information])
+                factors, pivots, _ = dgetrf(identity + information @ covariance)
+                moved = dgetrs(factors, pivots, transition)[0]
+                covariance = covariance + transition.T @ covariance @ moved
+                covariance, before, transition = (
+                    (covariance + covariance.T) / 2,
+                    transition,
+                    transition @ moved,
                 )
-                covariance = covariance + transition.T @ covariance @ solved[:, :size]
-                information = information + transition @ solved[:, size:] @ transition.T
-                covariance, information = (covariance + covariance.T) / 2, (information + information.T) / 2
-                transition = transition @ solved[:, :size]
                 if np.abs(transition).max() < 1e-7:
                     if _residual(a, c, q, covariance) < _MAX_RESIDUAL:
                         return covariance
                     break
+                information = information + before @ dgetrs(factors, pivots, information)[0] @ before.T
+                information = (information + information.T) / 2
     except (FloatingPointError, np.linalg.LinAlgError):
         pass
     raise CheckError(

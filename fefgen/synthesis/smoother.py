@@ -19,9 +19,11 @@ def _register(faults: int, lags: int, walk: bool) -> Array:
     return shift
 
 
-def _advances(angles: Array, lags: int) -> np.ndarray:
-    """Return ``z**lag`` on the unit circle, shape (lags, angles, 1, 1)."""
-    return np.vander(np.exp(1j * angles), lags, increasing=True).T[:, :, None, None]
+def times(responses: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """Return ``responses @ matrices`` for the shape (..., angles, rows, columns), in one product an angle."""
+    by_angle = responses.swapaxes(0, -3)
+    product = by_angle.reshape(len(by_angle), -1, by_angle.shape[-1]) @ matrices
+    return product.reshape(*by_angle.shape[:-1], -1).swapaxes(0, -3)
 
 
 def fir_response(taps: Array, angles: Array) -> np.ndarray:
@@ -50,19 +52,29 @@ class Smoother:
     def responses(self, angles: Array, delays: list[int]) -> np.ndarray:
         """Return the response from ``w`` to each delay's estimate, with that delay removed.
 
-        The shape is (delays, angles, faults, outputs). No angle may be zero.
+        The shape is (delays, angles, faults, outputs). Delays must rise, and no angle may be zero.
         """
-        known, outputs, _ = self.taps.shape
-        lags = max(known, max(delays) + 1)
-        advance = _advances(angles, lags)
-        corrections = advance * self.gains[:lags, None]
-        corrections[0] /= 1 - self.walk * np.exp(-1j * angles)[:, None, None]
-        estimates = np.cumsum(corrections, axis=0)
-        priors = estimates[:known] * advance[:known].conj() - self.gains[:known, None]
-        colouring = np.eye(outputs) + np.tensordot(self.taps, priors, axes=([0, 2], [0, 2])).transpose(
-            1, 0, 2
-        )
-        return estimates[delays] @ np.linalg.inv(colouring)
+        known, outputs, faults = self.taps.shape
+        advances = np.vander(np.exp(1j * angles), max(known, delays[-1] + 1), increasing=True)
+        summed = 1 / (1 - self.walk * np.exp(-1j * angles))[:, None]
+        gains = self.gains.reshape(len(self.gains), -1)
+        estimates = np.empty((len(angles), len(delays), faults * outputs), dtype=complex)
+        estimate, start = summed * gains[0], 1
+        for index, delay in enumerate(delays):
+            estimates[:, index] = estimate = (
+                estimate + advances[:, start : delay + 1] @ gains[start : delay + 1]
+            )
+            start = delay + 1
+        # The innovation is coloured by the newest fault's correction, and by the older ones' at each lag.
+        padded = np.concatenate([self.taps, np.zeros_like(self.taps)])
+        later = padded[np.add.outer(np.arange(known), np.arange(1, known))]
+        older = np.tensordot(later, self.gains[1:known], axes=([1, 3], [0, 1]))
+        newest = self.taps @ self.gains[0]
+        older[0] = np.eye(outputs) - newest[0]
+        lagging = advances[:, :known].conj()
+        colouring = summed * (lagging @ newest.reshape(known, -1)) + lagging @ older.reshape(known, -1)
+        stacked = estimates.reshape(len(angles), len(delays), faults, outputs).swapaxes(0, 1)
+        return times(stacked, np.linalg.inv(colouring.reshape(-1, outputs, outputs)))
 
 
 def solve_smoother(taps: Array, intensities: Array, walk: bool, longest_delay: int) -> Smoother:

@@ -12,7 +12,7 @@ from fefgen.designs.design import Bandwidth
 from fefgen.identification.varx import Fit
 from fefgen.synthesis.bandwidth import matched_smoother, nominal_smoother
 from fefgen.synthesis.faults import relative_degrees, whitened_fault_parameters, whitener
-from fefgen.synthesis.smoother import Smoother, fir_response
+from fefgen.synthesis.smoother import Smoother, fir_response, times
 from fefgen.tuning import policy
 from fefgen.tuning.trials.folds import PartFactors
 from fefgen.tuning.trials.injection import binned_spectrum
@@ -81,15 +81,15 @@ class _FoldScorer:
         responses = smoother.responses(np.concatenate(self._grids), delays)
         splits = np.cumsum([len(grid) for grid in self._grids])[:-1]
         to_slow, to_noise, to_probe, to_model = np.split(responses, splits, axis=1)
-        noise = ((to_noise @ self._spectrum) * to_noise.conj()).real.sum(axis=(1, 3))
-        miss = to_probe @ self._fault_response - np.eye(self.taps.shape[2])
+        noise = (times(to_noise, self._spectrum) * to_noise.conj()).real.sum(axis=(1, 3))
+        miss = times(to_probe, self._fault_response) - np.eye(self.taps.shape[2])
         tracking = self._probe.spectrum[1] @ (np.abs(miss) ** 2).sum(axis=3) + self._probe.hold_error**2
-        from_residual = to_model @ self._whitener
+        from_residual = times(to_model, self._whitener)
         real, unexcited = self._excitation.squared_errors(
-            from_residual @ self._residual_response, from_residual, self._columns
+            times(from_residual, self._residual_response), from_residual, self._columns
         )
         gains = np.maximum(real, gain_variance((np.abs(to_probe[:, 0]) ** 2).sum(axis=2), self._leverage))
-        lag = (to_slow[:, 1:] - to_slow[:, :1]) @ self._start / self._slow[1:, None, None]
+        lag = times(to_slow[:, 1:] - to_slow[:, :1], self._start) / self._slow[1:, None, None]
         # What is over within the warm-up has a flat spectrum at these angles.
         transient = np.abs(lag - lag[:, -1:]) ** 2 * np.diff(self._slow)[:, None, None]
         start = transient.sum(axis=(1, 3)) / (np.pi * len(self._probe.waveform))
