@@ -6,8 +6,8 @@ Counts of rows bound the work, or say how much evidence a statistic needs.
 
 # The beat
 
-BEATS_PER_TIME = 12
-"""Beats in the time that the quickest output takes to move: the usual rule for choosing a sample rate."""
+BEATS_PER_TIME = 8
+"""At least, in the time that the quickest output takes to move. Sample rates are usually set for 4 to 10."""
 LEAST_BEATS = 1000
 """A log must hold the probe once, or it cannot show an error at that pace."""
 LEAST_CORRELATION = 0.05
@@ -108,6 +108,8 @@ SPECTRUM_ERRORS = 3.0
 """Standard errors of a fitted spectrum, by which its lowest point may lie under the true noise floor."""
 SUSPECT_SHARE = 0.5
 """Where logging noise may be this much of the excitation, the fit is taken to know nothing."""
+SELF_DRIVEN = 0.1
+"""Of an input's surprises. Outputs that only reveal its logging noise leave more, and a controller less."""
 STEP_BEATS = 10
 """Later runs are expected to move the inputs in steps this long, about the plant's own time."""
 UNTESTED_POWER = 0.01
@@ -295,12 +297,14 @@ SLOW_LAG = 10
 """Steps for which a level must last to be suggested. A faster one is a state, not an operating point."""
 SLOW_SHARE = 0.01
 """Of the log: the time for which an operating point is held, where manoeuvres come and go."""
-SOME_DEPENDENCE = 0.05
+SOME_DEPENDENCE = 0.03
 """Share of an output's unexplained variance, on unseen data, that chance does not remove."""
 CLEAR_SLOPE = 0.1
 """Change of the inputs' gain per spread of a channel. Over its range, that alone spoils a good verdict."""
 CLEAR_DEPENDENCE = 0.2
 """Share of an output's unexplained variance that makes a schedule worth trying though the gains hold."""
+HELD_PERSISTENCE = 0.75
+"""Of such a channel's variance, over `SLOW_SHARE`. Any manoeuvre explains some of a vehicle's misfit."""
 SUGGESTION_PAST = 3
 """Lags enough to show a changing gain or pole, and cheap to fit once for each channel."""
 SUGGESTION_ROWS = 8000

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import fefgen
 from fefgen.designs.file import dumps
@@ -47,6 +48,16 @@ def test_one_filter_does_far_worse_and_suggests_the_schedule():
     plain = designed(KNOWN)
     assert plain.faults[0].rmse > 3 * scheduled().faults[0].rmse
     assert any("--schedule speed" in note for note in plain.notes)
+
+
+@pytest.mark.parametrize(("memory", "suggested"), [(0.97, False), (0.999, True)])
+def test_a_channel_that_changes_no_gain_is_suggested_only_if_it_is_held(memory, suggested):
+    u, drive, noise = np.random.default_rng(0).standard_normal((3, 6000))
+    v = lfilter([1], [1, -memory], drive)
+    y = lfilter([0, 1], [1, -0.5], u + 0.1 * (v / v.std()) ** 2 + 0.02 * noise)
+    log = {"u": u, "v": v, "y": y}
+    design = fefgen.design(log, inputs="u", outputs=["v", "y"], faults="u", past=2, keep_all=True)
+    assert any("--schedule v" in note for note in design.notes) == suggested
 
 
 def test_estimates_stay_within_the_banks_bound_however_the_speed_jumps():

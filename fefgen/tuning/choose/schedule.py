@@ -107,8 +107,8 @@ def suggested_schedule(log: Log, inputs: int, scale: Statistics) -> str:
             slowness = _persistence(own, max(round(policy.SLOW_SHARE * count), policy.SLOW_LAG))
             if slope >= policy.CLEAR_SLOPE:
                 evidence = f"the inputs' effect changes by {100 * slope:.0f} % over its spread"
-                found.append((True, slope * slowness, name, evidence))
-            elif share >= policy.CLEAR_DEPENDENCE:
+                found.append((True, slowness, name, evidence))
+            elif share >= policy.CLEAR_DEPENDENCE and slowness >= policy.HELD_PERSISTENCE:
                 evidence = f"it explains {100 * share:.0f} % of what the model misses of an output"
                 found.append((False, share, name, evidence))
     if not found:
