@@ -188,9 +188,13 @@ def main():
     parser.add_argument("--plants", type=int, default=1000)
     parser.add_argument("--jobs", type=int, default=-1, help="processes; by default one for each core")
     parser.add_argument("--store", help="a folder in which outcomes are kept, so that a run can be resumed")
+    parser.add_argument(
+        "--kinds", nargs="+", choices=KINDS, default=KINDS, help="run only these of the plants"
+    )
     given = parser.parse_args()
+    seeds = [seed for seed in range(given.plants) if kind_of(seed) in given.kinds]
     stored = delayed(Memory(given.store, verbose=0).cache(attempt))
-    summarize(Parallel(given.jobs)(stored(seed, kind_of(seed)) for seed in range(given.plants)))
+    summarize(Parallel(given.jobs)(stored(seed, kind_of(seed)) for seed in seeds))
 
 
 if __name__ == "__main__":

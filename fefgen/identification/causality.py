@@ -51,6 +51,17 @@ def input_law(factor: Factor, inputs: int, past: int, instant: bool) -> Array:
     return law[1:].reshape(past + 1, factor.channels, len(u)).transpose(0, 2, 1)
 
 
+def own_laws(factor: Factor, inputs: int, past: int) -> Array:
+    """Return the FIR filter that whitens each input by its own past alone, shape (past + 1, 1, inputs)."""
+    laws = np.empty((past + 1, 1, inputs))
+    floor = 1e-8 * np.sqrt(factor.rows) * np.eye(past + 2)
+    for channel in range(inputs):
+        columns = [0, *factor.columns(range(past, -1, -1), [channel])]
+        root = gram_root(np.vstack([factor.triangle[:, columns], floor])) / np.sqrt(factor.rows)
+        laws[:, 0, channel] = np.linalg.inv(root)[:0:-1, -1]
+    return laws
+
+
 def description_lengths(factor: Factor, own: range, other: range, instant: bool, lags: int) -> Array:
     """Return the BIC of one group's law, by the lags of the other group and then by its own."""
     targets, lagged = factor.columns([0], own), [factor.columns([lag], own) for lag in range(1, lags + 1)]

@@ -28,7 +28,7 @@ def test_an_input_that_hardly_moves():
 
 def test_two_faults_that_look_alike():
     plant = small_plant(0.5 * np.eye(2), [[1, 1], [1, 1.005]], np.eye(2), process=1e-2)
-    design = design_from(plant, plant.experiment(3000, np.random.default_rng(0)), ["u1", "u2"])
+    design = design_from(plant, plant.experiment(3000, np.random.default_rng(0)), ["u1", "u2"], past=4)
     assert "looks like a fault on 'u2'" in cause_of(design)
 
 
@@ -55,10 +55,12 @@ def test_a_plant_that_changes_within_the_log():
 def test_options_given_by_hand():
     pumps = ("pump1", "pump2")
     assert "delay is too short" in cause_of(
-        benchmark_design("tank-nmp", pumps, 3000, delay=1, bandwidth="full")
+        benchmark_design("tank-nmp", pumps, 3000, past=8, delay=1, bandwidth="full")
     )
-    assert "order is too low" in cause_of(benchmark_design("tank-nmp", pumps, 3000, order=1))
-    assert "bandwidth does not suit" in cause_of(benchmark_design("tank", pumps, 3000, bandwidth=1e-5))
+    assert "order is too low" in cause_of(benchmark_design("tank-nmp", pumps, 3000, past=8, order=1))
+    assert "bandwidth does not suit" in cause_of(
+        benchmark_design("tank", pumps, 3000, past=8, bandwidth=1e-5)
+    )
 
 
 def test_a_single_sine_fits_well_but_says_nothing_of_the_static_gain():

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from scipy.signal import chirp, lfilter
+from scipy.signal import butter, chirp, lfilter
 
 import fefgen
 from fefgen.designs.file import dumps
@@ -61,6 +61,16 @@ def test_a_sweep_is_accepted_and_its_band_is_named_and_kept_to(decimals):
     assert design.faults[0].verdict != "poor" and keeps_its_promise(design, OPEN, rng)
 
 
+def test_a_smooth_input_that_is_read_back_with_noise_is_not_taken_for_a_controllers():
+    rng = np.random.default_rng(0)
+    smooth = lfilter(*butter(6, 0.04), rng.standard_normal(4000))
+    signals = OPEN.run(np.column_stack([smooth / smooth.std(), steps(rng, 4000)[:, 1]]), rng)
+    signals[:, 0] += 0.04 * rng.standard_normal(4000)
+    design = design_from(OPEN, signals, ["u1"], **QUICK)
+    assert any("excites 'u1' only" in note for note in design.notes)
+    assert design.faults[0].verdict != "poor" and keeps_its_promise(design, OPEN, rng)
+
+
 def test_inputs_excited_in_turn_give_one_design_in_any_order_of_files():
     rng = np.random.default_rng(0)
     logs = [OPEN.run(steps(rng, 600, np.diag([k == 0, k > 0])), rng) for k in range(5)]
@@ -106,8 +116,8 @@ def test_no_neighbour_alarms_under_the_stated_size_and_one_does_well_above_it():
     assert neighbour_alarms(4 * size)
 
 
-def short_runs(length, **options):
-    u, noise = np.random.default_rng(0).standard_normal((2, 40, length))
+def short_runs(length, count=40, **options):
+    u, noise = np.random.default_rng(0).standard_normal((2, count, length))
     y = lfilter([0, 0.5], [1, -0.5], u) + 0.25 * noise
     logs = [np.column_stack(run) for run in zip(u, y, strict=True)]
     return fefgen.design(logs, inputs=1, outputs=2, faults=1, past=3, **options)
@@ -118,6 +128,12 @@ def test_settling_counts_in_the_choice_and_in_the_verdict():
     slow = short_runs(60, bandwidth=0.008)
     assert slow.timing.settling >= 60
     assert slow.faults[0].verdict == "poor" and "could never alarm" in slow.faults[0].cause
+
+
+def test_one_short_run_does_not_condemn_a_slow_filter_but_is_warned_of():
+    design = short_runs(150, 1, bandwidth=0.004, delay=3)
+    assert design.timing.settling >= 150
+    assert design.faults[0].verdict == "fair" and any("slow to forget" in note for note in design.notes)
 
 
 def test_advice_names_only_options_that_were_given():

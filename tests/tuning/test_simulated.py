@@ -137,7 +137,9 @@ def test_a_rough_stretch_that_trials_did_not_see_sets_the_promise_and_the_thresh
     u, noise = np.random.default_rng(0).standard_normal((2, 600_000))
     noise[20_000:55_000] *= 10
     log = {"u": u, "y": lfilter([0, 1], [1, -0.8], u) + 0.01 * noise}
-    design = fefgen.design(log, inputs="u", outputs="y", faults="u", past=4, false_alarm_rate=1e-5)
+    design = fefgen.design(
+        log, inputs="u", outputs="y", faults="u", past=4, false_alarm_rate=1e-5, keep_all=True
+    )
     result = fefgen.estimate(design, log)
     assert design.faults[0].rmse == pytest.approx(result.values[20_000:55_000].std(), rel=0.1)
     assert len(result.alarms) <= 6
@@ -167,7 +169,7 @@ def test_no_alarm_on_the_log_that_was_designed_from_even_with_a_burst():
     plant = vtol()
     signals = plant.experiment(70_000, np.random.default_rng(0))
     signals[12_000:12_004, 0] += 1.0
-    assert not fefgen.estimate(design_from(plant, signals, ACTUATORS), signals).alarms
+    assert not fefgen.estimate(design_from(plant, signals, ACTUATORS, keep_all=True), signals).alarms
 
 
 @pytest.mark.parametrize(("name", "faults"), [("vtol", MIXED), ("tank-nmp", PUMPS)])

@@ -21,14 +21,14 @@ def plant_beat(log: Log, inputs: int) -> tuple[int, bool]:
     """
     most = max(int(min(log.samples / policy.LEAST_BEATS, usual_stretch(log) / policy.WARM_UP)), 1)
     time = _correlation_time(log, inputs, most)
-    while inputs and round(time / policy.BEATS_PER_TIME) > 1:
+    while inputs and time >= 2 * policy.BEATS_PER_TIME:
         factor = min(int(time / policy.BEATS_PER_TIME), most)
         bound = policy.RESPONSE_TIMES * factor * _response_time(sample_runs(averaged(log, factor)), inputs)
         # A response within a few coarse steps is measured again in finer ones.
         resolved, time = 2 * bound > factor * policy.BEATS_PER_TIME, min(time, bound)
         if resolved or factor == 1:
             break
-    beat = max(round(min(time / policy.BEATS_PER_TIME, 2.0 * most + 1)), 1)
+    beat = max(int(min(time / policy.BEATS_PER_TIME, 2.0 * most + 1)), 1)
     return min(beat, most), beat > 2 * most
 
 
@@ -63,7 +63,8 @@ def _response_time(runs: Sequence[Array], inputs: int) -> float:
     factor = accumulate([(run - mean) / spread for run in runs], channels, past)
     if factor.rows < rows_needed(inputs, channels - inputs, past):
         return 0.0
-    markov = fit_varx(factor, inputs, past, False).markov
+    # Means of samples pass an input through within the step, even where the plant does not.
+    markov = fit_varx(factor, inputs, past, True).markov
     driven, response = (
         np.cumsum(markov.hu, axis=0),
         np.zeros((past + policy.BEAT_LAGS, channels - inputs, inputs)),

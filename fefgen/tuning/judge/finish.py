@@ -52,7 +52,7 @@ def finished_design(
     beat = probe.pace * probe.decimation
     shifts = np.abs(setup.equilibria(setup.layout.columns, bool(options.feedthrough)).shifts).max(axis=1)
     guard = fit_guard(design, guard_for(channels, beat, shifts.tolist()), sample_runs(log, pace=beat))
-    return with_settling(replace(design, guard=guard), setup.usual_stretch), budget
+    return with_settling(replace(design, guard=guard), setup), budget
 
 
 def _channels(log: Log, setup: Setup, operating_point: Array) -> list[Channel]:

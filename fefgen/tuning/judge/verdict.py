@@ -17,6 +17,7 @@ from fefgen.tuning.request import Layout
 from fefgen.tuning.trials.blend import Blend
 from fefgen.tuning.trials.candidate import Candidate
 from fefgen.tuning.trials.settling import settling_samples
+from fefgen.tuning.trials.setup import Setup
 
 _VERDICTS: tuple[Verdict, ...] = ("good", "fair", "poor")
 
@@ -25,10 +26,12 @@ def verdict_of(error: float) -> Verdict:
     return "good" if error <= policy.GOOD else "fair" if error <= policy.FAIR else "poor"
 
 
-def with_settling(design: Design, usual_stretch: int) -> Design:
+def with_settling(design: Design, setup: Setup) -> Design:
     """Lower the verdicts of a filter that would spend a run like the log's, or most of it, settling."""
-    blind = design.timing.settling / usual_stretch
-    ceiling = 2 if blind >= 1 else int(blind > policy.MOST_BLIND)
+    settling = design.timing.settling
+    ceiling = (
+        2 if settling >= setup.longest_settling else int(settling > policy.MOST_BLIND * setup.usual_stretch)
+    )
     faults = (replace(f, verdict=_VERDICTS[max(_VERDICTS.index(f.verdict), ceiling)]) for f in design.faults)
     return replace(design, faults=tuple(faults))
 

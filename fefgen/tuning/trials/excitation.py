@@ -13,10 +13,10 @@ import numpy as np
 from scipy.signal.windows import blackmanharris
 
 from fefgen.base.arrays import Array
-from fefgen.identification.causality import input_law
+from fefgen.identification.causality import input_law, own_laws
 from fefgen.identification.factor import Factor
 from fefgen.identification.varx import fit_varx
-from fefgen.synthesis.smoother import fir_response
+from fefgen.synthesis.smoother import fir_response, times
 from fefgen.tuning import policy
 from fefgen.tuning.trials.injection import Probe
 
@@ -95,9 +95,9 @@ class Excitation:
         The arguments are a filter's responses at ``angles``, shapes (..., angles, faults, channels) and
         (..., angles, faults, outputs).
         """
-        noise = (np.abs(from_residual @ self.innovation) ** 2).sum(axis=-1, keepdims=True)
+        noise = (np.abs(times(from_residual, self.innovation)) ** 2).sum(axis=-1, keepdims=True)
         variance = self.leverage * policy.LONG_FIT_SHARE + self.unexcited
-        risks = noise * variance[:, None] + np.abs(from_signals @ self.shifts) ** 2
+        risks = noise * variance[:, None] + np.abs(times(from_signals, self.shifts)) ** 2
         # At worst the whole fault is missed, or an input's effect is not cancelled at all. Plants respond
         # more at low frequencies, so below a tone the true effect may be as large as the outputs' spread.
         faults = np.minimum(risks[..., list(columns)].sum(axis=-1), 1.0)
@@ -131,6 +131,25 @@ def _between_tones(runs: Sequence[Array], inputs: int, edges: Array) -> np.ndarr
     return tonal & ~excited
 
 
+def _spectra(whitening: np.ndarray, inputs: int) -> Array:
+    """Return the power of each input that a law leaves open, from that law's frequency response."""
+    return 1 / ((np.abs(whitening[:, :, :inputs]) ** 2).sum(axis=1) + 1e-300)
+
+
+def _smooth_signals(law: Array, alone: Array) -> np.ndarray:
+    """Return whether each input leaves some band empty, and its own past predicts it about as well as all.
+
+    Such an input only seems to follow the outputs, which show it free of its logging noise.
+    """
+    inputs = alone.shape[2]
+    empty = (
+        _spectra(fir_response(alone, _FINE), inputs).min(axis=0) * policy.SUSPECT_SHARE
+        < policy.MOST_READ_BACK**2
+    )
+    with_all, with_own = (_spectra(taps[:1], inputs)[0] + policy.LEAST_THRESHOLD**2 for taps in (law, alone))
+    return empty & (with_all > policy.SELF_DRIVEN * with_own)
+
+
 def excitation(
     factor: Factor, runs: Sequence[Array], inputs: int, past: int, feedthrough: bool, probe: Probe
 ) -> Excitation:
@@ -154,12 +173,16 @@ def excitation(
     suspect = (shares > policy.SUSPECT_SHARE)[:, :, None]
     trusted = directions @ (parts * ~suspect / (1 - np.minimum(shares, policy.SUSPECT_SHARE))[:, :, None])
 
-    own_power, own_peak = (1 / ((np.abs(r[:, :, :inputs]) ** 2).sum(axis=1) + 1e-300) for r in (law, fine))
+    alone = own_laws(factor, inputs, past)
+    smooth = _smooth_signals(taps, alone)
+    own_power = np.where(smooth, _spectra(fir_response(alone, angles), inputs), _spectra(law, inputs))
     memory = np.exp(-1 / (policy.STEP_BEATS * probe.pace))
     steps = np.diff(2 / np.pi * np.arctan((1 + memory) / (1 - memory) * np.tan(edges / 2 - 1e-12)))
     # An input that only follows others will go on doing so, and is not expected to take steps.
     silent = _between_tones(runs, inputs, edges)
-    wanted = steps[:, None] * np.where(silent.any(axis=0), 1.0, np.minimum(own_peak.max(axis=0), 1.0))
+    wanted = steps[:, None] * np.where(
+        silent.any(axis=0) | smooth, 1.0, np.minimum(_spectra(fine, inputs).max(axis=0), 1.0)
+    )
     unexcited = (np.abs(parts * suspect) ** 2).sum(axis=1)
     unexcited[:, :inputs] += silent * _UNKNOWN
     return Excitation(

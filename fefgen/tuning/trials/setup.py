@@ -73,6 +73,12 @@ class Setup:
         return int(min(policy.MOST_BLIND * self.usual_stretch, self.probe.steps(policy.SLOW_SETTLING)))
 
     @property
+    def longest_settling(self) -> int:
+        """The steps of settling from which a filter is useless. One short run does not show that all are."""
+        repeated = 2 * self.usual_stretch <= self.log.samples
+        return max(self.usual_stretch, 0 if repeated else self.probe.steps(policy.SLOW_SETTLING))
+
+    @property
     def longest_past(self) -> int:
         return max(self.pasts[-1], self._past or 1)
 
