@@ -207,6 +207,8 @@ ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 18, 20, 24, 28, 32, 40, 48, 56, 6
 """Orders to try. Beyond the first few, a step adds at most a third to the cost of the C."""
 NEAR_BEST_ORDER = 1.03
 """More states are not worth a smaller gain than this."""
+SPENT_STATES = 0.05
+"""Of the least error. States that add less than this in squares change no ranking, and are not tried."""
 AMPLE_ORDER = 64
 """States with which a filter stands for its unreduced self, while other options are compared."""
 SETTLING_TIMES = 5.0

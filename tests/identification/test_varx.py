@@ -99,3 +99,12 @@ def test_the_plants_feedthrough_is_told_from_a_controllers(feedthrough, gain, ex
     plant = small_plant(a, b, c, feedthrough, process=0.02, sensor=0.3, gain=gain)
     signals = plant.experiment(10_000, np.random.default_rng(0))
     assert instant_coupling(accumulate([signals], 3, 12), 1) == expected
+
+
+@pytest.mark.parametrize("noise", [0.1, 1e-3, 1e-7])
+def test_a_wide_factor_keeps_the_least_variance_however_small(noise):
+    u, e = np.random.default_rng(0).standard_normal((2, 1000))
+    run, past = np.column_stack([u, np.roll(u, 1) + noise * e]), 55
+    rows = np.hstack([np.ones((1000 - past, 1)), *(run[past - lag : 1000 - lag] for lag in range(past + 1))])
+    found, true = (np.linalg.svd(m, compute_uv=False) for m in (accumulate([run], 2, past).triangle, rows))
+    np.testing.assert_allclose(found, true, rtol=1e-5)

@@ -57,6 +57,12 @@ def rank_orders(setup: Setup, options: Options, final: Family) -> tuple[list[int
     for index, order in enumerate(orders):
         setup.progress("Choosing the order", index / len(orders))
         table.append([family.errors(order, excerpt) for family in families])
+        # The singular values of the states that are left bound what they could still gain.
+        left = max(family.synthesis.singular_values[order:].sum() for family in families)
+        usable = options.method == "optimal" and np.isfinite(table[-1]).all()
+        if usable and left < policy.SPENT_STATES * np.min(table):
+            break
+    orders, untried = orders[: len(table)], orders[len(table) :]
     errors = np.hypot(table, policy.LEAST_THRESHOLD)
     # A family with no stable member has no say.
     heard = np.isfinite(errors).all(axis=2).any(axis=0)
@@ -67,7 +73,7 @@ def rank_orders(setup: Setup, options: Options, final: Family) -> tuple[list[int
     ranked = [orders[index] for index in ranking]
     close = [orders[index] for index in ranking if excess[index] <= policy.SETTLING_WORTH * excess.min()]
     quick = next((order for order in close if _settles(setup, families[-1], order)), ranked[0])
-    return [quick, *ranked], Curve(tuple(orders), np.array(table)[:, -1])
+    return [quick, *ranked, *untried], Curve(tuple(orders), np.array(table)[:, -1])
 
 
 def _settles(setup: Setup, family: Family, order: int) -> bool:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from itertools import pairwise
+from itertools import groupby, pairwise
 from operator import add
 
 import numpy as np
@@ -34,15 +34,21 @@ class Excerpt:
         return CHOOSING[-math.ceil(policy.AMPLE_ROWS / len(self.parts)) :]
 
     @cached_property
-    def _labels(self) -> list[np.ndarray]:
-        return np.split(self.parts, np.cumsum([len(run) for run in self.runs])[:-1])
+    def _turns(self) -> list[list[tuple[int, int, int]]]:
+        """For each run, the part, start and stop of each stretch that has one label."""
+        turns = []
+        for labels in np.split(self.parts, np.cumsum([len(run) for run in self.runs])[:-1]):
+            edges = np.flatnonzero(np.diff(labels, prepend=-1, append=-1)).tolist()
+            turns.append([(int(labels[start]), start, stop) for start, stop in pairwise(edges)])
+        return turns
 
     def rows(self, parts: Sequence[int]) -> Iterator[tuple[Array, int, int]]:
         """Yield each unbroken stretch of these parts: its run, and where it starts and ends in that."""
-        wanted = np.array([part in parts for part in range(policy.PARTS)])
-        for run, labels in zip(self.runs, self._labels, strict=True):
-            edges = np.flatnonzero(np.diff(wanted[labels], prepend=False, append=False)).tolist()
-            yield from ((run, start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True))
+        for run, turns in zip(self.runs, self._turns, strict=True):
+            for wanted, group in groupby(turns, key=lambda turn: turn[0] in parts):
+                if wanted:
+                    joined = list(group)
+                    yield run, joined[0][1], joined[-1][2]
 
     def spans(self, part: int, history: int) -> list[Array]:
         """Return a part's stretches, each with up to ``history`` rows before it."""
