@@ -57,6 +57,16 @@ class Blocks:
 
     def misfits(self, fitted: Mask, with_inputs: bool = True) -> Array:
         """Fit a predictor to some blocks. Return its residual's mean products in every block."""
+        each = self._predictor(fitted, with_inputs)
+        return np.asarray(each.transpose(0, 2, 1) @ (self.moments @ each / self.rows[:, None, None]))
+
+    def drifts(self, fitted: Mask) -> Array:
+        """Return the products of that residual's means, which show a misfit far below the noise."""
+        means = self.moments[:, -1:] @ self._predictor(fitted, True) / self.rows[:, None, None]
+        return np.asarray(means.transpose(0, 2, 1) @ means)
+
+    def _predictor(self, fitted: Mask, with_inputs: bool) -> Array:
+        """Return for each block the matrix from a row of the regression to the residual."""
         covariance, means = self.covariance(fitted)
         columns, outputs = np.arange(len(covariance)), np.arange(self.inputs, self.channels)
         is_input = columns % self.channels < self.inputs
@@ -66,11 +76,9 @@ class Blocks:
         weights = np.zeros((len(covariance), len(outputs)))
         weights[used] = -np.linalg.solve(gram, covariance[np.ix_(used, outputs)] / spreads) / spreads
         weights[outputs] = np.eye(len(outputs))
-        each = np.concatenate(
+        return np.concatenate(
             [np.broadcast_to(weights, (len(means), *weights.shape)), -(means @ weights)[:, None]], 1
         )
-        summed = self.moments @ each / self.rows[:, None, None]
-        return np.asarray(each.transpose(0, 2, 1) @ summed)
 
 
 def blocks_of(log: Log, inputs: int, past: int, length: int) -> Blocks:

@@ -33,28 +33,31 @@ def without_odd_stretches(log: Log, inputs: int) -> tuple[Log, tuple[LeftOut, ..
         blocks = blocks_of(log, inputs, past, max(rows // policy.ODD_BLOCKS, policy.ODD_BLOCK_ROWS))
         if not np.isfinite(blocks.moments**2).all() or len(blocks.runs) < policy.ODD_LEAST_BLOCKS:
             return log, ()
-        stretches = _odd_stretches(blocks)
-    notes: list[str] = []
-    chosen, budget = [], policy.MOST_LEFT_OUT * log.samples
+        stretches, unsettled = _odd_stretches(blocks)
     starts = np.cumsum([0, *map(len, log.segments)])
+    edges = np.array([[starts[place.segment] + place.row for place in ends] for ends in blocks.ends])
+    lengths, energies, notes = edges[:, 1] - edges[:, 0], np.zeros(len(edges)), list[str]()
+    out, budget = np.zeros(len(edges), bool), policy.MOST_LEFT_OUT * log.samples
     for stretch, energy in stretches:
-        first, last = blocks.ends[stretch[0]][0], blocks.ends[stretch[-1]][1]
-        named = _named(log, first, last, energy)
-        if (length := starts[last.segment] + last.row - starts[first.segment] - first.row) <= budget:
-            chosen.append((first, last, named))
-            budget -= length
+        if lengths[out].sum() + lengths[stretch].sum() <= budget:
+            out[stretch], energies[stretch] = True, energy
         elif not notes:
+            named = _named(log, blocks.ends[stretch[0]][0], blocks.ends[stretch[-1]][1], energy)
             notes.append(
                 f"{named.log} from {named.start:g} to {named.stop:g} is {named.reason}. It was kept, since "
                 "over a quarter of the log would go; if it is not normal, cut it with --from or --to."
             )
-    chosen.sort(key=lambda one: one[0])
-    kept = _without(log, [(first, last) for first, last, _ in chosen]) if chosen else log
-    return replace(kept, notes=(*log.notes, *notes)), tuple(named for *_, named in chosen)
+    for _ in range(policy.ODD_MARGIN_BLOCKS):
+        wider = out | (unsettled & _beside(blocks, out))
+        out = wider if lengths[wider].sum() <= budget else out
+    chosen = _groups(blocks, out, 1)
+    places = [(blocks.ends[one[0]][0], blocks.ends[one[-1]][1]) for one in chosen]
+    left_out = (_named(log, *ends, energies[one].max()) for ends, one in zip(places, chosen, strict=True))
+    return replace(_without(log, places) if chosen else log, notes=(*log.notes, *notes)), tuple(left_out)
 
 
-def _odd_stretches(blocks: Blocks) -> list[tuple[np.ndarray, float]]:
-    """Return the blocks and the energy of each odd stretch, the worst first."""
+def _odd_stretches(blocks: Blocks) -> tuple[list[tuple[np.ndarray, float]], Mask]:
+    """Return the blocks and the energy of each odd stretch, the worst first, and the unsettled blocks."""
     offsets, squares = _distances(blocks)
     far = offsets[:, : blocks.inputs].max(axis=1, initial=0) > policy.FAR_SPREADS**2
     kept = near = squares.sum(axis=1) <= np.quantile(squares.sum(axis=1), policy.TYPICAL_SHARE)
@@ -73,10 +76,12 @@ def _odd_stretches(blocks: Blocks) -> list[tuple[np.ndarray, float]]:
     blind = np.einsum("ij,bij->b", weights, blocks.misfits(kept, with_inputs=False))
     suspect = ~_explained(energy, far) & ~kept
     odd, chance = [], blocks.moments.shape[1] / blocks.rows[kept].sum()
-    for stretch in _stretches(blocks, suspect, energy > policy.FRINGE_ENERGY):
+    for stretch in _groups(blocks, suspect | (energy > policy.FRINGE_ENERGY), 2):
+        if not suspect[stretch].any():
+            continue
         own = np.isin(np.arange(len(kept)), stretch) & suspect
         joined = np.einsum("ij,bij->b", weights, blocks.misfits(kept | own))
-        fits_in = joined[own].max() <= policy.ODD_ENERGY and (
+        fits_in = (_explained(joined, far)[own].all()) and (
             joined[kept].mean() <= (1 + policy.ODD_HARM * chance) * energy[kept].mean()
         )
         # In a hard manoeuvre, the inputs explain most, and the misfit grows no more than they do.
@@ -84,7 +89,9 @@ def _odd_stretches(blocks: Blocks) -> list[tuple[np.ndarray, float]]:
         manoeuvre = energy[own].sum() <= min(policy.EXPLAINED_SHARE * blind[own].sum(), effort)
         if not fits_in and not manoeuvre:
             odd.append((stretch, float(energy[own].mean())))
-    return sorted(_sparing_excitation(blocks, odd), key=lambda one: -one[1])
+    return sorted(_sparing_excitation(blocks, odd), key=lambda one: -one[1]), _unsettled(
+        blocks, kept, offsets
+    )
 
 
 def _distances(blocks: Blocks) -> tuple[Array, Array]:
@@ -115,15 +122,25 @@ def _weights(blocks: Blocks, misfits: Array, kept: Mask) -> Array:
     return np.asarray(np.linalg.inv(usual) / scales / len(spreads))
 
 
-def _stretches(blocks: Blocks, odd: Mask, fringe: Mask) -> list[np.ndarray]:
-    """Group odd blocks with the doubtful ones around them, across single sound blocks."""
-    marked = np.flatnonzero(odd | fringe)
-    apart = (np.diff(marked) > 2) | (np.diff(blocks.runs[marked]) != 0)
-    return [
-        np.arange(one[0], one[-1] + 1)
-        for one in np.split(marked, np.flatnonzero(apart) + 1)
-        if odd[one].any()
-    ]
+def _unsettled(blocks: Blocks, kept: Mask, offsets: Array) -> Mask:
+    """Mark what may be the way into an odd stretch or out of it: a slow misfit, or inputs off their trim."""
+    drifts = blocks.drifts(kept)
+    drifting = np.einsum("ij,bij->b", _weights(blocks, drifts, kept), drifts) > policy.FRINGE_ENERGY
+    return np.asarray(
+        drifting | (offsets[:, : blocks.inputs].max(axis=1, initial=0) > policy.FRINGE_SPREADS**2)
+    )
+
+
+def _beside(blocks: Blocks, marked: Mask) -> Mask:
+    joined = np.diff(blocks.runs) == 0
+    return np.asarray(np.r_[False, marked[:-1] & joined] | np.r_[marked[1:] & joined, False])
+
+
+def _groups(blocks: Blocks, marked: Mask, reach: int) -> list[np.ndarray]:
+    """Return the stretches of one run whose marked blocks are at most ``reach`` apart."""
+    places = np.flatnonzero(marked)
+    apart = (np.diff(places) > reach) | (np.diff(blocks.runs[places]) != 0)
+    return [np.arange(one[0], one[-1] + 1) for one in np.split(places, np.flatnonzero(apart) + 1) if len(one)]
 
 
 def _sparing_excitation(

@@ -75,9 +75,9 @@ class Record:
         return np.asarray(lfilter([gain], [1, gain - 1], values - values[0], axis=0) + values[0])
 
     def levels(self, column: int) -> Array:
-        """Return a channel smoothed as the detector does, from the start of each run."""
-        runs = np.split(self.z[:, column], np.flatnonzero(np.diff(self.run)) + 1)
-        return np.concatenate([self.smoothed(values) for values in runs])
+        """Return a channel smoothed as the detector does, afresh in each segment, since it moves in a gap."""
+        starts = self.rows[1:][np.diff(self.rows) > 1] - self.past
+        return np.concatenate([self.smoothed(values) for values in np.split(self.z[:, column], starts)])
 
 
 def record_of(runs: Runs, subject: Subject, decimation: int, past: int) -> Record:

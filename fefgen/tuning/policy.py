@@ -500,6 +500,10 @@ ODD_DEVIATIONS = 6.0
 """Less is odd too if it lasts, and stands so many median deviations above the log's own (4 sigma)."""
 FRINGE_ENERGY = 2.0
 """Above this, the way into an odd stretch goes with it, and a far operating point is odd."""
+FRINGE_SPREADS = 2.0
+"""Beside an odd stretch, an input further from its usual level is still on its way there or back."""
+ODD_MARGIN_BLOCKS = 10
+"""The longest such way, a thirtieth of the log. What lasts longer is another operating point."""
 FAR_SPREADS = 4.0
 """A cruise's trim moves by up to 3 typical spreads. Motors on the ground stand further from their hover."""
 ODD_HARM = 3.0

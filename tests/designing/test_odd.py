@@ -85,3 +85,15 @@ def test_the_summary_lists_it_and_keep_all_keeps_it(cli, tmp_path, faults):
     assert f"Left out: log.csv, {stretch['from']:.2f} to {stretch['to']:.2f} s" in cli(*command).out
     kept = json.loads(cli(*command, "--keep-all", "--json").out)
     assert kept["left_out"] == [] and kept["samples"] == 4000 and "--keep-all" in kept["command"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_way_into_a_stall_goes_with_it(seed):
+    """The input ramps to its stop and back, and loses its effect on the way."""
+    rng, times = np.random.default_rng(seed), np.arange(12_000)
+    pull = np.interp(times, [5700, 6000, 6600, 6900], [0, 12, 12, 0])
+    u = rng.normal(size=len(times)) + pull
+    y = dlsim(([0.2], [1, -0.8], 1), u - 0.05 * pull**2)[1][:, 0] + rng.normal(0, 0.3, len(times))
+    (stretch,) = search(np.c_[u, y], 1)[1]
+    assert 5500 <= stretch.start and stretch.stop <= 7100
+    assert pull[int(stretch.start) - 1] < 3 and pull[int(stretch.stop) + 1] < 3
