@@ -12,7 +12,7 @@ from fefgen.designs.design import Options
 from fefgen.detection.campaign import Campaign
 from fefgen.detection.folds import excerpt, gives_verdict
 from fefgen.detection.model import Regression
-from fefgen.detection.record import Runs, record_of, steps_in
+from fefgen.detection.record import Runs, late_records, record_of, steps_in
 from fefgen.detection.request import Subject
 from fefgen.detection.trials import Trials
 from fefgen.tuning import policy
@@ -119,7 +119,7 @@ def _merit(runs: Runs, subject: Subject, setting: Setting) -> Merit:
     record = record_of(runs, subject, *setting)
     rows = excerpt(record.rows[~gives_verdict(record)[record.rows]], policy.CHOICE_STEPS)
     trials = Trials(record, Regression(record, rows, subject).model(setting.past), subject, subject.sizes)
-    campaign = Campaign(trials, rows, rows, policy.CHOICE_TRIALS)
+    campaign = Campaign(trials, rows, rows, policy.CHOICE_TRIALS, late_records(runs, subject, *setting))
     outcomes = [
         one for fault, size in enumerate(subject.sizes) for one in campaign.inject(fault, size).outcomes
     ]

@@ -14,7 +14,7 @@ from fefgen.detection.choice import Setting, choose
 from fefgen.detection.evidence import Evidence, Trial
 from fefgen.detection.folds import excerpt, gives_verdict
 from fefgen.detection.model import Regression
-from fefgen.detection.record import Runs, late_records, record_of, runs_of
+from fefgen.detection.record import Indices, Runs, late_records, record_of, runs_of
 from fefgen.detection.request import Request, Subject, subject_of
 from fefgen.detection.resolution import resolutions
 from fefgen.detection.sizes import size_curve, smallest_supported
@@ -69,7 +69,8 @@ class _Final:
         self.held = gives_verdict(record)[self.rows]
         self.rate = options.false_alarm_rate and options.false_alarm_rate * setting.decimation
         self.late = late_records(runs, subject, *setting)
-        self.campaign = campaign = self._campaign(subject.sizes, policy.VERDICT_TRIALS)
+        spare = None if self.rate else self.rows[~self.held]
+        self.campaign = campaign = self._campaign(subject.sizes, policy.VERDICT_TRIALS, spare)
         earlier = Tail.of(campaign.leads[~self.held]).thresholds(self.rate)
         self.false_alarms = count_alarms(campaign.leads[self.held], earlier)
         self.curves = []
@@ -77,9 +78,9 @@ class _Final:
             progress("Judging the detector", (fault + 1) / (len(subject.sizes) + 1))
             self.curves.append(size_curve(campaign, fault, campaign.inject(fault, size, follow=True)))
 
-    def _campaign(self, sizes: tuple[float, ...], count: int) -> Campaign:
+    def _campaign(self, sizes: tuple[float, ...], count: int, spare: Indices | None = None) -> Campaign:
         trials = Trials(self.record, self.model, self.subject, sizes)
-        return Campaign(trials, self.rows, self.rows[self.held], count, self.late, self.rate)
+        return Campaign(trials, self.rows, self.rows[self.held], count, self.late, self.rate, spare)
 
     def faults(self, remedy: str) -> tuple[Fault, ...]:
         subject, step = self.subject, self.record.dt

@@ -22,12 +22,16 @@ _FIRST_BATCH = 8
 
 
 class Outcome(NamedTuple):
-    """One injection: its row, the steps to its blame or infinity, another fault blamed, and the error."""
+    """One injection: its row, the steps to its blame or infinity, another fault blamed, and the error.
+
+    ``lead`` is the score with which it was blamed, or 0.
+    """
 
     row: int
     steps: float
     other: int
     error: float
+    lead: float
 
     @property
     def right(self) -> bool:
@@ -119,7 +123,7 @@ class Trials:
         for hypothesis in running.blame.hypotheses:
             hypothesis.threshold = float(thresholds[hypothesis.fault])
         size = min(size, policy.LARGEST_INJECTED_LOSS) if mode.kind == "loss" else size
-        found, other, errors, done = np.inf, NOBODY, [], 0
+        found, other, errors, done, lead = np.inf, NOBODY, [], 0, 0.0
         rows = rows[: self.deadline]
         cuts = np.isin(np.arange(len(rows)), _FIRST_BATCH << np.arange(len(rows).bit_length()))
         for stretch in self._stretches(rows, cuts):
@@ -128,6 +132,8 @@ class Trials:
             truth = _add_fault(windows, mode, size, done)
             steps = running.run(windows)
             found, other = _judged(steps, fault, done, found, other)
+            if done < found < np.inf:
+                lead = float(steps.lead[int(found) - 1 - done])
             if follow and found < np.inf:
                 error = running.estimates(steps, windows)[:, fault] - truth
                 errors.append(error[max(int(found) - 1 - done, 0) :])
@@ -135,7 +141,7 @@ class Trials:
             if other != NOBODY or done >= (2 * (found + self.model.past) if follow else found):
                 break
         rms = float(np.sqrt(np.mean(np.concatenate(errors) ** 2))) if errors else np.nan
-        return Outcome(int(rows[0]), found, other, rms)
+        return Outcome(int(rows[0]), found, other, rms, lead)
 
     def _stretches(self, rows: Indices, cuts: np.ndarray) -> Iterator[Indices]:
         """Split rows where they jump, change fold or are cut."""

@@ -95,5 +95,5 @@ def test_the_way_into_a_stall_goes_with_it(seed):
     u = rng.normal(size=len(times)) + pull
     y = dlsim(([0.2], [1, -0.8], 1), u - 0.05 * pull**2)[1][:, 0] + rng.normal(0, 0.3, len(times))
     (stretch,) = search(np.c_[u, y], 1)[1]
-    assert 5500 <= stretch.start and stretch.stop <= 7100
+    assert stretch.start >= 5500 and stretch.stop <= 7100
     assert pull[int(stretch.start) - 1] < 3 and pull[int(stretch.stop) + 1] < 3
