@@ -11,7 +11,7 @@ from fefgen.base.arrays import Array
 
 _BLOCK_ROWS = 1024
 _PANEL = 32
-_WIDE, _TALL = 100, 4
+_WIDE, _TALL = 32, 4
 """Columns, and rows for each, from which a Gram matrix is several times quicker than a QR."""
 _MOST_CONDITION = 1e11
 """Of a Gram matrix that still keeps the log's least variance to five digits."""
