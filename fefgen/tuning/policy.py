@@ -437,7 +437,7 @@ LEAST_SCORE = 25.0
 """No threshold is lower. White noise passes it about once in e^25 steps, so only drift and outliers do."""
 SCORE_MARGIN = 1.5
 """A threshold is this many times the highest fault-free score, for days that are rougher than the log's."""
-SPARE_SHARE, SPARE_QUANTILE = 0.8, 0.25
+SPARE_SHARE, SPARE_QUANTILE = 0.5, 0.25
 """Of the lower quartile of the scores that blame the stated fault. Such a threshold costs little time."""
 POOLED_PEAKS = 3.0
 """Faults whose highest scores are within this factor differ by chance, and share the higher threshold."""
