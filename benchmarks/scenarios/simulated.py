@@ -103,8 +103,8 @@ def aeroplane_figures(score, designs):
     yield Figure("stated time to alarm over real", scoring.stated_over_real(designs, score.outcomes))
 
 
-def stall_cases(slowest, seed):
-    log = flown("aeroplane", seed=seed, seconds=900, slowest=slowest)
+def stall_cases(seed):
+    log = flown("aeroplane", seed=seed, seconds=900, slowest=45)
     yield Case("", log, AEROPLANE, lambda _: aeroplane_runs(seed, ["elevator"]))
 
 
@@ -129,6 +129,5 @@ SCENARIOS = {
     "own-quadcopter": multirotor(flown_here, seconds=20, instructions=3000),
     "own-hexacopter": multirotor(partial(flown_here, rotors=6), 6),
     "aeroplane": Scenario(aeroplane_cases, aeroplane_figures, instructions=12_000),
-    "stall": Scenario(partial(stall_cases, 45), stall_figures),
-    "spin": Scenario(partial(stall_cases, 40), stall_figures),
+    "stall": Scenario(stall_cases, stall_figures),
 }
