@@ -1,7 +1,7 @@
 """Chooses the decimation and the model's order by trial, on steps that give no verdict."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,8 @@ from fefgen.base.progress import Progress
 from fefgen.designs.design import Options
 from fefgen.detection.campaign import Campaign
 from fefgen.detection.folds import excerpt, gives_verdict
-from fefgen.detection.model import Regression
-from fefgen.detection.record import Runs, late_records, record_of, steps_in
+from fefgen.detection.model import Model, Regression
+from fefgen.detection.record import Indices, Record, Runs, late_records, record_of, steps_in
 from fefgen.detection.request import Subject
 from fefgen.detection.trials import Trials
 from fefgen.tuning import policy
@@ -119,7 +119,31 @@ def _merit(runs: Runs, subject: Subject, setting: Setting) -> Merit:
     record = record_of(runs, subject, *setting)
     rows = excerpt(record.rows[~gives_verdict(record)[record.rows]], policy.CHOICE_STEPS)
     trials = Trials(record, Regression(record, rows, subject).model(setting.past), subject, subject.sizes)
-    campaign = Campaign(trials, rows, rows, policy.CHOICE_TRIALS, late_records(runs, subject, *setting))
+    return _merit_of(
+        Campaign(trials, rows, rows, policy.CHOICE_TRIALS, late_records(runs, subject, *setting))
+    )
+
+
+def with_trust(record: Record, model: Model, subject: Subject, rows: Indices) -> Model:
+    """Trust one end of the envelope less if its misfit sets the thresholds, and that quickens the alarms."""
+
+    def campaign_for(candidate: Model) -> Campaign:
+        return Campaign(Trials(record, candidate, subject, subject.sizes), rows, rows, policy.CHOICE_TRIALS)
+
+    if model.envelope is None or model.levels is None:
+        return model
+    fitted = campaign_for(model)
+    if fitted.thresholds.max() <= policy.LEAST_SCORE:
+        return model
+    levels = model.levels[rows]
+    end = 1 if 2 * levels[fitted.leads.max(axis=1).argmax()] > levels.min() + levels.max() else -1
+    other = replace(model, envelope=replace(model.envelope, noise_slope=end * policy.MOST_NOISE_SLOPE))
+    gains = _merit_of(campaign_for(other)).seconds <= policy.CHOICE_GAIN * _merit_of(fitted).seconds
+    return other if gains else model
+
+
+def _merit_of(campaign: Campaign) -> Merit:
+    record, subject = campaign.trials.record, campaign.trials.subject
     outcomes = [
         one for fault, size in enumerate(subject.sizes) for one in campaign.inject(fault, size).outcomes
     ]

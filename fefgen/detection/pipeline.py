@@ -10,7 +10,7 @@ from fefgen.base.progress import Progress, silent
 from fefgen.designs.design import AlarmTiming, Design, Fault, Options
 from fefgen.designs.detector import Detector, filter_of
 from fefgen.detection.campaign import Campaign, Tally
-from fefgen.detection.choice import Setting, choose
+from fefgen.detection.choice import Setting, choose, with_trust
 from fefgen.detection.evidence import Evidence, Trial
 from fefgen.detection.folds import excerpt, gives_verdict
 from fefgen.detection.model import Regression
@@ -64,9 +64,9 @@ class _Final:
         progress("Judging the detector", 0.0)
         self.record = record = record_of(runs, subject, *setting)
         self.regression = Regression(record, record.rows, subject)
-        self.model = self.regression.model(setting.past)
         self.rows = excerpt(record.rows, policy.THRESHOLD_STEPS)
         self.held = gives_verdict(record)[self.rows]
+        self.model = with_trust(record, self.regression.model(setting.past), subject, self.rows[~self.held])
         self.rate = options.false_alarm_rate and options.false_alarm_rate * setting.decimation
         self.late = late_records(runs, subject, *setting)
         spare = None if self.rate else self.rows[~self.held]
