@@ -23,7 +23,8 @@ from fefgen.logs.options import Options
 from fefgen.logs.table import Table
 
 FIRST_CHUNK = 1 << 16
-CHUNK = 1 << 22
+CHUNK = 3 << 20
+"""Characters parsed at once. Each MB costs about 20 MB of memory, and smaller blocks read more slowly."""
 _GZIP = b"\x1f\x8b"
 _SNIFFED_BYTES = 1 << 18
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
