@@ -151,6 +151,15 @@ class TestSchedule:
     def test_a_fault_of_the_scheduling_sensor_is_its_own(self, scheduled):
         assert delay(scheduled, self.flown(1000, 1, 0.0, gauge=0.4), 500, 1) < 5
 
+    def test_a_misfit_at_one_end_does_not_slow_the_other(self):
+        """At the lowest speeds the output is off for long, as near a stall. Trusting them takes 1.5 s."""
+        log, run = self.flown(8000, 0), self.flown(1000, 1, 0.3, fault=0.5)
+        log[:, 2] += 2 * np.maximum(-0.85 - log[:, 3], 0) * np.sign(np.sin(np.arange(8000) / 300))
+        for seed, signals in enumerate([log, run], 1):
+            signals[:, 2] += 0.1 * np.random.default_rng(seed).normal(size=len(signals))
+        options = {"detect": "u:bias=0.5", "schedule": "v", "decimate": 1, "past": 4, "keep_all": True}
+        assert delay(fefgen.design(log, **SCHEDULED, **options), run, 500, 0) < 1
+
     def test_without_it_the_summary_suggests_it(self):
         design = fefgen.design(self.flown(8000, 0), **SCHEDULED, detect="u:bias=0.5")
         assert any("--schedule v" in note for note in design.notes)
