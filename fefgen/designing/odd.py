@@ -81,7 +81,8 @@ def _odd_stretches(blocks: Blocks) -> tuple[list[tuple[np.ndarray, float]], Mask
             continue
         own = np.isin(np.arange(len(kept)), stretch) & suspect
         joined = np.einsum("ij,bij->b", weights, blocks.misfits(kept | own))
-        fits_in = (_explained(joined, far)[own].all()) and (
+        learned = joined[own] <= np.minimum(policy.LEARNED_SHARE * energy[own], policy.ODD_ENERGY)
+        fits_in = (learned | _explained(joined, far)[own]).all() and (
             joined[kept].mean() <= (1 + policy.ODD_HARM * chance) * energy[kept].mean()
         )
         # In a hard manoeuvre, the inputs explain most, and the misfit grows no more than they do.

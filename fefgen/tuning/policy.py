@@ -510,6 +510,8 @@ FAR_SPREADS = 4.0
 """A cruise's trim moves by up to 3 typical spreads. Motors on the ground stand further from their hover."""
 ODD_HARM = 3.0
 """A stretch fits in if it costs the others' fit at most this many times what that owes to chance."""
+LEARNED_SHARE = 0.5
+"""A misfit that falls to this share once it is fitted too came from a lack of excitation elsewhere."""
 EXPLAINED_SHARE = 0.1
 """A hard manoeuvre is explained if the inputs leave only this share of what the outputs alone would miss."""
 ODD_LEAST_NOISE = 1e-3
