@@ -50,7 +50,7 @@ def without_odd_stretches(log: Log, inputs: int) -> tuple[Log, tuple[LeftOut, ..
     for _ in range(policy.ODD_MARGIN_BLOCKS):
         wider = out | (unsettled & _beside(blocks, out))
         out = wider if lengths[wider].sum() <= budget else out
-    chosen = _groups(blocks, out, 1)
+    chosen = _groups(blocks, out, reach=1)
     places = [(blocks.ends[one[0]][0], blocks.ends[one[-1]][1]) for one in chosen]
     left_out = (_named(log, *ends, energies[one].max()) for ends, one in zip(places, chosen, strict=True))
     return replace(_without(log, places) if chosen else log, notes=(*log.notes, *notes)), tuple(left_out)
@@ -59,7 +59,8 @@ def without_odd_stretches(log: Log, inputs: int) -> tuple[Log, tuple[LeftOut, ..
 def _odd_stretches(blocks: Blocks) -> tuple[list[tuple[np.ndarray, float]], Mask]:
     """Return the blocks and the energy of each odd stretch, the worst first, and the unsettled blocks."""
     offsets, squares = _distances(blocks)
-    far = offsets[:, : blocks.inputs].max(axis=1, initial=0) > policy.FAR_SPREADS**2
+    off_trim = offsets[:, : blocks.inputs].max(axis=1, initial=0)
+    far = off_trim > policy.FAR_SPREADS**2
     kept = near = squares.sum(axis=1) <= np.quantile(squares.sum(axis=1), policy.TYPICAL_SHARE)
     for round_ in range(_MOST_ROUNDS):
         misfits = blocks.misfits(kept)
@@ -76,7 +77,8 @@ def _odd_stretches(blocks: Blocks) -> tuple[list[tuple[np.ndarray, float]], Mask
     blind = np.einsum("ij,bij->b", weights, blocks.misfits(kept, with_inputs=False))
     suspect = ~_explained(energy, far) & ~kept
     odd, chance = [], blocks.moments.shape[1] / blocks.rows[kept].sum()
-    for stretch in _groups(blocks, suspect | (energy > policy.FRINGE_ENERGY), 2):
+    # A single sound block does not end a stretch.
+    for stretch in _groups(blocks, suspect | (energy > policy.FRINGE_ENERGY), reach=2):
         if not suspect[stretch].any():
             continue
         own = np.isin(np.arange(len(kept)), stretch) & suspect
@@ -90,9 +92,8 @@ def _odd_stretches(blocks: Blocks) -> tuple[list[tuple[np.ndarray, float]], Mask
         manoeuvre = energy[own].sum() <= min(policy.EXPLAINED_SHARE * blind[own].sum(), effort)
         if not fits_in and not manoeuvre:
             odd.append((stretch, float(energy[own].mean())))
-    return sorted(_sparing_excitation(blocks, odd), key=lambda one: -one[1]), _unsettled(
-        blocks, kept, offsets
-    )
+    odd = sorted(_sparing_excitation(blocks, odd), key=lambda one: -one[1])
+    return odd, _unsettled(blocks, kept, off_trim) if odd else np.zeros_like(kept)
 
 
 def _distances(blocks: Blocks) -> tuple[Array, Array]:
@@ -123,13 +124,11 @@ def _weights(blocks: Blocks, misfits: Array, kept: Mask) -> Array:
     return np.asarray(np.linalg.inv(usual) / scales / len(spreads))
 
 
-def _unsettled(blocks: Blocks, kept: Mask, offsets: Array) -> Mask:
+def _unsettled(blocks: Blocks, kept: Mask, off_trim: Array) -> Mask:
     """Mark what may be the way into an odd stretch or out of it: a slow misfit, or inputs off their trim."""
     drifts = blocks.drifts(kept)
     drifting = np.einsum("ij,bij->b", _weights(blocks, drifts, kept), drifts) > policy.FRINGE_ENERGY
-    return np.asarray(
-        drifting | (offsets[:, : blocks.inputs].max(axis=1, initial=0) > policy.FRINGE_SPREADS**2)
-    )
+    return np.asarray(drifting | (off_trim > policy.FRINGE_SPREADS**2))
 
 
 def _beside(blocks: Blocks, marked: Mask) -> Mask:

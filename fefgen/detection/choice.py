@@ -118,28 +118,28 @@ def _decimations(runs: Runs, subject: Subject, past: int) -> list[int]:
 def _merit(runs: Runs, subject: Subject, setting: Setting) -> Merit:
     record = record_of(runs, subject, *setting)
     rows = excerpt(record.rows[~gives_verdict(record)[record.rows]], policy.CHOICE_STEPS)
-    trials = Trials(record, Regression(record, rows, subject).model(setting.past), subject, subject.sizes)
-    return _merit_of(
-        Campaign(trials, rows, rows, policy.CHOICE_TRIALS, late_records(runs, subject, *setting))
-    )
+    model = Regression(record, rows, subject).model(setting.past)
+    return _merit_of(_campaign(record, model, subject, rows, late_records(runs, subject, *setting)))
+
+
+def _campaign(
+    record: Record, model: Model, subject: Subject, rows: Indices, late: tuple[Record, ...] = ()
+) -> Campaign:
+    return Campaign(Trials(record, model, subject, subject.sizes), rows, rows, policy.CHOICE_TRIALS, late)
 
 
 def with_trust(record: Record, model: Model, subject: Subject, rows: Indices) -> Model:
     """Trust one end of the envelope less if its misfit sets the thresholds, and that quickens the alarms."""
-
-    def campaign_for(candidate: Model) -> Campaign:
-        return Campaign(Trials(record, candidate, subject, subject.sizes), rows, rows, policy.CHOICE_TRIALS)
-
     if model.envelope is None or model.levels is None:
         return model
-    fitted = campaign_for(model)
+    fitted = _campaign(record, model, subject, rows)
     if fitted.thresholds.max() <= policy.LEAST_SCORE:
         return model
     levels = model.levels[rows]
     end = 1 if 2 * levels[fitted.leads.max(axis=1).argmax()] > levels.min() + levels.max() else -1
     other = replace(model, envelope=replace(model.envelope, noise_slope=end * policy.MOST_NOISE_SLOPE))
-    gains = _merit_of(campaign_for(other)).seconds <= policy.CHOICE_GAIN * _merit_of(fitted).seconds
-    return other if gains else model
+    seconds = _merit_of(_campaign(record, other, subject, rows)).seconds
+    return other if seconds <= policy.CHOICE_GAIN * _merit_of(fitted).seconds else model
 
 
 def _merit_of(campaign: Campaign) -> Merit:

@@ -25,11 +25,8 @@ def prediction_covariance(a: Array, c: Array, q: Array) -> Array:
                 factors, pivots, _ = dgetrf(identity + information @ covariance)
                 moved = dgetrs(factors, pivots, transition)[0]
                 covariance = covariance + transition.T @ covariance @ moved
-                covariance, before, transition = (
-                    (covariance + covariance.T) / 2,
-                    transition,
-                    transition @ moved,
-                )
+                covariance = (covariance + covariance.T) / 2
+                before, transition = transition, transition @ moved
                 if np.abs(transition).max() < 1e-7:
                     if _residual(a, c, q, covariance) < _MAX_RESIDUAL:
                         return covariance

@@ -65,10 +65,8 @@ def _response_time(runs: Sequence[Array], inputs: int) -> float:
         return 0.0
     # Means of samples pass an input through within the step, even where the plant does not.
     markov = fit_varx(factor, inputs, past, True).markov
-    driven, response = (
-        np.cumsum(markov.hu, axis=0),
-        np.zeros((past + policy.BEAT_LAGS, channels - inputs, inputs)),
-    )
+    driven = np.cumsum(markov.hu, axis=0)
+    response = np.zeros((past + policy.BEAT_LAGS, channels - inputs, inputs))
     with np.errstate(over="ignore", invalid="ignore"):
         for step in range(policy.BEAT_LAGS):
             recent = response[step : step + past][::-1]
