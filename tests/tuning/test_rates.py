@@ -35,7 +35,8 @@ def error(design, signals, fault):
 
 
 @pytest.mark.parametrize(
-    ("seconds", "noise", "speed"), [(0.6, 0.02, 100), (0.25, 0.05, 100), (1.5, 0.05, 10)]
+    ("seconds", "noise", "speed"),
+    [(0.6, 0.02, 100), (0.25, 0.05, 100), (1.5, 0.01, 100), (0.6, 0.05, 10), (1.5, 0.05, 10)],
 )
 def test_a_fast_log_does_as_well_as_the_same_log_averaged(seconds, noise, speed):
     known, time = lag(seconds, noise, speed, 0), np.arange(3000 * speed) * DT / speed
