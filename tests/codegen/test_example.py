@@ -10,7 +10,7 @@ import fefgen
 from tests.random_designs import guarded
 from tests.simulated_detector import true_detector
 
-AIRCRAFT = Path(__file__).parents[1] / "hil/released/fef_design.json"
+AIRCRAFT = Path(__file__).parents[1] / "hil/released/version1/fef_design.json"
 
 
 def watching_only(design, index):

@@ -14,12 +14,13 @@ from fefgen.kernel.reference import Reference
 
 SAMPLES = Path(__file__).parent / "samples"
 
-# Those of version 1 were computed by release 6e80b57.
+# Those of version 1 were computed by release 6e80b57, and those of version 2 by release 70ccb2f.
 DIGESTS = {
     "version1": {"float32": "aee769e0007d8457", "float64": "5727d3f9e0b8f5b8", "fixed": "ca643b85e53ca27b"},
     "version2": {"float32": "49e6e62f2a4d9801", "float64": "411d12bcda169c32", "fixed": "be58c0b0f21a8a4a"},
     "version2_detector": {"float32": "85d9da64f49eceb2", "float64": "4e12cda3c0092e7c"},
     "version2_stages": {"float32": "8ca76f17f613803f", "float64": "e2aef6f247fe5dc3"},
+    "version2_losses": {"float32": "a7417b2148542f5a", "float64": "83b2a84cd019c432"},
 }
 
 
@@ -54,6 +55,7 @@ def test_a_sample_opens_whole_and_computes_the_same_bits(sample):
 
 
 @pytest.mark.parametrize("target", ["host", "cortex-m4f"])
-def test_a_folder_that_the_first_release_emitted_still_passes_verify(target):
-    result = fefgen.verify(Path(__file__).parents[1] / "hil" / "released", target=target)
+@pytest.mark.parametrize("release", ["version1", "version2"])
+def test_a_folder_that_a_release_emitted_still_passes_verify(release, target):
+    result = fefgen.verify(Path(__file__).parents[1] / "hil" / "released" / release, target=target)
     assert result.passed, result.first_mismatch

@@ -1,4 +1,4 @@
-"""Firmware in the field. ``released/`` is what release 6e80b57 emitted with the harness; never refresh it."""
+"""Firmware in the field. ``released/`` is what 6e80b57 and 70ccb2f emitted; never refresh it."""
 
 import shutil
 from pathlib import Path
@@ -9,9 +9,10 @@ import pytest
 import fefgen
 from fefgen.plants.benchmarks import vtol
 from tests.hil.bench import PATIENT, build, own_terminal
+from tests.random_designs import random_signals
 from tests.simulated_detector import NAMES, flight, true_detector
 
-RELEASED = Path(__file__).with_name("released")
+RELEASED = Path(__file__).with_name("released") / "version1"
 
 
 @pytest.fixture(scope="module")
@@ -54,3 +55,16 @@ def test_the_released_harness_serves_a_detector(gcc, tmp_path):
 
 def test_todays_harness_builds_around_the_released_filter(gcc):
     assert fefgen.run_hil(RELEASED, board="posix", plant="vtol", steps=100, timeout=PATIENT).passed
+
+
+def test_a_released_detector_s_firmware_passes_with_its_folder_and_with_one_emitted_today(gcc, tmp_path):
+    released = shutil.copytree(RELEASED.with_name("version2"), tmp_path / "released")
+    design = fefgen.load(released / "fef_design.json")
+    fefgen.emit(design, tmp_path / "today")
+    z = design.offsets + 0.3 * (random_signals(design, 450) - design.offsets)
+    options = {"log": z, "inject": ["u1:loss=0.6@3"], "timeout": PATIENT}
+    with own_terminal(build(gcc, released)) as port:
+        for folder in released, tmp_path / "today":
+            result = fefgen.run_hil(folder, port=port, **options)
+            assert (result.failures, result.steps, result.faults[0].blamed) == ({}, 450, ("u1",))
+            assert not [warning for warning in result.warnings if "sends no" in warning]
