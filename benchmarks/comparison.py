@@ -16,8 +16,8 @@ from fefgen.plants.benchmarks import VTOL_SCENARIOS, fault_run
 from fefgen.synthesis.hankel import BlockHankel, HankelSynthesis
 from fefgen.synthesis.model_based import model_based_filter, model_open_loop
 from fefgen.synthesis.system import System
-from fefgen.tuning.request import Layout
-from fefgen.tuning.trials.candidate import synthesize
+from fefgen.tuning.filter.request import Layout
+from fefgen.tuning.filter.trials.candidate import synthesize
 
 PAST = 12
 PASTS = (10, 12, 14)

@@ -16,7 +16,7 @@ from joblib import Memory, Parallel, delayed
 import fefgen
 from benchmarks.random_logs import KINDS, draw
 from fefgen.cli.output import say, say_table
-from fefgen.tuning.policy import GOOD
+from fefgen.tuning.filter.policy import GOOD
 
 VERDICTS = ("good", "fair", "poor", "refused")
 TEST_SAMPLES = 3000

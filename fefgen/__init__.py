@@ -12,7 +12,6 @@ from fefgen.version import __version__
 
 if TYPE_CHECKING:
     from fefgen.codegen.emit import emit
-    from fefgen.designing.design import design
     from fefgen.designs.design import Design
     from fefgen.designs.file import load, save
     from fefgen.estimation.estimate import estimate
@@ -23,7 +22,8 @@ if TYPE_CHECKING:
     from fefgen.logs.log import Log
     from fefgen.logs.reading import read
     from fefgen.targets.verify import verify
-    from fefgen.tuning.from_model import design_from_markov, design_from_model
+    from fefgen.tuning.design import design
+    from fefgen.tuning.filter.from_model import design_from_markov, design_from_model
 
 _HOMES = {
     "Design": "designs.design",
@@ -31,9 +31,9 @@ _HOMES = {
     "Log": "logs.log",
     "MarkovParameters": "identification.markov",
     "Plant": "hil.plant",
-    "design": "designing.design",
-    "design_from_markov": "tuning.from_model",
-    "design_from_model": "tuning.from_model",
+    "design": "tuning.design",
+    "design_from_markov": "tuning.filter.from_model",
+    "design_from_model": "tuning.filter.from_model",
     "emit": "codegen.emit",
     "estimate": "estimation.estimate",
     "load": "designs.file",

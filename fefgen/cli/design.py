@@ -95,10 +95,10 @@ def command(
       fefgen design flight.csv --inputs u1,u2 --outputs y1,y2,y3 --faults u1,y2 -o design.json
     """
     from fefgen.cli.summary import as_object, say_summary
-    from fefgen.designing.design import design_with_evidence
     from fefgen.designs.describe import option_flags, poor_warnings
     from fefgen.designs.design import Options
     from fefgen.designs.file import save
+    from fefgen.tuning.design import design_with_evidence
 
     check_outputs([output, report], logs)
     channels = _joined(inputs), _joined(outputs), _joined(faults)

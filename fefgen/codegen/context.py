@@ -10,8 +10,8 @@ from fefgen.codegen.layout import layout
 from fefgen.codegen.syntax import comment, literal, macro_names
 from fefgen.designs.design import Channel, Design
 from fefgen.designs.file import design_hash
-from fefgen.kernel.detector.kernel import DetectorKernel
-from fefgen.kernel.detector.rehearsal import CALIBRATION_STEPS, rehearsal
+from fefgen.kernel.detector_v2.kernel import DetectorKernel
+from fefgen.kernel.detector_v2.rehearsal import CALIBRATION_STEPS, rehearsal
 from fefgen.kernel.front import check, gaps
 from fefgen.kernel.kernel import Kernel, LinearKernel
 from fefgen.kernel.probes.probe import Probe, slots_of

@@ -6,9 +6,9 @@ import numpy as np
 
 from fefgen.base.arrays import bits
 from fefgen.codegen.syntax import literal
-from fefgen.kernel.detector.arithmetic import MIRROR
-from fefgen.kernel.detector.kernel import DetectorKernel
-from fefgen.kernel.detector.running import LEAST_SENSOR_GAIN
+from fefgen.kernel.detector_v2.arithmetic import MIRROR
+from fefgen.kernel.detector_v2.kernel import DetectorKernel
+from fefgen.kernel.detector_v2.running import LEAST_SENSOR_GAIN
 
 _RULES = {
     "per_output": "One over the number of outputs.",

@@ -5,8 +5,8 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.base.errors import CheckError
 from fefgen.designs.design import Design
-from fefgen.kernel.detector.blame import NOBODY
-from fefgen.kernel.detector.kernel import DetectorKernel
+from fefgen.kernel.detector_v2.blame import NOBODY
+from fefgen.kernel.detector_v2.kernel import DetectorKernel
 from fefgen.kernel.kernel import Kernel, Status
 from fefgen.kernel.reference import Reference
 from fefgen.kernel.rounding.unrounded import unrounded_kernel

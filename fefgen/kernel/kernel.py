@@ -2,7 +2,7 @@
 
 front: check, fill gaps, average  ->  core: the linear filter, blended or not  ->  back: decide
 
-A detector has a core and a back of its own, in `fefgen.kernel.detector`.
+A detector has a core and a back of its own, in `fefgen.kernel.detector_v2`.
 """
 
 from abc import ABC, abstractmethod

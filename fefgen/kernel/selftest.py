@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fefgen.kernel.detector.kernel import DetectorKernel
-from fefgen.kernel.detector.rehearsal import Rehearsal, rehearsal
+from fefgen.kernel.detector_v2.kernel import DetectorKernel
+from fefgen.kernel.detector_v2.rehearsal import Rehearsal, rehearsal
 from fefgen.kernel.kernel import Kernel
 from fefgen.kernel.noise import NOISE_LEVELS, WORD, noise_levels
 from fefgen.kernel.portable import power_of_two_below

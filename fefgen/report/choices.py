@@ -7,7 +7,7 @@ from fefgen.designs.describe import duration
 from fefgen.designs.design import Design
 from fefgen.report.chart import BLUE, DIGITS_ACROSS, GREY, INK, PALETTE, RED, Axis, Chart, Mark, guide
 from fefgen.report.section import MOST_LINES, Gallery, Section, foremost, selection
-from fefgen.tuning.evidence import Curve, Evidence
+from fefgen.tuning.filter.evidence import Curve, Evidence
 
 _LEAST_PERCENT = 1e-4
 _MOST_OVER_BEST = 1e3

@@ -7,7 +7,6 @@ from fefgen.base.arrays import Array
 from fefgen.base.text import counted
 from fefgen.designs.describe import duration, left_out_text
 from fefgen.designs.design import Channel, Design
-from fefgen.detection.evidence import Evidence as DetectorEvidence
 from fefgen.report.chart import (
     BLUE,
     GREY,
@@ -22,7 +21,8 @@ from fefgen.report.chart import (
 )
 from fefgen.report.section import MOST_CHARTS, Gallery, Section, Table, foremost, percent, selection
 from fefgen.report.timeline import Envelope, Timeline
-from fefgen.tuning.evidence import HELD_OUT, Evidence, Excerpt, usable_rows
+from fefgen.tuning.detector.evidence import Evidence as DetectorEvidence
+from fefgen.tuning.filter.evidence import HELD_OUT, Evidence, Excerpt, usable_rows
 
 _COLUMNS = 400
 _BLOCK_VALUES = 1 << 18

@@ -11,7 +11,7 @@ from fefgen.identification.varx import Fit
 from fefgen.report.chart import GREY, PALETTE, Axis, Chart, Mark, guide, step_name
 from fefgen.report.section import MOST_LINES, Gallery, Section, foremost, percent, selection
 from fefgen.synthesis.faults import whitener
-from fefgen.tuning.evidence import Evidence, whitened_residual
+from fefgen.tuning.filter.evidence import Evidence, whitened_residual
 
 _MOST_OUTPUTS = 6
 _LEAST_LAGS = 40

@@ -10,7 +10,6 @@ from fefgen.base.text import printable
 from fefgen.codegen.render import template_folder
 from fefgen.designs.describe import false_alarm_text, fault_table
 from fefgen.designs.file import design_hash
-from fefgen.detection.evidence import Evidence as DetectorEvidence
 from fefgen.report import verdict
 from fefgen.report.chart import Chart
 from fefgen.report.choices import choices_section, structure_section
@@ -23,7 +22,8 @@ from fefgen.report.schedule import detector_schedule_sections, filter_schedule_s
 from fefgen.report.section import Section, Table
 from fefgen.report.timeline import Timeline
 from fefgen.report.trials import fault_free_section, injected_section
-from fefgen.tuning.evidence import Evidence
+from fefgen.tuning.detector.evidence import Evidence as DetectorEvidence
+from fefgen.tuning.filter.evidence import Evidence
 
 _PIXELS = {"wide": (940, 220), "half": (450, 200), "tall": (450, 320)}
 

@@ -6,11 +6,11 @@ from fefgen.base.arrays import Array
 from fefgen.designs.describe import quantity
 from fefgen.designs.design import Channel, Design, Schedule
 from fefgen.designs.detector import Detector
-from fefgen.detection.evidence import Evidence as DetectorEvidence
 from fefgen.report.chart import BLUE, GREY, INK, ORANGE, Axis, Chart, Mark, guide, with_unit
 from fefgen.report.detector import at_stated_size, time_chart
 from fefgen.report.section import Gallery, Section, percent
-from fefgen.tuning.evidence import Envelope, Evidence
+from fefgen.tuning.detector.evidence import Evidence as DetectorEvidence
+from fefgen.tuning.filter.evidence import Envelope, Evidence
 
 _TITLE = "Along the scheduling channel"
 _BINS = 16

@@ -12,7 +12,7 @@ from fefgen.report.chart import ESTIMATE, INK, Axis, Chart, Mark, step_time, tim
 from fefgen.report.section import Gallery, Section
 from fefgen.report.timeline import Timeline
 from fefgen.report.trace import Trace, alarm_levels
-from fefgen.tuning.evidence import HELD_OUT, Evidence, Excerpt
+from fefgen.tuning.filter.evidence import HELD_OUT, Evidence, Excerpt
 
 _COLUMNS = 800
 _LEAST_SAMPLES = 10

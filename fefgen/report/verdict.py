@@ -7,7 +7,8 @@ from fefgen.designs.design import Design, Fault, Verdict
 from fefgen.designs.detector import Detector
 from fefgen.report.chart import time_unit
 from fefgen.report.section import percent
-from fefgen.tuning.policy import FAIR, FAIR_FOUND, GOOD, GOOD_FOUND
+from fefgen.tuning.detector.policy import FAIR_FOUND, GOOD_FOUND
+from fefgen.tuning.filter.policy import FAIR, GOOD
 
 _FILTER_SCALE = (
     "A channel's spread is its standard deviation in the log. The verdict is the expected RMS error of the "

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from fefgen.kernel.detector.kernel import DetectorKernel
-from fefgen.kernel.detector.rehearsal import rehearsal
+from fefgen.kernel.detector_v2.kernel import DetectorKernel
+from fefgen.kernel.detector_v2.rehearsal import rehearsal
 from fefgen.kernel.probes.detector import blaming
 from fefgen.kernel.probes.probe import Probe
 from fefgen.targets.episodes import Episode

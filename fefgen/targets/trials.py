@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from fefgen.base.arrays import bits
-from fefgen.kernel.detector.kernel import DetectorKernel
+from fefgen.kernel.detector_v2.kernel import DetectorKernel
 from fefgen.kernel.front.dropouts import Dropouts
 from fefgen.kernel.front.gaps import STRAIN, Gaps
 from fefgen.kernel.kernel import Flag, Kernel, LinearKernel

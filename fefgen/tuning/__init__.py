@@ -1,1 +1,1 @@
-"""From a log to a Design: choice by injected faults, thresholds and the verdict."""
+"""From logs to a Design: the entry, and what the filter's and the detector's tuning share."""

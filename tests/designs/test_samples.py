@@ -21,6 +21,11 @@ DIGESTS = {
     "version2_detector": {"float32": "85d9da64f49eceb2", "float64": "4e12cda3c0092e7c"},
     "version2_stages": {"float32": "8ca76f17f613803f", "float64": "e2aef6f247fe5dc3"},
     "version2_losses": {"float32": "a7417b2148542f5a", "float64": "83b2a84cd019c432"},
+    "version2_biases": {"float32": "42802e9acf0fc0ef", "float64": "a5fb91a37ec665ac"},
+    "version2_sensor_loss": {"float32": "bd63a56503464a5e", "float64": "2cb03b96fa355dd0"},
+    "version2_schedule": {"float32": "40cea265e388a1a4", "float64": "126f1d9bcc18f797"},
+    "version2_calibration": {"float32": "46bf2f9b3d8ee25e", "float64": "a8503283bd2bd32c"},
+    "version2_decimation": {"float32": "e3445834d945d923", "float64": "43ef96598e113e54"},
 }
 
 

@@ -10,7 +10,7 @@ from fefgen.identification.varx import fit_varx
 from fefgen.plants.benchmarks import vtol
 from fefgen.synthesis.faults import relative_degrees
 from fefgen.synthesis.model_based import predictor
-from fefgen.tuning.choose.feedthrough import instant_coupling
+from fefgen.tuning.filter.choose.feedthrough import instant_coupling
 from tests.simulated import identify, small_plant
 
 

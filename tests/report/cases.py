@@ -6,9 +6,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from fefgen.base.progress import silent
-from fefgen.designing.design import design_with_evidence
 from fefgen.designs.design import Options
 from fefgen.plants.benchmarks import vtol
+from fefgen.tuning.design import design_with_evidence
 
 NAMES = ("<b>lift</b> */ 5%", "$x^$ \\frac", "_速度", "two\nlines", "тангаж", "long_name." * 12)
 SCALES = np.array([1.0, 1e-6, 1e6, 1.0, 1.0, 1.0])

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fefgen.detection.evidence import Trial
 from fefgen.report.page import sections
+from fefgen.tuning.detector.evidence import Trial
 from tests.report.cases import detector, marked
 
 

@@ -14,7 +14,7 @@ from fefgen.report.model import markov_section, residual_correlations, whiteness
 from fefgen.report.response import response_section
 from fefgen.report.timeline import Timeline
 from fefgen.report.trials import fault_free_section, injected_section
-from fefgen.tuning.evidence import Curve, Excerpt
+from fefgen.tuning.filter.evidence import Curve, Excerpt
 from tests.report.cases import NAMES, SCALES, actuators, aircraft, aircraft_log, marked, sensors_only
 
 PAST = 6

@@ -14,7 +14,7 @@ from fefgen.cli.summary import say_summary
 from fefgen.designs.design import LeftOut
 from fefgen.designs.file import design_hash
 from fefgen.report.page import sections, write_report
-from fefgen.tuning.evidence import Curve
+from fefgen.tuning.filter.evidence import Curve
 from tests.report import cases
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -5,7 +5,7 @@ import pytest
 
 import fefgen
 from fefgen.kernel.build import build_kernel
-from fefgen.kernel.detector.rehearsal import rehearsal
+from fefgen.kernel.detector_v2.rehearsal import rehearsal
 from fefgen.kernel.reference import Reference
 from tests.random_designs import detectors, staged_designs
 from tests.simulated_detector import NAMES, flight, true_detector

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fefgen
-from fefgen.tuning.trials.copies import in_fixed_order, without_copies
+from fefgen.tuning.copies import in_fixed_order, without_copies
 
 RUN, OTHER = np.random.default_rng(0).standard_normal((2, 400, 3))
 

@@ -6,7 +6,7 @@ lands exactly on a threshold. A probe moves a few values away from rest so that 
 
 from functools import lru_cache
 
-from fefgen.kernel.detector.kernel import DetectorKernel
+from fefgen.kernel.detector_v2.kernel import DetectorKernel
 from fefgen.kernel.kernel import Kernel, LinearKernel
 from fefgen.kernel.probes.detector import detector_probes
 from fefgen.kernel.probes.linear import linear_probes

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fefgen.kernel.detector.kernel import DetectorKernel
+from fefgen.kernel.detector_v2.kernel import DetectorKernel
 from fefgen.kernel.portable import power_of_two_below
 from fefgen.kernel.probes.probe import Changes, Probe, past_limit, slots_of
 from fefgen.kernel.reference import Reference

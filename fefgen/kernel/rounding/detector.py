@@ -13,9 +13,9 @@ from fefgen.base.arrays import Array
 from fefgen.base.errors import CheckError, InputError
 from fefgen.designs.design import Design
 from fefgen.designs.detector import Detector, taps_of
-from fefgen.kernel.detector.arithmetic import largest_residual, on_grid, ordered_sum
-from fefgen.kernel.detector.kernel import DetectorKernel
-from fefgen.kernel.detector.running import RunningDetector
+from fefgen.kernel.detector_v2.arithmetic import largest_residual, on_grid, ordered_sum
+from fefgen.kernel.detector_v2.kernel import DetectorKernel
+from fefgen.kernel.detector_v2.running import RunningDetector
 from fefgen.kernel.front.dropouts import Dropouts
 from fefgen.kernel.kernel import Front
 from fefgen.kernel.numbers import Numbers

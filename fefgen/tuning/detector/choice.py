@@ -1,0 +1,154 @@
+"""Chooses the decimation and the model's order by trial, on steps that give no verdict."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fefgen.base.errors import InputError
+from fefgen.base.progress import Progress
+from fefgen.designs.design import Options
+from fefgen.tuning.detector import policy
+from fefgen.tuning.detector.campaign import Campaign
+from fefgen.tuning.detector.folds import excerpt, gives_verdict
+from fefgen.tuning.detector.model import Model, Regression
+from fefgen.tuning.detector.record import Indices, Record, Runs, late_records, record_of, steps_in
+from fefgen.tuning.detector.request import Subject
+from fefgen.tuning.detector.trials import Trials
+
+
+class Setting(NamedTuple):
+    decimation: int
+    past: int
+
+
+class Merit(NamedTuple):
+    """The typical seconds to an alarm, with a failure as a long time, and the share that was right."""
+
+    seconds: float
+    right: float
+
+
+@dataclass
+class Choice:
+    """The best setting, all that were tried, and sentences on searches that ended at a limit."""
+
+    best: Setting
+    tried: dict[Setting, Merit] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def choose(runs: Runs, subject: Subject, options: Options, progress: Progress) -> Choice:
+    """Start from the cheapest filter to run, and take a costlier one only for a clear gain."""
+    fixed = options.decimate if isinstance(options.decimate, int) else None
+    pasts = _pasts(runs, subject, options.past, fixed or 1)
+    usual = max([past for past in pasts if past <= policy.DETECTOR_PAST] or pasts)
+    decimations = [fixed] if fixed else _decimations(runs, subject, usual)
+    choice = Choice(Setting(decimations[0], usual))
+    if len(decimations) == len(pasts) == 1:
+        return choice
+
+    def improves(setting: Setting) -> bool:
+        progress("Trying detectors", len(choice.tried) / (len(decimations) + len(pasts)))
+        choice.tried[setting] = merit = _merit(runs, subject, setting)
+        if better := merit.seconds <= policy.CHOICE_GAIN * choice.tried[choice.best].seconds:
+            choice.best = setting
+        return better
+
+    def works() -> bool:
+        return choice.tried[choice.best].right >= policy.GOOD_FOUND
+
+    _walk([Setting(decimation, usual) for decimation in decimations], improves, works)
+    decimation = choice.best.decimation
+    for past in pasts:
+        affordable = steps_in(runs, decimation, past) >= subject.steps_needed(past)
+        if past != usual and affordable and not works():
+            improves(Setting(decimation, past))
+    if len(decimations) > 1 and decimation == decimations[0] and not works():
+        choice.notes.append(
+            f"The search ended at its largest --decimate, {decimation}; a longer log would allow more."
+        )
+    if len(pasts) > 1 and choice.best.past == pasts[-1] > usual:
+        choice.notes.append(f"The search ended at its largest --past, {pasts[-1]}; try a larger one.")
+    return choice
+
+
+def _walk(settings: list[Setting], improves: Callable[[Setting], bool], works: Callable[[], bool]) -> None:
+    """Try settings in turn, until a working one has stood against a few more."""
+    stood = -1
+    for setting in settings:
+        stood = 0 if improves(setting) else stood + 1
+        if stood >= policy.CHOICE_PATIENCE and works():
+            return
+
+
+def _pasts(runs: Runs, subject: Subject, given: int | None, decimation: int) -> list[int]:
+    wanted = [given] if given else [past for past in policy.DETECTOR_PASTS if past <= subject.longest_past]
+    if pasts := [p for p in wanted if steps_in(runs, decimation, p) >= subject.steps_needed(p)]:
+        return pasts
+    past, samples = wanted[0], sum(len(values) for run in runs for values in run)
+    steps, needed = steps_in(runs, decimation, past), subject.steps_needed(past)
+    if steps_in(runs, 1, past) >= needed:
+        raise InputError(
+            f"--decimate {decimation} leaves {steps} of the log's {samples} samples to fit, and these "
+            f"channels need {needed}; lower it, or record a longer log."
+        )
+    raise InputError(
+        f"The log is too short: of its {samples} samples, {steps_in(runs, 1, past)} can be fitted, and a "
+        f"detector on {len(subject.channels)} channels needs {needed}; "
+        f"{'lower --past or ' * (needed > subject.steps_needed(1) and bool(given))}record a longer log."
+    )
+
+
+def _decimations(runs: Runs, subject: Subject, past: int) -> list[int]:
+    """Return those that leave ample steps, and time for a few before the deadline. The largest is first."""
+    ample = max(policy.DETECTOR_AMPLE_STEPS, subject.steps_needed(past))
+    return [
+        decimation
+        for decimation in reversed(policy.DETECTOR_DECIMATIONS)
+        if decimation == 1
+        or (
+            steps_in(runs, decimation, past) >= ample
+            and decimation * subject.dt * policy.DEADLINE_STEPS[0] <= subject.deadline
+        )
+    ]
+
+
+def _merit(runs: Runs, subject: Subject, setting: Setting) -> Merit:
+    record = record_of(runs, subject, *setting)
+    rows = excerpt(record.rows[~gives_verdict(record)[record.rows]], policy.CHOICE_STEPS)
+    model = Regression(record, rows, subject).model(setting.past)
+    return _merit_of(_campaign(record, model, subject, rows, late_records(runs, subject, *setting)))
+
+
+def _campaign(
+    record: Record, model: Model, subject: Subject, rows: Indices, late: tuple[Record, ...] = ()
+) -> Campaign:
+    return Campaign(Trials(record, model, subject, subject.sizes), rows, rows, policy.CHOICE_TRIALS, late)
+
+
+def with_trust(record: Record, model: Model, subject: Subject, rows: Indices) -> Model:
+    """Trust one end of the envelope less if its misfit sets the thresholds, and that quickens the alarms."""
+    if model.envelope is None or model.levels is None:
+        return model
+    fitted = _campaign(record, model, subject, rows)
+    if fitted.thresholds.max() <= policy.LEAST_SCORE:
+        return model
+    levels = model.levels[rows]
+    end = 1 if 2 * levels[fitted.leads.max(axis=1).argmax()] > levels.min() + levels.max() else -1
+    other = replace(model, envelope=replace(model.envelope, noise_slope=end * policy.MOST_NOISE_SLOPE))
+    seconds = _merit_of(_campaign(record, other, subject, rows)).seconds
+    return other if seconds <= policy.CHOICE_GAIN * _merit_of(fitted).seconds else model
+
+
+def _merit_of(campaign: Campaign) -> Merit:
+    record, subject = campaign.trials.record, campaign.trials.subject
+    outcomes = [
+        one for fault, size in enumerate(subject.sizes) for one in campaign.inject(fault, size).outcomes
+    ]
+    failure = policy.FAILURE_DEADLINES * subject.deadline
+    seconds = [outcome.steps * record.dt if outcome.right else failure for outcome in outcomes]
+    right = float(np.mean([outcome.right for outcome in outcomes]))
+    # A geometric mean lets each fault count alike, however quick. Failures count besides.
+    return Merit(float(np.exp(np.mean(np.log(seconds)))) / max(right, 1 / len(outcomes)) ** 2, right)

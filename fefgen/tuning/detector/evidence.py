@@ -1,0 +1,48 @@
+"""What a detector rests on. This is all of detection that a report needs."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fefgen.base.arrays import Array
+from fefgen.designs.design import Design
+from fefgen.logs.log import Log
+from fefgen.tuning.detector.choice import Merit, Setting
+
+
+class Trial(NamedTuple):
+    """One fault injected into data that made no choice.
+
+    ``time`` is the seconds to its alarm, or NaN. ``blamed`` is another fault that was blamed, or else
+    this one if it was found, or else -1. ``level`` is the scheduling channel, or NaN.
+    """
+
+    fault: int
+    size: float
+    time: float
+    blamed: int
+    level: float
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """A detector with the evidence for it.
+
+    Attributes
+    ----------
+    trials
+        At the stated sizes, and fewer at sizes around them.
+    tried
+        The settings that were compared.
+    leads
+        Shape (steps, faults): the fault-free scores over their thresholds, with all runs end to end.
+    levels, energy
+        For the same steps: the scheduling channel, if any, and the residual's energy, which is 1 on average.
+    """
+
+    design: Design
+    log: Log
+    trials: tuple[Trial, ...]
+    tried: dict[Setting, Merit]
+    leads: Array
+    levels: Array | None
+    energy: Array

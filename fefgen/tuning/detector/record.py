@@ -1,0 +1,123 @@
+"""A log in memory as the detector would see it: averaged, centred, and marked for the trials."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from fefgen.base.arrays import Array
+from fefgen.logs.log import Log
+from fefgen.tuning.detector import policy
+from fefgen.tuning.detector.request import Subject
+
+Indices = np.ndarray
+Runs = Sequence[Sequence[Array]]
+"""For each run, the samples of each of its segments."""
+
+
+def runs_of(log: Log) -> Runs:
+    """Read a log, or even excerpts of a long one."""
+    share = min(policy.DETECTOR_VALUES / (log.samples * len(log.names)), 1.0)
+    stride = log.samples // policy.DETECTOR_EXCERPTS
+
+    def excerpts(index: int) -> list[Array]:
+        segment = log.segments[index]
+        if share == 1:
+            return [np.array(segment.values())]
+        spans = [(start, min(stride, len(segment) - start)) for start in range(0, len(segment), stride)]
+        return [np.array(segment.values(start, start + int(share * length))) for start, length in spans]
+
+    runs = [[values for index in run for values in excerpts(index) if len(values)] for run in log.runs]
+    return list(filter(None, runs))
+
+
+def steps_in(runs: Runs, decimation: int, past: int) -> int:
+    return sum(max(len(values) // decimation - past, 0) for run in runs for values in run)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """All steps of all runs, end to end.
+
+    Attributes
+    ----------
+    z
+        Shape (steps, channels), less the operating point.
+    run
+        The run of each step.
+    rows
+        The steps that have ``past`` steps of their own segment before them.
+    """
+
+    z: Array
+    run: Indices
+    rows: Indices
+    past: int
+    decimation: int
+    dt: float
+
+    @property
+    def smoothing(self) -> float:
+        """The share by which slow averages follow a step."""
+        return min(self.dt / policy.NOISE_SECONDS, 1 / policy.NOISE_STEPS)
+
+    def steps(self, seconds: float) -> int:
+        return math.ceil(seconds / self.dt - 1e-9)
+
+    def windows(self, rows: Indices, past: int) -> Array:
+        """Return shape (rows, past + 1, channels), newest lag first."""
+        return self.z[rows[:, None] - np.arange(past + 1)]
+
+    def smoothed(self, values: Array) -> Array:
+        gain = self.smoothing
+        return np.asarray(lfilter([gain], [1, gain - 1], values - values[0], axis=0) + values[0])
+
+    def levels(self, column: int) -> Array:
+        """Return a channel smoothed as the detector does, afresh in each segment, since it moves in a gap."""
+        starts = self.rows[1:][np.diff(self.rows) > 1] - self.past
+        return np.concatenate([self.smoothed(values) for values in np.split(self.z[:, column], starts)])
+
+
+def record_of(runs: Runs, subject: Subject, decimation: int, past: int) -> Record:
+    """Return the record to fit. Each stream is late now and then, so that the model is ready for it."""
+    return _record(_with_late(runs, subject, subject.streams, policy.FITTED_LATE), subject, decimation, past)
+
+
+def late_records(runs: Runs, subject: Subject, decimation: int, past: int) -> tuple[Record, ...]:
+    """Return the record as logged, and with each stream alone often late. None for a single stream."""
+    choices = [(), *((stream,) for stream in subject.streams)] if subject.streams else []
+    return tuple(
+        _record(_with_late(runs, subject, streams, policy.TRIED_LATE), subject, decimation, past)
+        for streams in choices
+    )
+
+
+def _with_late(runs: Runs, subject: Subject, streams: Sequence[Sequence[int]], share: float) -> Runs:
+    """Return the runs as firmware may deliver them: these streams a sample late, a share of the time."""
+    rng, lag = np.random.default_rng(0), min(policy.LONGEST_LATENESS / subject.dt, 1.0)
+
+    def delayed(values: Array) -> Array:
+        result = values.copy()
+        for columns in streams:
+            late = 1 + np.flatnonzero(rng.random(len(values) - 1) < share)
+            now, before = (late[:, None], columns), (late[:, None] - 1, columns)
+            result[now] += lag * (values[before] - values[now])
+        return result
+
+    return [[delayed(values) for values in run] for run in runs] if streams else runs
+
+
+def _record(runs: Runs, subject: Subject, decimation: int, past: int) -> Record:
+    offsets, dt = subject.offsets, subject.dt
+    averaged = [
+        (number, values[: steps * decimation].reshape(steps, decimation, -1).mean(axis=1) - offsets)
+        for number, run in enumerate(runs)
+        for values in run
+        if (steps := len(values) // decimation) > past
+    ]
+    ages = np.concatenate([np.arange(len(values)) for _, values in averaged])
+    run = np.concatenate([np.full(len(values), number) for number, values in averaged])
+    z = np.concatenate([values for _, values in averaged])
+    return Record(z, run, np.flatnonzero(ages >= past), past, decimation, dt * decimation)

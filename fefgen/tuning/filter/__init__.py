@@ -1,0 +1,1 @@
+"""From a log to a Design: choice by injected faults, thresholds and the verdict."""

@@ -1,0 +1,138 @@
+"""The channel that a schedule follows: its checks, its smoothed level, and when to suggest one."""
+
+import shlex
+from collections.abc import Sequence
+
+import numpy as np
+
+from fefgen.base.arrays import Array
+from fefgen.base.errors import InputError
+from fefgen.identification.pooling import Statistics
+from fefgen.logs.log import Log
+from fefgen.logs.names import Directory, Heading
+from fefgen.tuning.filter import policy
+from fefgen.tuning.filter.trials.blend import Scheduling, smoothed
+from fefgen.tuning.filter.trials.folds import sample_runs
+
+_BLOCK_ROWS = 1 << 16
+
+
+def scheduling_column(log: Log, name: str) -> int:
+    headings = [Heading(own, own, unit) for own, unit in zip(log.names, log.units, strict=True)]
+    found = [log.names.index(name)] if name in log.names else Directory("The design", headings).matches(name)
+    if len(found) != 1:
+        raise InputError(
+            f"--schedule '{name}' is not one of the inputs or outputs; "
+            f"name one of {', '.join(map(repr, log.names))}."
+        )
+    return found[0]
+
+
+def scheduling(log: Log, name: str) -> Scheduling:
+    """Check a scheduling channel, and choose the smoothing that best predicts its next sample.
+
+    ``log`` is as the filter sees it, after any averaging.
+    """
+    column = scheduling_column(log, name)
+    name, runs = log.names[column], [run[:, column] for run in sample_runs(log)]
+    if complaint := _too_still(runs):
+        raise InputError(
+            f"--schedule '{name}' {complaint}, so the log cannot show how the plant depends on it; "
+            "record a log that covers its range, or leave out --schedule."
+        )
+    smoothing = min(
+        policy.SMOOTHINGS,
+        key=lambda gain: sum(np.sum((run[1:] - smoothed(run, gain)[:-1]) ** 2) for run in runs),
+    )
+    low, high = np.inf, -np.inf
+    for segment in log.segments:
+        level = None
+        for start in range(0, len(segment), _BLOCK_ROWS):
+            values = segment.values(start, min(start + _BLOCK_ROWS, len(segment)))[:, column]
+            levels = smoothed(values, smoothing, level)
+            low, high, level = min(low, levels.min()), max(high, levels.max()), levels[-1]
+    return Scheduling(name, column, smoothing, float(low), float(high))
+
+
+def _persistence(runs: Sequence[Array], lag: int) -> float:
+    """Return the share of a channel's variance that lasts for this many samples."""
+    changes = np.concatenate([run[lag:] - run[:-lag] for run in runs])
+    return 1 - float(np.mean(changes**2) / (2 * np.concatenate(runs).var())) if len(changes) else 0.0
+
+
+def _too_still(runs: Sequence[Array]) -> str:
+    values = np.concatenate(runs)
+    least, low, middle, high, most = np.quantile(
+        values, [0, policy.RARE_SHARE, 0.5, 1 - policy.RARE_SHARE, 1]
+    )
+    if least == most:
+        return f"is constant (at {middle:g})"
+    if high - low < max(policy.LEAST_TRAVEL * abs(middle), policy.LEAST_USUAL_RANGE * (most - least)):
+        return f"barely moves (mostly from {low:g} to {high:g})"
+    if _persistence(runs, 1) < policy.LEAST_PERSISTENCE:
+        return f"barely moves but for its noise (about {middle:g})"
+    return ""
+
+
+def suggested_schedule(log: Log, inputs: int, scale: Statistics) -> str:
+    """Return a note if the residual clearly depends on one slow channel, and otherwise nothing.
+
+    A short model is fitted with and without each channel as a factor on its regressors. Each is scored
+    on the blocks that it has not seen.
+    """
+    past, channels = policy.SUGGESTION_PAST, len(log.names)
+    raw = [run for run in sample_runs(log) if len(run) > past]
+    count = sum(len(run) - past for run in raw)
+    width = 1 + inputs + past * channels
+    if not 2 * policy.ROWS_PER_REGRESSOR * width <= count or width > policy.SUGGESTION_REGRESSORS:
+        return ""
+    stride = -(-count // policy.SUGGESTION_ROWS)
+    lags = [
+        scale.normalized(np.vstack([run[past - lag : len(run) - lag] for run in raw])[::stride])
+        for lag in range(past + 1)
+    ]
+    targets = lags[0][:, inputs:]
+    plain = np.hstack([np.ones((len(targets), 1)), lags[0][:, :inputs], *lags[1:]])
+    base, found = _unseen_variance(plain, targets), []
+    for column, name in enumerate(log.names):
+        own = [run[:, column] for run in raw]
+        if _too_still(own) or _persistence(own, policy.SLOW_LAG) < policy.LEAST_PERSISTENCE:
+            continue
+        both = np.hstack([plain, np.mean(lags[1:], axis=0)[:, [column]] * plain[:, 1:]])
+        if (share := (1 - _unseen_variance(both, targets) / base).max()) >= policy.SOME_DEPENDENCE:
+            weights = _weights(both, targets / np.sqrt(base))[1:].reshape(2, width - 1, -1)
+            lagged = weights[:, inputs:].reshape(2, past, channels, -1)[:, :, :inputs].sum(axis=1)
+            slope = _relative_slope(*(weights[:, :inputs] + lagged))
+            # Of channels that move together, the slowest is the likeliest operating point.
+            slowness = _persistence(own, max(round(policy.SLOW_SHARE * count), policy.SLOW_LAG))
+            if slope >= policy.CLEAR_SLOPE:
+                evidence = f"the inputs' effect changes by {100 * slope:.0f} % over its spread"
+                found.append((True, slowness, name, evidence))
+            elif share >= policy.CLEAR_DEPENDENCE and slowness >= policy.HELD_PERSISTENCE:
+                evidence = f"it explains {100 * share:.0f} % of what the model misses of an output"
+                found.append((False, share, name, evidence))
+    if not found:
+        return ""
+    name, evidence = max(found)[2:]
+    return f"The plant's behaviour depends on '{name}': {evidence}. Try --schedule {shlex.quote(name)}."
+
+
+def _relative_slope(gains: Array, slopes: Array) -> float:
+    """Return the slope of each input's gain along itself, over that gain. Strong inputs weigh most."""
+    sizes = np.linalg.norm(gains, axis=1) + np.finfo(float).eps
+    return float(np.linalg.norm((gains * slopes).sum(axis=1) / sizes) / np.linalg.norm([*sizes, 1e-9]))
+
+
+def _weights(regressors: Array, targets: Array) -> Array:
+    gram = regressors.T @ regressors
+    return np.linalg.solve(gram + 1e-9 * len(regressors) * np.eye(len(gram)), regressors.T @ targets)
+
+
+def _unseen_variance(regressors: Array, targets: Array) -> Array:
+    """Fit on alternate blocks, and return each target's mean squared error on the others."""
+    even = np.arange(len(targets)) * policy.SUGGESTION_BLOCKS // len(targets) % 2 == 0
+    errors = [
+        targets[~seen] - regressors[~seen] @ _weights(regressors[seen], targets[seen])
+        for seen in (even, ~even)
+    ]
+    return np.mean(np.vstack(errors) ** 2, axis=0) + policy.LEAST_THRESHOLD**2
