@@ -10,6 +10,7 @@ from fefgen.codegen.layout import layout
 from fefgen.codegen.syntax import comment, literal, macro_names
 from fefgen.designs.design import Channel, Design
 from fefgen.designs.file import design_hash
+from fefgen.designs.schema import least_version
 from fefgen.kernel.detector_v2.kernel import DetectorKernel
 from fefgen.kernel.detector_v2.rehearsal import CALIBRATION_STEPS, rehearsal
 from fefgen.kernel.front import check, gaps
@@ -80,6 +81,7 @@ def interface_context(design: Design, kernel: Kernel, name: str) -> dict[str, ob
         "banner": banner(name),
         "design": design,
         "design_hash": design_hash(design),
+        "design_version": least_version(design),
         "kernel": kernel,
         "fixed": kernel.numbers.fixed,
         "c_type": C_TYPES[kernel.dtype],

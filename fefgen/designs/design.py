@@ -1,6 +1,7 @@
 """The Design value: a filter with all that emitting, estimating and judging it needs."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,11 @@ from fefgen.base.arrays import Array
 from fefgen.designs.detector import Detector
 from fefgen.designs.schema import since
 from fefgen.designs.stages import Guard, Schedule
+from fefgen.designs.vehicle import Vehicle
+from fefgen.faults import KINDS
+from fefgen.faults.kind import Kind
+from fefgen.faults.loss import Loss
+from fefgen.faults.spelling import parse_kind
 from fefgen.logs.log import Source
 from fefgen.synthesis.system import System
 from fefgen.version import __version__
@@ -16,7 +22,6 @@ from fefgen.version import __version__
 Verdict = Literal["good", "fair", "poor"]
 Method = Literal["optimal", "hankel", "model"]
 Bandwidth = float | Literal["full"]
-Kind = Literal["bias", "loss"]
 
 
 @dataclass(frozen=True)
@@ -72,7 +77,7 @@ class Fault:
     smallest_step: float | None
     leakage: tuple[float, ...]
     cause: str = ""
-    kind: Kind = since(2, "bias")
+    kind: str = since(2, "bias")
     zero: float = since(2, 0.0)
     time_to_alarm: float | None = since(2, None)
     found: float | None = since(2, None)
@@ -83,14 +88,25 @@ class Fault:
 class FaultMode:
     """What a fault does to the signals, whatever estimates it.
 
-    A bias adds its size to the channel. A loss adds ``-share * (command - zero)`` to an actuator.
+    ``ways`` are those in which the channel is watched, each at its stated size. The first gives its kind.
     """
 
     channel: Channel
     column: int
     actuator: bool
-    kind: Kind = "bias"
-    zero: float = 0.0
+    ways: tuple[Kind, ...]
+
+    @property
+    def way(self) -> Kind:
+        return self.ways[0]
+
+    @property
+    def kind(self) -> str:
+        return self.way.name
+
+    @property
+    def zero(self) -> float:
+        return self.way.numbers.get("zero", 0.0)
 
     @property
     def name(self) -> str:
@@ -190,6 +206,17 @@ class Design:
     alignment_version: int = since(2, 1)
     in_flight: bool = since(2, False)
     detector: Detector | None = since(2, None)
+    vehicle: Vehicle | None = since(3, None)
+
+    def title(self, name: str) -> str:
+        """Return a channel as its owner calls it, such as "motor 3 (RCOU.C3)"."""
+        if self.vehicle is None or name not in self.vehicle.motors:
+            return name
+        return f"motor {self.vehicle.numbers[self.vehicle.motors.index(name)]} ({name})"
+
+    def effects(self, samples: Array) -> Array:
+        """Return samples ``[u; y]`` with each thrust curve applied, as a detector's filter takes them."""
+        return through_curves(self.modes, samples)
 
     @property
     def channels(self) -> tuple[Channel, ...]:
@@ -219,9 +246,15 @@ class Design:
     def modes(self) -> tuple[FaultMode, ...]:
         """For each fault, what it does."""
         return tuple(
-            FaultMode(self.channels[column], column, column < len(self.inputs), fault.kind, fault.zero)
-            for fault, column in zip(self.faults, self.fault_columns, strict=True)
+            FaultMode(self.channels[column], column, column < len(self.inputs), self._ways(index))
+            for index, column in enumerate(self.fault_columns)
         )
+
+    def _ways(self, index: int) -> tuple[Kind, ...]:
+        fault, watch = self.faults[index], self.detector.watches[index] if self.detector else None
+        first, *others = [*map(parse_kind, watch.ways if watch else ())] or [KINDS[fault.kind]()]
+        zero = {"zero": fault.zero} if "zero" in first.keys() else {}  # noqa: SIM118
+        return replace(first, size=watch.size if watch else None, **zero), *others
 
     @property
     def order(self) -> int:
@@ -230,3 +263,12 @@ class Design:
     @property
     def spectral_radius(self) -> float:
         return self.filter.spectral_radius
+
+
+def through_curves(modes: Sequence[FaultMode], samples: Array) -> Array:
+    """Return samples in which each command with a curve is its zero plus its effect."""
+    result = np.array(samples, float)
+    for mode in modes:
+        if isinstance(mode.way, Loss) and mode.way.curved:
+            result[..., mode.column] = mode.zero + mode.way.effect(result[..., mode.column])
+    return result

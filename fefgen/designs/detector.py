@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fefgen.base.arrays import Array
+from fefgen.designs.schema import since
 from fefgen.synthesis.system import System
 
 
@@ -21,11 +22,14 @@ class Watch:
         The log-likelihood at which the fault is blamed.
     onset
         The steps that pass before a new fault shows in the residual.
+    ways
+        Each way in which the channel is watched, spelled as for ``--detect``. Empty for one bias or loss.
     """
 
     size: float
     threshold: float
     onset: int
+    ways: tuple[str, ...] = since(3, ())
 
 
 @dataclass(frozen=True)

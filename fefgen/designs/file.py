@@ -19,7 +19,7 @@ from fefgen.designs.validation import require_consistent, validate
 from fefgen.synthesis.system import System
 
 FORMAT = "fefgen-design"
-VERSION = 2
+VERSION = 3
 """The newest format. A design is written in the lowest version that can hold it."""
 
 _MAX_BYTES = 64 << 20

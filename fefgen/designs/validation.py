@@ -9,6 +9,7 @@ from fefgen.base.limits import MAX_CHANNELS, MAX_DELAY, MAX_FAULTS, MAX_ORDER, M
 from fefgen.designs.design import Design
 from fefgen.designs.detector import Detector, Envelope, Rules
 from fefgen.designs.stages import Guard, Matrix, Schedule
+from fefgen.faults import WATCHABLE
 from fefgen.synthesis.system import require_stable
 
 MAX_SETTLING = 2**31 - 1
@@ -78,6 +79,7 @@ def _validate_channels(design: Design) -> None:
 
 def _validate_alarms(design: Design) -> None:
     for fault in design.faults:
+        _demand(fault.kind in WATCHABLE, f"the kind of '{fault.name}' is unknown")
         ordered = 0 < fault.release <= fault.threshold < math.inf
         _demand(ordered, f"the alarm levels of '{fault.name}' are impossible")
         sizes = [fault.rmse, fault.noise, fault.smallest_step or 0.0, fault.time_to_alarm or 0.0]

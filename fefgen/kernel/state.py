@@ -21,6 +21,7 @@ class Flag(IntFlag):
     CALIBRATING = 1
     OUTSIDE_SCHEDULE = 2
     BLIND = 4
+    UNEXPLAINED = 8
 
 
 @dataclass(frozen=True)

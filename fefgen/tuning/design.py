@@ -194,7 +194,9 @@ def _detect(found: Source, specs: tuple[Spec, ...], options: Options, progress: 
     if not vehicle:
         return evidence
     notes = (*evidence.design.notes, *filter(None, [vehicle.advice]))
-    return replace(evidence, design=replace(evidence.design, in_flight=True, notes=notes))
+    return replace(
+        evidence, design=replace(evidence.design, in_flight=True, notes=notes, vehicle=vehicle.recorded)
+    )
 
 
 def _with_motor_zero(spec: Spec, request: detecting.Request, log: Log, vehicle: Multirotor) -> Spec:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from fefgen.designs.vehicle import Vehicle
 from fefgen.logs.spans import Span
 
 GRAVITY = 9.80665
@@ -30,6 +31,15 @@ class Multirotor:
         How to have the autopilot log them faster.
     flagged
         The spans outside which the autopilot was sure to be on the ground; None if it does not say.
+    frame
+        In words, such as "hexacopter X". Empty if the log does not say.
+    mixing
+        A row for each motor: its effect on the rate of change of each gyro, and then on the last
+        accelerometer. Signs are those of the logged axes, and each column has a positive scale of its own.
+        Empty if the log does not say.
+    curve
+        ``zero``, ``full`` and ``expo`` of a `Loss` that is a share of thrust. ``expo`` is None if the
+        parameters do not tell it.
     """
 
     autopilot: str
@@ -43,6 +53,18 @@ class Multirotor:
     flagged: tuple[Span, ...] | None
     radian: float = 1.0
     lift: float = -GRAVITY
+    frame: str = ""
+    mixing: tuple[tuple[float, float, float, float], ...] = ()
+    curve: tuple[float, float, float | None] | None = None
+
+    @property
+    def recorded(self) -> Vehicle:
+        """What a design keeps of it."""
+        numbers = tuple(range(1, len(self.motors) + 1))
+        return Vehicle(
+            *(self.autopilot, self.frame, self.motors, numbers),
+            *(float(self.zero), float(self.full), self.gyros, self.accelerometers),
+        )
 
     @property
     def sensors(self) -> tuple[str, ...]:

@@ -129,7 +129,7 @@ def subject_of(log: Log, request: Request) -> Subject:
         Channel(name, unit, *row) for name, unit, row in zip(log.names, log.units, sizes, strict=True)
     )
     modes = tuple(
-        FaultMode(channels[column], column, column < request.inputs, spec.kind, spec.zero or 0.0)
+        FaultMode(channels[column], column, column < request.inputs, (spec.way,))
         for column, spec in watched.items()
     )
     subject = Subject(

@@ -3,11 +3,11 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import get_args
 
 from fefgen.base.errors import InputError
 from fefgen.base.text import join_names, split_names
-from fefgen.designs.design import Kind
+from fefgen.faults import KINDS
+from fefgen.faults.kind import Kind
 
 _SPELLING = re.compile(
     r"((?P<channels>.*):)?\s*(?P<kind>\w+)\s*=(?P<size>[^,:]+)(,\s*zero\s*=(?P<zero>[^,:]+))?", re.DOTALL
@@ -19,9 +19,13 @@ class Spec:
     """The smallest fault that matters on some channels. With none, on each input that no other names."""
 
     channels: tuple[str, ...]
-    kind: Kind
+    kind: str
     size: float
     zero: float | None = None
+
+    @property
+    def way(self) -> Kind:
+        return KINDS[self.kind](self.size, *([] if self.zero is None else [self.zero]))
 
     def __str__(self) -> str:
         channels = f"{join_names(self.channels)}:" if self.channels else ""
@@ -42,8 +46,8 @@ def parse_spec(text: object) -> Spec:
     if not isinstance(text, str) or not (match := _SPELLING.fullmatch(text)):
         raise unreadable
     kind, channels = match["kind"], tuple(split_names(match["channels"] or ""))
-    if kind not in get_args(Kind):
-        raise InputError(f"--detect knows no fault {kind!r}; choose {' or '.join(get_args(Kind))}.")
+    if kind not in ("bias", "loss"):
+        raise InputError(f"--detect knows no fault {kind!r}; choose bias or loss.")
     try:
         size, zero = float(match["size"]), float(match["zero"]) if match["zero"] else None
     except ValueError:
