@@ -38,3 +38,11 @@ def test_help_imports_nothing_heavy():
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "Commands:" in loaded
     assert not {"numpy", "scipy", "polars", "matplotlib", "jinja2", "rich"} & set(loaded.split())
+
+
+def test_the_halves_of_tuning_share_only_what_lies_above_them():
+    for path, node in nodes("tuning"):
+        if isinstance(node, ast.ImportFrom) and path.name != "design.py":
+            for half in {"filter", "detector"} - {path.relative_to(ROOT).parts[2]}:
+                imported = [f"{node.module}.{alias.name}." for alias in node.names]
+                assert not [name for name in imported if f"tuning.{half}." in name], path

@@ -11,7 +11,7 @@ import numpy as np
 from fefgen.designs.describe import size_text
 from fefgen.designs.design import Design
 from fefgen.hil.injection import Injection
-from fefgen.hil.sources import Source
+from fefgen.hil.sources import SampleSource
 from fefgen.kernel.kernel import Flag, Status
 
 _UNREADY = {
@@ -41,7 +41,7 @@ class Finding(NamedTuple):
     warnings: list[str]
 
 
-def judge_blame(design: Design, source: Source, run: Watched) -> Finding:
+def judge_blame(design: Design, source: SampleSource, run: Watched) -> Finding:
     schedule, steps = source.schedule, len(run.status)
     order = sorted((onset, index) for index, onset in enumerate(schedule.onsets) if onset < steps)
     onset = order[0][0] if order else steps
@@ -96,7 +96,7 @@ def _not_ready(run: Watched, alone: slice) -> str:
 
 
 def _outcome(
-    design: Design, source: Source, run: Watched, alone: slice, fault: int, injection: Injection
+    design: Design, source: SampleSource, run: Watched, alone: slice, fault: int, injection: Injection
 ) -> tuple[str, str]:
     """Return a sentence if the fault was named wrongly or not in time, or else why it is too soon to say."""
     assert design.detector
@@ -114,7 +114,7 @@ def _outcome(
     return "", "" if alarms.any() else f"it ended before the deadline of {deadline:.3g} s"
 
 
-def _blames(design: Design, source: Source, run: Watched, step: int) -> str:
+def _blames(design: Design, source: SampleSource, run: Watched, step: int) -> str:
     word = int(run.alarms[step])
     names = [fault.name for index, fault in enumerate(design.faults) if word >> index & 1]
     return f"The detector blames {' and '.join(names) or 'an unknown fault'} at {source.times[step]:g} s"

@@ -13,7 +13,7 @@ from fefgen.designs.design import Design
 from fefgen.hil.blame import Watched, judge_blame
 from fefgen.hil.loop import Recording
 from fefgen.hil.result import Detection, HilResult, Timing
-from fefgen.hil.sources import Replay, Simulation, Source
+from fefgen.hil.sources import Replay, SampleSource, Simulation
 from fefgen.kernel.kernel import Flag, Kernel, Status
 from fefgen.kernel.reference import Reference
 
@@ -34,7 +34,7 @@ class _Expected(NamedTuple):
 
 
 def judge(
-    recording: Recording, emitted: Folder, source: Source, *, board: str, feedback: bool, paced: bool
+    recording: Recording, emitted: Folder, source: SampleSource, *, board: str, feedback: bool, paced: bool
 ) -> HilResult:
     """Judge the steps that were recorded, however the run ended."""
     design, kernel, rows = emitted.design, emitted.kernel, recording.rows
@@ -154,7 +154,7 @@ def _estimates(emitted: Folder, rows: np.ndarray, spans: list[slice]) -> Array:
 
 
 def _detections(
-    emitted: Folder, source: Source, rows: np.ndarray, estimates: Array, alarms: np.ndarray
+    emitted: Folder, source: SampleSource, rows: np.ndarray, estimates: Array, alarms: np.ndarray
 ) -> tuple[tuple[Detection, ...], int, list[str]]:
     """Return what became of each injection, the number of alarms that none explains, and warnings."""
     design, schedule, rises = emitted.design, source.schedule, np.diff(alarms, axis=0, prepend=0) > 0
@@ -187,7 +187,7 @@ def _detections(
 
 
 def _deviations(
-    design: Design, source: Source, rows: np.ndarray, feedback: bool
+    design: Design, source: SampleSource, rows: np.ndarray, feedback: bool
 ) -> tuple[float | None, float | None]:
     if not (isinstance(source, Simulation) and source.schedule.injections and len(rows)):
         return None, None
@@ -213,7 +213,12 @@ def _timing(values: np.ndarray) -> Timing:
 
 
 def _trace(
-    emitted: Folder, source: Source, rows: np.ndarray, estimates: Array, alarms: np.ndarray, wrong: np.ndarray
+    emitted: Folder,
+    source: SampleSource,
+    rows: np.ndarray,
+    estimates: Array,
+    alarms: np.ndarray,
+    wrong: np.ndarray,
 ) -> dict[str, np.ndarray]:
     design = emitted.design
     names = [channel.name for channel in design.channels]

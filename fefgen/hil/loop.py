@@ -10,7 +10,7 @@ from fefgen.codegen.folder import Folder
 from fefgen.hil.line import BoardError, Line
 from fefgen.hil.link import Link
 from fefgen.hil.protocol import Harness, Identity
-from fefgen.hil.sources import DivergenceError, Sample, Source
+from fefgen.hil.sources import DivergenceError, Sample, SampleSource
 from fefgen.kernel.kernel import Kernel, Status
 
 _PROGRESS_SECONDS = 0.1
@@ -38,7 +38,7 @@ def _row_dtype(kernel: Kernel) -> np.dtype:
 def record(
     line: Line,
     emitted: Folder,
-    source: Source,
+    source: SampleSource,
     *,
     feedback: bool,
     paced: bool,

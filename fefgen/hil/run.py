@@ -17,7 +17,7 @@ from fefgen.hil.line import serial_line
 from fefgen.hil.loop import record
 from fefgen.hil.plant import Plant
 from fefgen.hil.result import HilResult
-from fefgen.hil.sources import Replay, Simulation, Source
+from fefgen.hil.sources import Replay, SampleSource, Simulation
 
 MAX_STEPS = 10_000_000
 """Every step is kept in memory."""
@@ -137,7 +137,7 @@ def run_hil(
 
     emitted = open_folder(folder, name)
     injections = [with_zero_of(emitted.design, injection) for injection in injections]
-    source: Source
+    source: SampleSource
     if plant is None:
         source = Replay(emitted.design, log, steps, injections, reading | {"progress": progress})
     else:

@@ -46,7 +46,7 @@ class Sample(NamedTuple):
     healthy: Array
 
 
-class Source(Protocol):
+class SampleSource(Protocol):
     """``starts`` holds the steps at which the filter is started afresh.
 
     A step that is not ``present`` stands for a sample that the log lacks, and holds NaN.

@@ -45,14 +45,17 @@ def _absorb(triangle: Array, rows: Array) -> Array:
     return dtpqrt(0, min(_PANEL, len(triangle)), triangle, rows)[0]
 
 
-def _lagged(run: Array, past: int) -> Iterator[Array]:
+def lagged(run: Array, past: int) -> Array:
+    """Return a view in which ``[k - past, lag]`` is the sample ``run[k - lag]``: the rows of a regression."""
+    return sliding_window_view(run, past + 1, axis=0)[:, :, ::-1].swapaxes(1, 2)
+
+
+def _rows(run: Array, past: int) -> Iterator[Array]:
     """Yield the rows ``[1, z(k), ..., z(k-past)]`` in blocks."""
     for start in range(0, len(run) - past, _BLOCK_ROWS):
-        block = np.ascontiguousarray(run[start : start + _BLOCK_ROWS + past].T)
-        length = block.shape[1] - past
-        lagged = sliding_window_view(block, length, axis=1)[:, ::-1].transpose(1, 0, 2)
-        rows = np.ones((1 + len(block) * (past + 1), length))
-        rows[1:].reshape(lagged.shape)[...] = lagged
+        block = lagged(np.asfortranarray(run[start : start + _BLOCK_ROWS + past]), past).transpose(1, 2, 0)
+        rows = np.ones((1 + run.shape[1] * (past + 1), block.shape[2]))
+        rows[1:].reshape(block.shape)[...] = block
         yield rows.T
 
 
@@ -60,7 +63,7 @@ def _quick_root(run: Array, past: int) -> Array | None:
     """Return a run's triangle from its Gram matrix, unless squaring would lose too many digits."""
     channels, (first, last) = run.shape[1], (run[past::-1], run[: -past - 2 : -1])
     now, count = run[past:], len(run) - past
-    shifted = [run[past - lag : len(run) - lag] for lag in range(past + 1)]
+    shifted = lagged(run, past).swapaxes(0, 1)
     blocks = np.zeros((past + 1, past + 1, channels, channels))
     blocks[0] = [now.T @ earlier for earlier in shifted]
     # One lag further, each sum gains a row at its start and loses one at its end.
@@ -80,7 +83,7 @@ def accumulate(runs: Iterable[Array], channels: int, past: int) -> Factor:
     triangle, count = np.zeros((width, width), order="F"), 0
     for run in runs:
         root = _quick_root(run, past) if _WIDE <= width <= len(run) / _TALL else None
-        for rows in _lagged(run, past) if root is None else [root]:
+        for rows in _rows(run, past) if root is None else [root]:
             triangle = _absorb(triangle, rows)
         count += max(len(run) - past, 0)
     return Factor(triangle, count, channels)

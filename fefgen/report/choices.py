@@ -7,14 +7,14 @@ from fefgen.designs.describe import duration
 from fefgen.designs.design import Design
 from fefgen.report.chart import BLUE, DIGITS_ACROSS, GREY, INK, PALETTE, RED, Axis, Chart, Mark, guide
 from fefgen.report.section import MOST_LINES, Gallery, Section, foremost, selection
-from fefgen.tuning.filter.evidence import Curve, Evidence
+from fefgen.tuning.filter.evidence import Curve, FilterEvidence
 
 _LEAST_PERCENT = 1e-4
 _MOST_OVER_BEST = 1e3
 """Errors beyond this many times the chosen ones run off the chart, so that the choice stays readable."""
 
 
-def structure_section(tuned: Evidence) -> Section:
+def structure_section(tuned: FilterEvidence) -> Section:
     design, values = tuned.design, tuned.singular_values
     settling = design.timing.settling * design.decimation
     facts = [
@@ -54,7 +54,7 @@ def structure_section(tuned: Evidence) -> Section:
     return Section("Order and poles", facts, [Gallery(advice, charts, "tall")])
 
 
-def choices_section(tuned: Evidence) -> Section:
+def choices_section(tuned: FilterEvidence) -> Section:
     design = tuned.design
     hertz = "Hz" if design.timed else "cycles per sample"
     units = {"order": "states", "delay": "samples", "bandwidth": hertz}

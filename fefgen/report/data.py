@@ -20,9 +20,9 @@ from fefgen.report.chart import (
     with_unit,
 )
 from fefgen.report.section import MOST_CHARTS, Gallery, Section, Table, foremost, percent, selection
-from fefgen.report.timeline import Envelope, Timeline
+from fefgen.report.timeline import Extremes, Timeline
 from fefgen.tuning.detector.evidence import Evidence as DetectorEvidence
-from fefgen.tuning.filter.evidence import HELD_OUT, Evidence, Excerpt, usable_rows
+from fefgen.tuning.filter.evidence import HELD_OUT, Excerpt, FilterEvidence, usable_rows
 
 _COLUMNS = 400
 _BLOCK_VALUES = 1 << 18
@@ -31,11 +31,11 @@ _FLOOR_DB = -120.0
 _CHANNEL_HEADER = ("channel", "role", "unit", "spread", "operating point", "lowest", "highest")
 
 
-def data_section(tuned: Evidence | DetectorEvidence, timeline: Timeline) -> Section:
+def data_section(tuned: FilterEvidence | DetectorEvidence, timeline: Timeline) -> Section:
     design = tuned.design
     channels = design.channels
     shown = foremost(np.isin(range(len(channels)), design.fault_columns).astype(float), MOST_CHARTS)
-    envelope, row = Envelope(timeline.limits, len(shown), _COLUMNS), 0
+    envelope, row = Extremes(timeline.limits, len(shown), _COLUMNS), 0
     for segment in tuned.log.segments:
         for start in range(0, len(segment), rows := _BLOCK_VALUES // len(channels)):
             stop = min(start + rows, len(segment))
@@ -67,7 +67,7 @@ def data_section(tuned: Evidence | DetectorEvidence, timeline: Timeline) -> Sect
     clock = f"{log.dt:.6g} s apart" if log.timed else "with no clock, so time is counted in samples"
     paragraphs = [
         f"The log has {counted(log.samples, 'sample')} in {counted(len(log.segments), 'segment')}, {clock}.",
-        *(_usage(tuned) if isinstance(tuned, Evidence) else []),
+        *(_usage(tuned) if isinstance(tuned, FilterEvidence) else []),
         *filter(None, [log.alignment]),
         *log.notes,
         *selection(len(shown), len(channels), "channels are drawn, faults first"),
@@ -93,7 +93,7 @@ def _channel_row(channel: Channel, role: str) -> list[str]:
     return [channel.name, role, channel.unit or "-", f"{channel.spread:.4g}", *levels]
 
 
-def _usage(tuned: Evidence) -> list[str]:
+def _usage(tuned: FilterEvidence) -> list[str]:
     log, parts, averaged = tuned.log, tuned.excerpt.parts, tuned.design.decimation
     past = tuned.fit.markov.past * averaged
     fitted = usable_rows(log, past)
@@ -142,7 +142,7 @@ def input_spectra(excerpt: Excerpt, inputs: int) -> tuple[np.ndarray, Array, Arr
     return np.fft.rfftfreq(length)[1:], power, np.minimum(own, power)
 
 
-def excitation_section(tuned: Evidence) -> Section:
+def excitation_section(tuned: FilterEvidence) -> Section:
     design, title = tuned.design, "Excitation of the inputs"
     if not design.inputs:
         return Section(title, ["The plant has no inputs. The model rests on how the outputs move together."])

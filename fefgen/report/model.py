@@ -11,7 +11,7 @@ from fefgen.identification.varx import Fit
 from fefgen.report.chart import GREY, PALETTE, Axis, Chart, Mark, guide, step_name
 from fefgen.report.section import MOST_LINES, Gallery, Section, foremost, percent, selection
 from fefgen.synthesis.faults import whitener
-from fefgen.tuning.filter.evidence import Evidence, whitened_residual
+from fefgen.tuning.filter.evidence import FilterEvidence, whitened_residual
 
 _MOST_OUTPUTS = 6
 _LEAST_LAGS = 40
@@ -19,7 +19,7 @@ _SIGMAS = 1.96
 """Half the width of a 95 % band."""
 
 
-def markov_section(tuned: Evidence) -> Section:
+def markov_section(tuned: FilterEvidence) -> Section:
     design, fit = tuned.design, tuned.fit
     inputs, outputs = len(design.inputs), len(design.outputs)
     shown = foremost(np.isin(range(inputs, inputs + outputs), design.fault_columns) * 1.0, _MOST_OUTPUTS)
@@ -59,7 +59,7 @@ def _floor_note(design: Design, effect: str) -> list[str]:
     return [f"The fit adds noise of {percent(floor)} of its spread to each output, which {effect}."]
 
 
-def _markov_chart(tuned: Evidence, output: int, columns: range, first_lag: int) -> Chart:
+def _markov_chart(tuned: FilterEvidence, output: int, columns: range, first_lag: int) -> Chart:
     design, markov = tuned.design, tuned.fit.markov
     weights = np.concatenate([markov.hu, markov.hy], axis=2)[first_lag:, output, columns]
     errors = 0 * weights if markov.errors is None else _SIGMAS * markov.errors[first_lag:, output, columns]
@@ -98,7 +98,7 @@ def residual_correlations(fit: Fit, runs: Sequence[Array]) -> tuple[Array, Array
     return covariances / np.maximum(covariances[0], 1e-300), pairs
 
 
-def whiteness_section(tuned: Evidence) -> Section:
+def whiteness_section(tuned: FilterEvidence) -> Section:
     title, outputs = "Whiteness of the residual", tuned.design.outputs
     correlations, pairs = (part[1:] for part in residual_correlations(tuned.fit, tuned.excerpt.runs))
     if not len(pairs):

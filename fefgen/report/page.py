@@ -23,13 +23,13 @@ from fefgen.report.section import Section, Table
 from fefgen.report.timeline import Timeline
 from fefgen.report.trials import fault_free_section, injected_section
 from fefgen.tuning.detector.evidence import Evidence as DetectorEvidence
-from fefgen.tuning.filter.evidence import Evidence
+from fefgen.tuning.filter.evidence import FilterEvidence
 
 _PIXELS = {"wide": (940, 220), "half": (450, 200), "tall": (450, 320)}
 
 
-def sections(tuned: Evidence | DetectorEvidence) -> list[Section]:
-    return _filter_sections(tuned) if isinstance(tuned, Evidence) else _detector_sections(tuned)
+def sections(tuned: FilterEvidence | DetectorEvidence) -> list[Section]:
+    return _filter_sections(tuned) if isinstance(tuned, FilterEvidence) else _detector_sections(tuned)
 
 
 def _detector_sections(found: DetectorEvidence) -> list[Section]:
@@ -47,7 +47,7 @@ def _detector_sections(found: DetectorEvidence) -> list[Section]:
     ]
 
 
-def _filter_sections(tuned: Evidence) -> list[Section]:
+def _filter_sections(tuned: FilterEvidence) -> list[Section]:
     """Return the evidence, in the order in which the design was made."""
     timeline = Timeline.of_log(tuned.log)
     return [
@@ -65,7 +65,7 @@ def _filter_sections(tuned: Evidence) -> list[Section]:
     ]
 
 
-def write_report(path: PathLike, tuned: Evidence | DetectorEvidence, command: str) -> None:
+def write_report(path: PathLike, tuned: FilterEvidence | DetectorEvidence, command: str) -> None:
     """Write the report atomically. The same design and ``command`` give the same bytes."""
     design = tuned.design
     environment = jinja2.Environment(

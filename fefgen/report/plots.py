@@ -19,7 +19,7 @@ from fefgen.logs.log import Log
 from fefgen.report.chart import INK, PALETTE, Axis, Chart, Mark, guide, padded, time_unit
 from fefgen.report.drawing import UNDATED, draw, house_style, swatch
 from fefgen.report.lettering import lettered
-from fefgen.report.timeline import Envelope, Timeline
+from fefgen.report.timeline import Extremes, Timeline
 from fefgen.report.trace import Trace
 
 _COLUMNS = 1500
@@ -94,7 +94,7 @@ def plot_weak_actuator(path: PathLike, scenario: Scenario, commands: Mapping[str
 def scenario_charts(scenario: Scenario) -> list[Chart]:
     design, estimates, times = scenario.design, scenario.estimates, scenario.estimates.times
     timeline = Timeline(times[None, [0, -1]], [len(times)], design.dt, design.timed)
-    trace, truth = Trace(design, timeline, _COLUMNS), Envelope(timeline.limits, len(design.faults), _COLUMNS)
+    trace, truth = Trace(design, timeline, _COLUMNS), Extremes(timeline.limits, len(design.faults), _COLUMNS)
     losses = np.array([fault.kind == "loss" for fault in design.faults])
     trace.add(times, estimates.values, estimates.raised, estimates.losses if losses.any() else None)
     truth.add(*timeline.locate(0, times)[:2], np.where(losses, 100, 1) * scenario.truth)

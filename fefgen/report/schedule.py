@@ -10,7 +10,7 @@ from fefgen.report.chart import BLUE, GREY, INK, ORANGE, Axis, Chart, Mark, guid
 from fefgen.report.detector import at_stated_size, time_chart
 from fefgen.report.section import Gallery, Section, percent
 from fefgen.tuning.detector.evidence import Evidence as DetectorEvidence
-from fefgen.tuning.filter.evidence import Envelope, Evidence
+from fefgen.tuning.filter.evidence import Coverage, FilterEvidence
 
 _TITLE = "Along the scheduling channel"
 _BINS = 16
@@ -50,7 +50,7 @@ def detector_schedule_sections(found: DetectorEvidence, detector: Detector) -> l
     return [Section(_TITLE, [_range_text(channel, *ends)], galleries)]
 
 
-def filter_schedule_sections(tuned: Evidence) -> list[Section]:
+def filter_schedule_sections(tuned: FilterEvidence) -> list[Section]:
     design, schedule, envelope = tuned.design, tuned.design.schedule, tuned.envelope
     if schedule is None or envelope is None:
         return []
@@ -64,7 +64,7 @@ def filter_schedule_sections(tuned: Evidence) -> list[Section]:
     return [Section(_TITLE, [_range_text(channel, *ends)], [Gallery(advice, charts)])]
 
 
-def _error(design: Design, schedule: Schedule, envelope: Envelope, index: int) -> Chart:
+def _error(design: Design, schedule: Schedule, envelope: Coverage, index: int) -> Chart:
     fault, unit, noise = design.faults[index], design.fault_channels[index].unit, envelope.noise[:, index]
     thresholds = fault.threshold * np.array(schedule.scales)[:, index]
     least, most = (quantity(pick.reduce(noise), unit) for pick in (np.fmin, np.fmax))

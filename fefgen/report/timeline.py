@@ -94,7 +94,7 @@ class Timeline:
         return tuple(ticks)
 
 
-class Envelope:
+class Extremes:
     """The least and greatest value of each signal in each column of a picture, so that no spike is lost."""
 
     def __init__(self, limits: tuple[float, float], signals: int, columns: int) -> None:

@@ -9,7 +9,7 @@ from fefgen.designs.describe import quantity, size_text
 from fefgen.designs.design import Design, FaultMode
 from fefgen.estimation.estimate import Block
 from fefgen.report.chart import ESTIMATE, GREY, ORANGE, RED, Axis, Chart, Mark, guide, padded, with_unit
-from fefgen.report.timeline import Envelope, Timeline
+from fefgen.report.timeline import Extremes, Timeline
 
 _START_ROOM = 3.0
 """A start-up transient may widen the scale by this factor, and runs off the chart beyond it."""
@@ -21,7 +21,7 @@ class Trace:
     def __init__(self, design: Design, timeline: Timeline, columns: int) -> None:
         self._design, self._timeline, self._rows = design, timeline, 0
         self._settled, self._settling, self._raised = (
-            Envelope(timeline.limits, len(design.faults), columns) for _ in range(3)
+            Extremes(timeline.limits, len(design.faults), columns) for _ in range(3)
         )
         self._head_starts = timeline.head_starts(design.guard.longest_gap if design.guard else 0)
 

@@ -12,7 +12,7 @@ from fefgen.report.chart import ESTIMATE, INK, Axis, Chart, Mark, step_time, tim
 from fefgen.report.section import Gallery, Section
 from fefgen.report.timeline import Timeline
 from fefgen.report.trace import Trace, alarm_levels
-from fefgen.tuning.filter.evidence import HELD_OUT, Evidence, Excerpt
+from fefgen.tuning.filter.evidence import HELD_OUT, Excerpt, FilterEvidence
 
 _COLUMNS = 800
 _LEAST_SAMPLES = 10
@@ -26,7 +26,7 @@ def _held_out_run(excerpt: Excerpt) -> tuple[Array, int]:
     return run, len(run) - max(counts)
 
 
-def injected_section(tuned: Evidence) -> Section:
+def injected_section(tuned: FilterEvidence) -> Section:
     design, title = tuned.design, "Injected faults on held-out data"
     if tuned.held_out is None:
         reason = "Without the held-out part the log gives no usable filter, so this test cannot be shown."
@@ -72,7 +72,7 @@ def injected_section(tuned: Evidence) -> Section:
     return Section(title, [method], [Gallery(advice, charts, "wide")])
 
 
-def fault_free_section(tuned: Evidence, timeline: Timeline) -> Section:
+def fault_free_section(tuned: FilterEvidence, timeline: Timeline) -> Section:
     design, timing = tuned.design, tuned.design.timing
     estimator, trace = Estimator(design, tuned.log), Trace(design, timeline, _COLUMNS)
     for block in estimator.blocks():

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fefgen.base.arrays import Array
+from fefgen.identification.factor import lagged
 from fefgen.logs.log import Log
 
 _CHUNK = 1 << 15
@@ -100,10 +101,8 @@ def blocks_of(log: Log, inputs: int, past: int, length: int) -> Blocks:
                     room = size
                 count = min(room, len(segment) - row, _CHUNK)
                 z = segment.values(row - past, row + count) - centre
-                lagged = np.hstack(
-                    [*(z[past - lag : len(z) - lag] for lag in range(past + 1)), np.ones((count, 1))]
-                )
-                moments[-1] += lagged.T @ lagged
+                rows = np.hstack([*lagged(z, past).swapaxes(0, 1), np.ones((count, 1))])
+                moments[-1] += rows.T @ rows
                 row, room = row + count, room - count
                 ends[-1] = ends[-1][0], Place(index, row)
     return Blocks(np.array(moments), np.array(runs), ends, inputs, channels)

@@ -9,17 +9,19 @@ from fefgen.base.progress import Progress, silent
 from fefgen.designs.design import Bandwidth, Design, Options
 from fefgen.logs.log import Log
 from fefgen.logs.options import KEYWORDS
+from fefgen.tuning.channels import Channels, fault_columns, listed
 from fefgen.tuning.detector import policy
 from fefgen.tuning.detector import request as detecting
 from fefgen.tuning.detector.evidence import Evidence as DetectorEvidence
 from fefgen.tuning.detector.pipeline import design_detector
 from fefgen.tuning.detector.spec import Spec, parse_spec
-from fefgen.tuning.filter.evidence import Evidence
+from fefgen.tuning.filter.evidence import FilterEvidence as Evidence
 from fefgen.tuning.filter.pipeline import tune
-from fefgen.tuning.filter.request import Channels, Layout, Request, check_counts, fault_columns, listed
+from fefgen.tuning.filter.request import Layout, Request, check_counts
 from fefgen.tuning.odd import without_odd_stretches
 from fefgen.tuning.options import checked, per_sample
-from fefgen.tuning.source import Source, read_source
+from fefgen.tuning.source import DesignData as Source
+from fefgen.tuning.source import read_source
 from fefgen.vehicles.multirotor import Multirotor
 
 MANOEUVRES = "fly for two minutes with brisk rolls, pitches, yaws and climbs, and log the motors at full rate"

@@ -6,12 +6,12 @@ from numbers import Integral, Real
 from typing import Any
 
 from fefgen.base.errors import InputError
-from fefgen.base.limits import check_whole
+from fefgen.base.limits import MAX_DELAY, MAX_ORDER, MAX_PAST, check_whole
 from fefgen.designs.describe import SECONDS_AN_HOUR
 from fefgen.designs.design import Options
 from fefgen.designs.validation import MAX_DECIMATION
 from fefgen.logs.log import Log
-from fefgen.tuning.filter.request import plain_options
+from fefgen.tuning import policy
 
 
 def checked(given: Options) -> tuple[Options, float | None]:
@@ -65,3 +65,50 @@ def per_sample(options: Options, hourly: float, log: Log) -> Options:
             f"--false-alarm-rate {hourly:g}/h is {rate:.3g} a sample, which no log can show; "
             f"give a {'higher' if rate < 1e-6 else 'lower'} rate."
         ) from None
+
+
+def given_decimation(options: Options) -> int:
+    return 1 if options.decimate == "auto" else options.decimate or 1
+
+
+def plain_options(given: Options) -> Options:
+    """Return checked options as Python's own numbers, which the design file can hold."""
+    _check_ranges(given)
+    whole = {
+        name: int(value) for name in ("past", "delay", "order") if (value := getattr(given, name)) is not None
+    }
+    reals = {
+        name: float(value)
+        for name in ("noise_floor", "bandwidth", "false_alarm_rate")
+        if isinstance(value := getattr(given, name), Real)
+    }
+    feedthrough = None if given.feedthrough is None else bool(given.feedthrough)
+    numbers: dict[str, Any] = whole | reals
+    return replace(given, feedthrough=feedthrough, **numbers)
+
+
+def _check_ranges(options: Options) -> None:
+    """Refuse options that no log could make right."""
+    check_whole("--past", options.past, 1, MAX_PAST)
+    check_whole("--order", options.order, 1, MAX_ORDER)
+    check_whole("--delay", options.delay, 0, (MAX_DELAY + 1) * given_decimation(options) - 1)
+    if options.schedule is not None and options.method == "hankel":
+        raise InputError("--method hankel takes no schedule; leave out one of the two.")
+    _check_real("--noise-floor", options.noise_floor, 0.0, 1.0)
+    _check_real("--false-alarm-rate", options.false_alarm_rate, 1e-12, policy.HIGHEST_RATE)
+    if options.feedthrough not in (None, True, False):
+        raise InputError(f"feedthrough is {options.feedthrough!r}; give True or False, or leave it out.")
+    if options.method not in ("optimal", "hankel"):
+        raise InputError(f"There is no method {options.method!r}; choose optimal or hankel.")
+    if options.bandwidth not in (None, "full"):
+        if not (isinstance(options.bandwidth, Real) and 0 < options.bandwidth < math.inf):
+            raise InputError(f"--bandwidth is {options.bandwidth}; give a frequency in Hz above 0, or full.")
+        if options.method == "hankel":
+            raise InputError(
+                "--method hankel inverts exactly; leave out --bandwidth, or use --method optimal."
+            )
+
+
+def _check_real(flag: str, value: object, least: float, most: float) -> None:
+    if value is not None and not (isinstance(value, Real) and least <= float(value) <= most):
+        raise InputError(f"{flag} is {value}; give a number from {least:g} to {most:g}, or leave it out.")

@@ -1,10 +1,14 @@
-"""The rate at which a filter steps, and the log as that filter sees it."""
+"""The rate at which a filter steps, the log as that filter sees it, and a bounded sample of that."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.logs.log import Log, Origin, Segment
+from fefgen.tuning import policy
 
 _BLOCK_ROWS = 1 << 16
 
@@ -45,6 +49,22 @@ def averaged(log: Log, factor: int) -> Log:
         if len(segment) >= factor
     )
     return replace(log, dt=log.dt * factor, segments=segments)
+
+
+def sample_runs(log: Log, shortest: int = 1, pace: float = 1.0) -> list[Array]:
+    """Return the segments of at least ``shortest`` rows, or evenly spread pieces of a long log."""
+    most, piece = (min(pace, policy.MOST_STRETCH) * rows for rows in (policy.MAX_ROWS, policy.PIECE_ROWS))
+    pieces = [(segment, 0, len(segment)) for segment in log.segments if len(segment) >= shortest]
+    if (rows := sum(stop for _, _, stop in pieces)) > most:
+        pieces = [
+            (segment, start, stop)
+            for segment, _, length in pieces
+            for edges in [np.linspace(0, length, max(1, round(length / piece)) + 1).astype(int)]
+            for start, stop in pairwise(edges)
+        ]
+        chosen = np.linspace(0, len(pieces) - 1, max(1, round(len(pieces) * most / rows)))
+        pieces = [pieces[index] for index in chosen.round().astype(int)]
+    return [segment.values(start, stop) for segment, start, stop in pieces]
 
 
 def require_steps(log: Log, factor: int, needed: int) -> None:

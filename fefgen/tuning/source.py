@@ -15,7 +15,7 @@ from fefgen.vehicles.multirotor import Multirotor
 
 
 @dataclass(frozen=True)
-class Source:
+class DesignData:
     """A log of the inputs, then the outputs. ``vehicle`` is set if it was cut to a multirotor's flights."""
 
     log: Log
@@ -33,14 +33,14 @@ def read_source(
     keep_all: bool,
     progress: Progress,
     reading: dict[str, Any],
-) -> Source:
+) -> DesignData:
     """Find in an autopilot's log the channels that are not named. A ``plain`` design names its own."""
     # Outputs alone are a whole plant for a plain design, and in a log that has no motors.
     if are_autopilot_logs(source) and not (plain and (keep_all or not inputs)):
         try:
             flown = read_flights(source, inputs, outputs, keep_all=keep_all, progress=progress, **reading)
             left_out = tuple(LeftOut(*stretch) for stretch in flown.left_out)
-            return Source(
+            return DesignData(
                 flown.log, inputs or flown.inputs, outputs or flown.outputs, flown.vehicle, left_out
             )
         except InputError as error:
@@ -48,4 +48,4 @@ def read_source(
                 raise
     elif not outputs:
         read_flights(source, progress=progress, **reading)  # Says why nothing can be found in it.
-    return Source(read(source, inputs + outputs, progress=progress, **reading), inputs, outputs)
+    return DesignData(read(source, inputs + outputs, progress=progress, **reading), inputs, outputs)

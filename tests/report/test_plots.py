@@ -18,7 +18,7 @@ from fefgen.report.chart import RED
 from fefgen.report.drawing import house_style
 from fefgen.report.lettering import lettered
 from fefgen.report.plots import Scenario, plot_estimates, plot_scenarios, scenario_charts
-from fefgen.report.timeline import Envelope, Timeline
+from fefgen.report.timeline import Extremes, Timeline
 from fefgen.report.trace import Trace
 from tests.report.cases import NAMES, actuators, detector, marked, varying_log
 
@@ -30,7 +30,7 @@ def timeline_of(*segments, dt=1.0):
 
 
 def envelope_of(timeline, times, values, columns, block=10**9):
-    envelope = Envelope(timeline.limits, 1, columns)
+    envelope = Extremes(timeline.limits, 1, columns)
     for row in range(0, len(times), block):
         envelope.add(*timeline.locate(row, times[row : row + block])[:2], values[row : row + block, None])
     return envelope

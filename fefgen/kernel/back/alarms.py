@@ -12,7 +12,7 @@ from fefgen.kernel.numbers import saturated
 from fefgen.kernel.state import History, Member, leave
 
 
-class Evidence(NamedTuple):
+class Crossings(NamedTuple):
     """Whether each step's estimate starts the count toward an alarm, goes on with it, and so on."""
 
     starts: np.ndarray
@@ -22,7 +22,7 @@ class Evidence(NamedTuple):
 
 
 def follow(
-    evidence: Evidence, timing: AlarmTiming, raised: bool, count: int, counts: np.ndarray | None = None
+    evidence: Crossings, timing: AlarmTiming, raised: bool, count: int, counts: np.ndarray | None = None
 ) -> tuple[np.ndarray, int]:
     """The alarm logic. Return whether the alarm stands after each step, and the last count.
 
@@ -50,7 +50,7 @@ def follow(
 def alarm_states(sizes: np.ndarray, threshold: float, release: float, timing: AlarmTiming) -> np.ndarray:
     """Return whether the alarm stands after each of a run of settled estimates' magnitudes."""
     over = sizes > release
-    return follow(Evidence(sizes > threshold, over, ~over, over), timing, False, 0)[0]
+    return follow(Crossings(sizes > threshold, over, ~over, over), timing, False, 0)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +133,7 @@ class Alarms:
 
     def _evidence(
         self, fault: int, sizes: np.ndarray, scales: np.ndarray | None, margins: np.ndarray | None
-    ) -> Evidence:
+    ) -> Crossings:
         size, (threshold, release) = sizes[:, fault], self._levels(fault, scales)
         quiet = size <= release
         if margins is None:
@@ -141,9 +141,9 @@ class Alarms:
         else:
             starts, over = (size > widened(level, threshold, margins) for level in (threshold, release))
         if self.misleading in (None, fault):
-            return Evidence(starts, over, quiet, over)
+            return Crossings(starts, over, quiet, over)
         trusted = sizes[:, self.misleading] <= self._levels(self.misleading, scales)[1]
-        return Evidence(starts & trusted, over & trusted, quiet, over)
+        return Crossings(starts & trusted, over & trusted, quiet, over)
 
 
 def widened(level: np.ndarray, threshold: np.ndarray, margins: np.ndarray) -> np.ndarray:

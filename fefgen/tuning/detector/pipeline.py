@@ -26,9 +26,9 @@ from fefgen.tuning.detector.sizes import size_curve, smallest_supported
 from fefgen.tuning.detector.thresholds import Tail, count_alarms
 from fefgen.tuning.detector.trials import Trials
 from fefgen.tuning.detector.verdict import Findings, judged
-from fefgen.tuning.filter.choose.schedule import suggested_schedule
 from fefgen.tuning.guard import guard_for
 from fefgen.tuning.rate import averaged, delay_in_samples
+from fefgen.tuning.schedule import suggested_schedule
 
 
 def design_detector(log: Log, request: Request, progress: Progress = silent) -> Evidence:

@@ -11,10 +11,10 @@ from fefgen.base.limits import MAX_CHANNELS, MAX_FAULTS, MAX_ORDER
 from fefgen.designs.design import Channel, FaultMode, Options
 from fefgen.identification.pooling import statistics
 from fefgen.logs.log import Log
+from fefgen.tuning.channels import distinct_columns, fault_columns, varying_statistics
 from fefgen.tuning.detector import policy
 from fefgen.tuning.detector.spec import Spec
-from fefgen.tuning.filter.choose.schedule import scheduling
-from fefgen.tuning.filter.request import distinct_columns, fault_columns, varying_statistics
+from fefgen.tuning.schedule import scheduling
 
 _PLAIN_OPTIONS = ("noise_floor", "delay", "bandwidth", "order")
 

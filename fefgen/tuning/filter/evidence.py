@@ -6,7 +6,7 @@ from fefgen.base.arrays import Array
 from fefgen.designs.design import Design
 from fefgen.identification.varx import Fit
 from fefgen.logs.log import Log
-from fefgen.tuning.filter.judge.envelope import Envelope
+from fefgen.tuning.filter.judge.envelope import Coverage
 from fefgen.tuning.filter.policy import FAIR, GOOD
 from fefgen.tuning.filter.request import usable_rows
 from fefgen.tuning.filter.trials.candidate import Candidate
@@ -18,17 +18,17 @@ __all__ = [
     "FAIR",
     "GOOD",
     "HELD_OUT",
+    "Coverage",
     "Curve",
-    "Envelope",
-    "Evidence",
     "Excerpt",
+    "FilterEvidence",
     "usable_rows",
     "whitened_residual",
 ]
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class FilterEvidence:
     """A design with the evidence for it. All but ``design`` and ``log`` is in channels of unit spread.
 
     Attributes
@@ -57,4 +57,4 @@ class Evidence:
     held_out: Candidate | None
     probe: Array
     curves: dict[str, Curve]
-    envelope: Envelope | None = None
+    envelope: Coverage | None = None

@@ -22,20 +22,15 @@ from fefgen.synthesis.model_based import model_based_filter, predictor
 from fefgen.synthesis.reduction import noise_gains
 from fefgen.synthesis.smoother import fir_response
 from fefgen.synthesis.system import System
+from fefgen.tuning.channels import fault_columns, listed
 from fefgen.tuning.filter import policy
 from fefgen.tuning.filter.choose.order import order_ladder
 from fefgen.tuning.filter.judge.verdict import assemble
-from fefgen.tuning.filter.request import (
-    Layout,
-    check_counts,
-    check_sizes,
-    fault_columns,
-    listed,
-    plain_options,
-)
+from fefgen.tuning.filter.request import Layout, check_counts, check_sizes
 from fefgen.tuning.filter.trials.candidate import Candidate, Synthesis, candidate, synthesize
 from fefgen.tuning.filter.trials.injection import Probe
 from fefgen.tuning.filter.trials.settling import gaussian_threshold
+from fefgen.tuning.options import plain_options
 
 _NOTE = "No log was used: errors and thresholds hold only as far as the model and its noise are right."
 

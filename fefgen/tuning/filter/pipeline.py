@@ -10,7 +10,7 @@ from fefgen.logs.log import Log
 from fefgen.tuning.copies import in_fixed_order, without_copies
 from fefgen.tuning.filter.choose.options import Rates
 from fefgen.tuning.filter.choose.order import choose_knots, first_stable, rank_orders
-from fefgen.tuning.filter.evidence import Evidence
+from fefgen.tuning.filter.evidence import FilterEvidence
 from fefgen.tuning.filter.judge.causes import Causes
 from fefgen.tuning.filter.judge.envelope import envelope
 from fefgen.tuning.filter.judge.error import measure_errors
@@ -22,7 +22,7 @@ from fefgen.tuning.filter.trials.scoring import Curve
 from fefgen.tuning.rate import delay_in_samples
 
 
-def tune(log: Log, request: Request, progress: Progress = silent) -> Evidence:
+def tune(log: Log, request: Request, progress: Progress = silent) -> FilterEvidence:
     """Choose the options that the request leaves open, fit the whole log, and judge the result."""
     check_sizes(request.layout, request.options, log.dt)
     require_length(log, request.layout, request.options.past)
@@ -36,7 +36,7 @@ def tune(log: Log, request: Request, progress: Progress = silent) -> Evidence:
     return replace(evidence, log=replace(log, notes=distinct.notes))
 
 
-def _finish(rates: Rates, options: Options, curves: dict[str, Curve]) -> Evidence:
+def _finish(rates: Rates, options: Options, curves: dict[str, Curve]) -> FilterEvidence:
     """Everything from here follows from the log and ``options``, so they reproduce the filter."""
     factor, log = int(options.decimate or 1), rates.log
     setup = rates.setup(factor)
@@ -63,7 +63,7 @@ def _finish(rates: Rates, options: Options, curves: dict[str, Curve]) -> Evidenc
     if "delay" in curves:
         delays = tuple(delay_in_samples(int(delay), factor) for delay in curves["delay"].values)
         curves["delay"] = replace(curves["delay"], values=delays)
-    return Evidence(
+    return FilterEvidence(
         replace(design, notes=(*log.notes, *notes)),
         log,
         setup.excerpt(options.past or 1),

@@ -1,32 +1,32 @@
 """Every tuning constant of ``--faults``, with its reason.
 
-Errors and levels are shares of a channel's spread. Times are in beats, the plant's own unit of time.
+Errors and levels are shares of a channel's spread. Times are in the plant's own time units.
 Counts of rows bound the work, or say how much evidence a statistic needs.
 """
 
-# The beat
+# The time unit
 
-BEATS_PER_TIME = 8
+UNITS_PER_TIME = 8
 """At least, in the time that the quickest output takes to move. Sample rates are usually set for 4 to 10."""
-LEAST_BEATS = 1000
+LEAST_UNITS = 1000
 """A log must hold the probe once, or it cannot show an error at that pace."""
 LEAST_CORRELATION = 0.05
 """From one sample to the next. An output with less is white noise, and has no time of its own."""
 RESPONSE_PAST = 4
-"""Lags enough for the rise of a step response, which is all that the beat needs."""
+"""Lags enough for the rise of a step response, which is all that the time unit needs."""
 RESPONSE_TIMES = 1.5
 """Outputs that move this much more slowly than they can are following slow inputs."""
-BEAT_LAGS, BEAT_COARSER = 128, 8
-"""Lags searched for the plant's time at each rate, and the step to the next, which still resolves a beat."""
+TIME_LAGS, TIME_COARSER = 128, 8
+"""Lags searched for the plant's time at each rate, and the step to the next, which resolves a time unit."""
 DECIMATION_RATIO = 3
 """Between the decimations tried. The error changes slowly with the rate."""
 
 # The probe: the fault that trials inject
 
 PROBE_LEVELS = ((0, 0), (100, 0), (100, 1), (700, 1), (700, 0.5), (900, 0.5), (999, 0))
-"""Beats and levels: two steps and a ramp, as a part breaks, is eased and recovers.
+"""Time units and levels: two steps and a ramp, as a part breaks, is eased and recovers.
 
-The steps take one sample at any rate. A ramp of a beat would hide the frequencies that it cancels.
+The steps take one sample at any rate. A ramp of a time unit would hide the frequencies that it cancels.
 """
 PROBE_SINES = ((0.5, 100, 200, 600), (0.25, 50, 750, 850))
 """Size, period, start and stop of sines on top, since a loss of effectiveness swings with the command."""
@@ -43,7 +43,7 @@ FAIR = 0.5
 """An error under which such a fault still stands two standard deviations clear of zero."""
 STEP_MARGIN = 1.5
 """Noise levels by which a step must pass the threshold, so that most of its samples do."""
-HOLD_BEATS = 2000
+HOLD_TIME = 2000
 """How long a step is followed to see whether the estimate holds it."""
 LEAST_HELD = 0.1
 """Of a step. An estimate that keeps less has no smallest step worth stating."""
@@ -53,13 +53,7 @@ MOST_BLIND = 0.5
 # Folds
 
 PARTS = 5
-"""Four parts take turns in choosing, and one is held out: the usual fifth."""
-MAX_ROWS = 50_000
-"""Trials on more rows choose no better, and would make the time grow with the log."""
-PIECE_ROWS = 5000
-"""A long log is sampled in pieces this long, which hold slow dynamics and still spread over the log."""
-MOST_STRETCH = 4
-"""A fast log needs more rows for the same time. Beyond this factor, decimation is the remedy."""
+"""Four parts take turns as validation data, and one is held out: the usual fifth."""
 ROUNDS = (1, 4, 16)
 """Turns that each part may take along the log. More are tried only while a fit would lack excitation."""
 LEAST_SHARE = 0.25
@@ -70,20 +64,20 @@ LEAST_USABLE = 0.7
 """Share of the rows that a longer model must leave to fit, after the history of each segment."""
 AMPLE_ROWS = 40_000
 """From this many rows on, a single validation part scores as steadily as four."""
-SAMPLE_BEATS = 1500
-"""The time from each part that weighs the states in a reduction: several beats for each state."""
+SAMPLE_TIME = 1500
+"""The time from each part that weighs the states in a reduction: several time units for each state."""
 LEAST_ROWS = 100
 """Fewer rows leave each part under 20, from which no error can be measured."""
 WARM_UP = 100
-"""Beats after a start that no score counts, in which a plant forgets its own start."""
+"""Time units after a start that no score counts, in which a plant forgets its own start."""
 STARTS = 16
 """Starts on the moving plant over which the start-up transient is averaged."""
-RUN_BEATS = 2000
+RUN_TIME = 2000
 """The run over which what is left of that transient is spread."""
 
 # Real faults in a loop
 
-DRIFT_BEATS = 1000
+DRIFT_TIME = 1000
 """The time for which a fault drives a plant that never comes to rest, such as an integrator."""
 EXCITATION_PAST = 8
 """Lags enough to show an input that is a few sines, or that only follows the outputs."""
@@ -108,7 +102,7 @@ SUSPECT_SHARE = 0.5
 """Where logging noise may be this much of the excitation, the fit is taken to know nothing."""
 SELF_DRIVEN = 0.1
 """Of an input's surprises. Outputs that only reveal its logging noise leave more, and a controller less."""
-STEP_BEATS = 10
+STEP_TIME = 10
 """Later runs are expected to move the inputs in steps this long, about the plant's own time."""
 UNTESTED_POWER = 0.01
 """Share of such steps' power at untested frequencies, from which an input counts as narrow."""
@@ -166,7 +160,7 @@ SMALL_ERROR = 0.04
 NEAR_BEST = 1.04
 """Errors this close differ by the luck of the folds, so the quicker filter is taken."""
 EXTRA_DELAYS = (0, 1, 2, 3, 5, 8, 12, 16, 24, 32, 48, 64)
-"""Beats, and steps, beyond the relative degree. The gain from waiting falls off geometrically."""
+"""Time units, and steps, beyond the relative degree. The gain from waiting falls off geometrically."""
 DELAY_STATES = 200
 """Delay times faults. Each is a state, and more would not fit a small processor."""
 ROWS_PER_DELAY = 30
@@ -174,7 +168,7 @@ ROWS_PER_DELAY = 30
 DELAY_SLACK = 0.01
 """An error that no longer delay, with its states, is worth removing."""
 FASTEST_ANGLE, SLOWEST_ANGLE = 3.0, 0.008
-"""Radians per step just under Nyquist's, and per beat where only the probe's mean is still followed."""
+"""Radians per step just under Nyquist's, and per time unit where only the probe's mean is still followed."""
 COARSE_RATIO = 2.1
 """Between the bandwidths at which models are compared. It changes their ranking little."""
 FINE_CYCLES = (
@@ -194,7 +188,7 @@ FINE_CYCLES = (
     0.003,
     0.001,
 )
-"""Bandwidths to try, in cycles per beat. A step of 1.5 changes the error by a few percent."""
+"""Bandwidths to try, in cycles per time unit. A step of 1.5 changes the error by a few percent."""
 DISTINCT_CYCLES = 1.2
 """Bandwidths nearer than this factor are the same trial."""
 STATES_PER_CYCLE = 4
@@ -225,7 +219,7 @@ CHANCE_ALLOWED = 1.5
 CONFIDENCE = 0.9
 """Of the bound on a noise with few independent values. The other parts of the promise cover the rest."""
 LEAST_BLOCK = 2000
-"""Beats of a block of the whole log whose RMS is steady enough to raise the promise."""
+"""Time units of a block of the whole log whose RMS is steady enough to raise the promise."""
 BLOCK_ROWS = 1 << 14
 """Longer blocks would average a rough stretch away."""
 
@@ -233,8 +227,6 @@ BLOCK_ROWS = 1 << 14
 
 DEFAULT_RATE = 1e-5
 """False alarms per fault and sample: about as rare as a long log can show."""
-HIGHEST_RATE = 0.1
-"""More often than this, an alarm is no longer an event."""
 RELEASE = 0.5
 """The release level over the threshold. Noise that reached the one seldom spans the gap to the other."""
 LEAST_THRESHOLD = 1e-4
@@ -252,7 +244,7 @@ STEP_CREST = 1.5
 START_RANGE = 4.0
 """Settling covers a start this many times as far from the operating point as the log ever went."""
 RAISE_AFTER, CLEAR_AFTER = 3, 10
-"""Beats. A lone spike and its echo raise no alarm, and a fault that crosses zero does not clear one."""
+"""Time units. A lone spike and its echo raise no alarm, and a fault that crosses zero does not clear one."""
 ROUNDING_MARGIN = 6.0
 """Times the float32 error, which no threshold may come nearer to."""
 LOG_MARGIN = 1.05
@@ -260,8 +252,6 @@ LOG_MARGIN = 1.05
 
 # Schedules
 
-SMOOTHINGS = (1.0, 0.5, 0.25, 0.12, 0.06, 0.03, 0.015)
-"""Gains to try for the scheduling channel's level. Halving one changes its error by a few percent."""
 DEGREES = (1, 2)
 """Of the model's coefficients in the level. Dynamic pressure is a square; higher powers only overfit."""
 NEAR_BEST_DEGREE = 1.03
@@ -274,36 +264,6 @@ BANK_STATES = 400
 """Of a bank before its filters share states, whose balancing takes time in the cube of this."""
 KNOT_PRIOR_ROWS = 200
 """Rows near a knot from which its own noise counts as much as that of the whole range."""
-RARE_SHARE = 0.02
-"""Of the log. A level beyond which less lies gives a fit nothing to stand on."""
-LEAST_TRAVEL = 0.01
-"""Of the channel's size. Gains follow a low power of it, so less travel changes them by a few percent."""
-LEAST_USUAL_RANGE = 0.05
-"""Of the channel's whole range. With less, it rests but for a glitch or a moment."""
-LEAST_PERSISTENCE = 0.5
-"""Share of a channel's variance that must last, or its level is mostly noise."""
-SLOW_LAG = 10
-"""Steps for which a level must last to be suggested. A faster one is a state, not an operating point."""
-SLOW_SHARE = 0.01
-"""Of the log: the time for which an operating point is held, where manoeuvres come and go."""
-SOME_DEPENDENCE = 0.03
-"""Share of an output's unexplained variance, on unseen data, that chance does not remove."""
-CLEAR_SLOPE = 0.1
-"""Change of the inputs' gain per spread of a channel. Over its range, that alone spoils a good verdict."""
-CLEAR_DEPENDENCE = 0.2
-"""Share of an output's unexplained variance that makes a schedule worth trying though the gains hold."""
-HELD_PERSISTENCE = 0.75
-"""Of such a channel's variance, over `SLOW_SHARE`. Any manoeuvre explains some of a vehicle's misfit."""
-SUGGESTION_PAST = 3
-"""Lags enough to show a changing gain or pole, and cheap to fit once for each channel."""
-SUGGESTION_ROWS = 8000
-"""Rows that fix that share to a few percent."""
-SUGGESTION_REGRESSORS = 100
-"""A wider log would spend longer on the suggestion than on its design."""
-SUGGESTION_BLOCKS = 20
-"""Alternate blocks fit and validate, so that both see the whole range of a slow channel."""
-ROWS_PER_REGRESSOR = 6
-"""With fewer, a fit's own error is over a sixth of the noise, and hides what it could show."""
 
 # Causes and notes
 
@@ -328,7 +288,7 @@ SLOW_NOISE = 5.0
 MOST_CAUSES = 3
 """More would bury the remedy."""
 SLOW_SETTLING = 1000
-"""Beats of blindness after a start that a user would not expect."""
+"""Time units of blindness after a start that a user would not expect."""
 BURSTS = 2.0
 """The roughest stretch over the average, which steady noise does not reach."""
 PEAKS = 10.0

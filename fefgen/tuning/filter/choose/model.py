@@ -46,7 +46,7 @@ class Search:
         self._trials = cache(lambda model: ModelTrials(setup, factors, model, layout.columns, given.delay))
         # An actuator's fault is followed no faster than its command was ever moved.
         narrow = np.flatnonzero(setup.excitation(1, feedthroughs[0]).narrow).tolist()
-        tops = [excited_band(setup.choosing_runs, column)[1] for column in narrow if column in layout.columns]
+        tops = [excited_band(setup.training_runs, column)[1] for column in narrow if column in layout.columns]
         self._top, ladder = min(tops, default=np.inf), cycle_ladder(setup)
         self._cycles = [cycles for cycles in ladder if cycles <= self._top] or ladder[-1:]
         self._angles: Sequence[float | None] = (angle_of(given.bandwidth, self._dt),)

@@ -14,18 +14,19 @@ from fefgen.identification.factor import Factor
 from fefgen.identification.varx import fit_varx
 from fefgen.logs.log import Log
 from fefgen.synthesis.faults import require_distinct
+from fefgen.tuning.channels import varying_statistics
 from fefgen.tuning.filter import policy
-from fefgen.tuning.filter.choose.beat import plant_beat
 from fefgen.tuning.filter.choose.feedthrough import Coupling, feedthroughs, instant_coupling, may_be_noise
 from fefgen.tuning.filter.choose.model import Search
 from fefgen.tuning.filter.choose.paper import choose_for_paper
-from fefgen.tuning.filter.choose.schedule import scheduling
-from fefgen.tuning.filter.request import Request, check_sizes, least_rows, require_length, varying_statistics
+from fefgen.tuning.filter.choose.time_unit import plant_time_unit
+from fefgen.tuning.filter.request import Request, check_sizes, least_rows, require_length
 from fefgen.tuning.filter.trials.injection import Probe
 from fefgen.tuning.filter.trials.scheduled import ScheduledSetup
 from fefgen.tuning.filter.trials.scoring import Curve, overall
 from fefgen.tuning.filter.trials.setup import Setup
 from fefgen.tuning.rate import averaged, delay_in_steps, require_steps
+from fefgen.tuning.schedule import scheduling
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,17 +46,17 @@ class Rates:
         if request.options.schedule is not None:
             scheduling(log, request.options.schedule)
         self.scale = varying_statistics(log)
-        self.beat, self.cut_short = plant_beat(log, request.layout.inputs)
+        self.time_unit, self.cut_short = plant_time_unit(log, request.layout.inputs)
         self.setup, self.coupling = cache(self._setup), cache(self._coupling)
 
     @property
     def coarsest(self) -> int:
-        return min(self.beat, MAX_DECIMATION)
+        return min(self.time_unit, MAX_DECIMATION)
 
     def _setup(self, factor: int) -> Setup:
         layout, given = self.request.layout, self.request.options
         require_steps(self.log, factor, least_rows(layout, None))
-        log, probe = averaged(self.log, factor), Probe(max(self.beat / factor, 1.0), factor)
+        log, probe = averaged(self.log, factor), Probe(max(self.time_unit / factor, 1.0), factor)
         require_length(log, layout, given.past)
         scale = self.scale if factor == 1 else varying_statistics(log)
         if given.schedule is None:
@@ -65,7 +66,7 @@ class Rates:
 
     def _coupling(self, factor: int) -> Coupling:
         setup = self.setup(factor)
-        return instant_coupling(setup.reference, setup.layout.inputs, setup.choosing_runs)
+        return instant_coupling(setup.reference, setup.layout.inputs, setup.training_runs)
 
     def unsure_feedthrough(self, options: Options) -> bool:
         """Whether trials, which a controller's law flatters, chose feedthrough on no other evidence."""
@@ -74,11 +75,11 @@ class Rates:
             bool(options.feedthrough)
             and self.request.options.feedthrough is None
             and self.coupling(factor) == "unclear"
-            and may_be_noise(setup.reference, setup.layout.inputs, setup.choosing_runs)
+            and may_be_noise(setup.reference, setup.layout.inputs, setup.training_runs)
         )
 
     def choose(self) -> Choice:
-        """With ``auto``, start at one step a beat, and go finer while that clearly pays."""
+        """With ``auto``, start at one step a time unit, and go finer while that clearly pays."""
         given = self.request.options
         if given.decimate != "auto":
             return self.choose_at(given.decimate or 1, given)

@@ -13,7 +13,7 @@ from fefgen.tuning.filter.trials.setup import Setup
 
 
 @dataclass(frozen=True, eq=False)
-class Envelope:
+class Coverage:
     """Bins of the scheduling channel's level, in the channels' own units.
 
     Attributes
@@ -32,7 +32,7 @@ class Envelope:
     noise: Array
 
 
-def envelope(design: Design, setup: Setup, member: Candidate, budget: ErrorBudget) -> Envelope | None:
+def envelope(design: Design, setup: Setup, member: Candidate, budget: ErrorBudget) -> Coverage | None:
     if design.schedule is None or member.blend is None:
         return None
     knots, blend = np.array(design.schedule.knots), member.blend
@@ -46,4 +46,4 @@ def envelope(design: Design, setup: Setup, member: Candidate, budget: ErrorBudge
     estimates, weights = (np.vstack(parts) for parts in zip(*budget.unseen, strict=True))
     with np.errstate(invalid="ignore"):
         noise = np.sqrt([totals(weights, column**2) / totals(weights) for column in estimates.T]).T
-    return Envelope(edges, counts / np.sum(counts), noise * design.spreads[list(design.fault_columns)])
+    return Coverage(edges, counts / np.sum(counts), noise * design.spreads[list(design.fault_columns)])

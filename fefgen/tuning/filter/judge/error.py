@@ -12,7 +12,7 @@ from fefgen.designs.design import Options
 from fefgen.synthesis.smoother import fir_response
 from fefgen.tuning.filter import policy
 from fefgen.tuning.filter.trials.candidate import Candidate, Family
-from fefgen.tuning.filter.trials.folds import CHOOSING, HELD_OUT
+from fefgen.tuning.filter.trials.folds import HELD_OUT, TRAINING
 from fefgen.tuning.filter.trials.injection import independent_values, rms
 from fefgen.tuning.filter.trials.model import Model
 from fefgen.tuning.filter.trials.scoring import gain_variance
@@ -87,7 +87,7 @@ def measure_errors(
 
     If the feedthrough is ``unsure``, the promise must hold under the other reading too.
     """
-    excerpt, probe, everything = setup.excerpt(options.past or 1), setup.probe, (*CHOOSING, HELD_OUT)
+    excerpt, probe, everything = setup.excerpt(options.past or 1), setup.probe, (*TRAINING, HELD_OUT)
     thresholds = gaussian_threshold(member.noise(excerpt, everything), policy.DEFAULT_RATE)
     peaks = np.ones(len(member.injection))
     settling = settling_samples(member.system, peaks, np.maximum(thresholds, policy.LEAST_THRESHOLD))

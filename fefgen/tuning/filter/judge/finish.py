@@ -17,10 +17,11 @@ from fefgen.tuning.filter.judge.thresholds import knot_scales, measured_threshol
 from fefgen.tuning.filter.judge.verdict import assemble, float32_error, with_settling
 from fefgen.tuning.filter.judge.whole_log import run_whole_log
 from fefgen.tuning.filter.trials.candidate import Candidate
-from fefgen.tuning.filter.trials.folds import sample_runs
 from fefgen.tuning.filter.trials.settling import gaussian_threshold
 from fefgen.tuning.filter.trials.setup import Setup
 from fefgen.tuning.guard import guard_for
+from fefgen.tuning.policy import HIGHEST_RATE
+from fefgen.tuning.rate import sample_runs
 
 
 def finished_design(
@@ -34,7 +35,7 @@ def finished_design(
     channels = _channels(log, setup, member.operating_point)
     build = partial(assemble, member, setup.layout, channels, log.dt, options, scales=scales)
 
-    rate = min((options.false_alarm_rate or policy.DEFAULT_RATE) * probe.decimation, policy.HIGHEST_RATE)
+    rate = min((options.false_alarm_rate or policy.DEFAULT_RATE) * probe.decimation, HIGHEST_RATE)
     runs = [estimates / (weights @ scales) for estimates, weights in budget.unseen]
     thresholds = measured_threshold(runs, budget.noise, rate, probe)
     thresholds = np.hypot(thresholds, gaussian_threshold(policy.STEP_CREST * budget.untested, rate))
@@ -49,9 +50,11 @@ def finished_design(
         noise=np.hypot(budget.noise, rounding),
         thresholds=np.max([thresholds, *floors], axis=0),
     )
-    beat = probe.pace * probe.decimation
+    time_unit = probe.pace * probe.decimation
     shifts = np.abs(setup.equilibria(setup.layout.columns, bool(options.feedthrough)).shifts).max(axis=1)
-    guard = fit_guard(design, guard_for(channels, beat, shifts.tolist()), sample_runs(log, pace=beat))
+    guard = fit_guard(
+        design, guard_for(channels, time_unit, shifts.tolist()), sample_runs(log, pace=time_unit)
+    )
     return with_settling(replace(design, guard=guard), setup), budget
 
 

@@ -13,13 +13,13 @@ from fefgen.designs.design import Design, Options
 from fefgen.tuning.filter import policy
 from fefgen.tuning.filter.choose.model import cycle_ladder
 from fefgen.tuning.filter.choose.options import Rates, pooled_error
-from fefgen.tuning.filter.choose.schedule import suggested_schedule
 from fefgen.tuning.filter.judge.error import ErrorBudget, misread_bias
 from fefgen.tuning.filter.trials.candidate import Candidate, angle_of
 from fefgen.tuning.filter.trials.excitation import excited_band
 from fefgen.tuning.filter.trials.model import Model
 from fefgen.tuning.filter.trials.scoring import ModelTrials
 from fefgen.tuning.filter.trials.setup import Setup
+from fefgen.tuning.schedule import suggested_schedule
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +129,7 @@ class Notes:
         for column in np.flatnonzero(
             setup.excitation(1, bool(self.design.options.feedthrough)).narrow
         ).tolist():
-            low, high = (cycles / setup.log.dt for cycles in excited_band(setup.choosing_runs, column))
+            low, high = (cycles / setup.log.dt for cycles in excited_band(setup.training_runs, column))
             yield (
                 f"The log excites '{setup.layout.names[column]}' only from {low:.2g} to {high:.2g} {unit}. "
                 "Unless --bandwidth says otherwise, a fault on it is followed no faster; the expected errors "
@@ -182,7 +182,7 @@ class Notes:
 
     def _decimation(self) -> Iterator[str]:
         options, rates = self.design.options, self.rates
-        if options.decimate is not None or rates.beat < policy.DECIMATION_RATIO:
+        if options.decimate is not None or rates.time_unit < policy.DECIMATION_RATIO:
             return
         with suppress(FefgenError):
             coarse = rates.choose_at(rates.coarsest, Options("optimal", schedule=options.schedule)).error

@@ -14,7 +14,10 @@ from fefgen.tuning.filter.trials.settling import gaussian_threshold
 
 
 def alarm_timing(probe: Probe, settling: int = 0) -> AlarmTiming:
-    counts = (min(probe.steps(beats), MAX_PERSISTENCE) for beats in (policy.RAISE_AFTER, policy.CLEAR_AFTER))
+    counts = (
+        min(probe.steps(time_units), MAX_PERSISTENCE)
+        for time_units in (policy.RAISE_AFTER, policy.CLEAR_AFTER)
+    )
     return AlarmTiming(settling, *counts)
 
 

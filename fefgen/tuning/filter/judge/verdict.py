@@ -38,7 +38,7 @@ def with_settling(design: Design, setup: Setup) -> Design:
 
 def _step_responses(member: Candidate) -> tuple[Array, Array]:
     """Return the peak and the lasting part of estimate i after a unit step of fault j, at [knot, i, j]."""
-    length, shape = member.probe.steps(policy.HOLD_BEATS), (-1, member.faults, member.faults)
+    length, shape = member.probe.steps(policy.HOLD_TIME), (-1, member.faults, member.faults)
     responses = (member.rounded.run(np.tile(step, (length, 1)))[0] for step in member.injection.T)
     peaks, ends = np.array([(np.abs(run).max(axis=0), run[-1]) for run in responses]).transpose(1, 2, 0)
     return peaks.reshape(shape), np.minimum(ends, member.system.static_gain() @ member.injection).reshape(

@@ -3,26 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
 from fefgen.base.arrays import Array
-
-
-@dataclass(frozen=True)
-class Scheduling:
-    """A checked scheduling channel. ``low`` and ``high`` bound its smoothed level, in its own unit."""
-
-    name: str
-    column: int
-    smoothing: float
-    low: float
-    high: float
-
-
-def smoothed(values: Array, smoothing: float, level: float | None = None) -> Array:
-    """Return the level after each value. By default it starts at the first."""
-    before = values[0] if level is None else level
-    return lfilter([smoothing], [1, smoothing - 1], values, zi=[(1 - smoothing) * before])[0]
+from fefgen.tuning.schedule import smoothed
 
 
 @dataclass(frozen=True, eq=False)

@@ -168,12 +168,12 @@ class Candidate:
     def settling(self, excerpt: Excerpt) -> int:
         """Return about the settling that the design would state, before its thresholds are measured."""
         thresholds = gaussian_threshold(self.noise(excerpt, excerpt.folds), policy.DEFAULT_RATE)
-        peaks = np.max([np.abs(run).max(axis=0) for run in excerpt.choosing()], axis=0)
+        peaks = np.max([np.abs(run).max(axis=0) for run in excerpt.training()], axis=0)
         return settling_samples(self.system, peaks, np.maximum(thresholds, policy.LEAST_THRESHOLD))
 
     def start_errors(self, excerpt: Excerpt) -> Array:
         """Return the RMS that starting at rest on a moving plant adds to a run, after its warm-up."""
-        warm_up, length = self.probe.steps(policy.WARM_UP), self.probe.steps(policy.RUN_BEATS)
+        warm_up, length = self.probe.steps(policy.WARM_UP), self.probe.steps(policy.RUN_TIME)
         signals = max(excerpt.runs, key=len)[: policy.STARTS * length] - self.operating_point
         state, stale = self._steady @ signals[0], []
         for piece in np.array_split(signals, min(policy.STARTS, len(signals))):

@@ -176,7 +176,7 @@ def excitation(
     alone = own_laws(factor, inputs, past)
     smooth = _smooth_signals(taps, alone)
     own_power = np.where(smooth, _spectra(fir_response(alone, angles), inputs), _spectra(law, inputs))
-    memory = np.exp(-1 / (policy.STEP_BEATS * probe.pace))
+    memory = np.exp(-1 / (policy.STEP_TIME * probe.pace))
     steps = np.diff(2 / np.pi * np.arctan((1 + memory) / (1 - memory) * np.tan(edges / 2 - 1e-12)))
     # An input that only follows others will go on doing so, and is not expected to take steps.
     silent = _between_tones(runs, inputs, edges)

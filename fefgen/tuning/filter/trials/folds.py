@@ -16,9 +16,9 @@ from fefgen.logs.log import Log
 from fefgen.tuning.filter import policy
 
 HELD_OUT = policy.PARTS - 1
-"""The last part makes no choice; it measures the error that is promised."""
+"""The last part is held out of every choice; it measures the error that is promised."""
 
-CHOOSING = tuple(range(HELD_OUT))
+TRAINING = tuple(range(HELD_OUT))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +30,8 @@ class Excerpt:
 
     @property
     def folds(self) -> tuple[int, ...]:
-        """The choosing parts that take a turn as validation data. A long log needs only one."""
-        return CHOOSING[-math.ceil(policy.AMPLE_ROWS / len(self.parts)) :]
+        """The training parts that take a turn as validation data. A long log needs only one."""
+        return TRAINING[-math.ceil(policy.AMPLE_ROWS / len(self.parts)) :]
 
     @cached_property
     def _turns(self) -> list[list[tuple[int, int, int]]]:
@@ -54,28 +54,12 @@ class Excerpt:
         """Return a part's stretches, each with up to ``history`` rows before it."""
         return [run[max(start - history, 0) : stop] for run, start, stop in self.rows([part])]
 
-    def choosing(self) -> list[Array]:
-        return [run[start:stop] for run, start, stop in self.rows(CHOOSING)]
+    def training(self) -> list[Array]:
+        return [run[start:stop] for run, start, stop in self.rows(TRAINING)]
 
     def sample(self, without: int, rows: int) -> Array:
-        """Return some rows of each choosing part but this one, joined end to end."""
-        return np.vstack([np.vstack(self.spans(part, 0))[:rows] for part in CHOOSING if part != without])
-
-
-def sample_runs(log: Log, shortest: int = 1, pace: float = 1.0) -> list[Array]:
-    """Return the segments of at least ``shortest`` rows, or evenly spread pieces of a long log."""
-    most, piece = (min(pace, policy.MOST_STRETCH) * rows for rows in (policy.MAX_ROWS, policy.PIECE_ROWS))
-    pieces = [(segment, 0, len(segment)) for segment in log.segments if len(segment) >= shortest]
-    if (rows := sum(stop for _, _, stop in pieces)) > most:
-        pieces = [
-            (segment, start, stop)
-            for segment, _, length in pieces
-            for edges in [np.linspace(0, length, max(1, round(length / piece)) + 1).astype(int)]
-            for start, stop in pairwise(edges)
-        ]
-        chosen = np.linspace(0, len(pieces) - 1, max(1, round(len(pieces) * most / rows)))
-        pieces = [pieces[index] for index in chosen.round().astype(int)]
-    return [segment.values(start, stop) for segment, start, stop in pieces]
+        """Return some rows of each training part but this one, joined end to end."""
+        return np.vstack([np.vstack(self.spans(part, 0))[:rows] for part in TRAINING if part != without])
 
 
 def usual_stretch(log: Log, longest_gap: int = 0) -> int:
@@ -128,12 +112,12 @@ class PartFactors:
 
     def __init__(self, excerpt: Excerpt, past: int) -> None:
         self.excerpt, channels = excerpt, excerpt.runs[0].shape[1]
-        parts = [accumulate(excerpt.spans(part, past), channels, past) for part in CHOOSING]
-        self.choosing = reduce(add, parts)
+        parts = [accumulate(excerpt.spans(part, past), channels, past) for part in TRAINING]
+        self.training = reduce(add, parts)
         self._without = {fold: reduce(add, parts[:fold] + parts[fold + 1 :]) for fold in excerpt.folds} | {
-            HELD_OUT: self.choosing
+            HELD_OUT: self.training
         }
 
     def without(self, part: int) -> Factor:
-        """Return the factor of the choosing parts, less this one."""
+        """Return the factor of the training parts, less this one."""
         return self._without[part]

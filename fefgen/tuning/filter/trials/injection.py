@@ -21,7 +21,7 @@ _EDGES = np.concatenate([[0.0], np.geomspace(1e-4, 0.25, 40)[:-1], np.linspace(0
 
 @dataclass(frozen=True)
 class Probe:
-    """A fault as large as the spread, for a filter that takes ``pace`` steps in a beat of the plant.
+    """A fault as large as the spread, for a filter that takes ``pace`` steps in a time unit of the plant.
 
     Each step averages ``decimation`` samples.
     """
@@ -29,18 +29,18 @@ class Probe:
     pace: float = 1.0
     decimation: int = 1
 
-    def steps(self, beats: float) -> int:
-        return round(beats * self.pace)
+    def steps(self, time_units: float) -> int:
+        return round(time_units * self.pace)
 
     @cached_property
     def waveform(self) -> Array:
-        beats, levels = np.transpose(policy.PROBE_LEVELS)
-        time = np.arange(self.steps(beats[-1] + 1)) / self.pace
+        time_units, levels = np.transpose(policy.PROBE_LEVELS)
+        time = np.arange(self.steps(time_units[-1] + 1)) / self.pace
         sines = (
             size * np.sin(2 * np.pi * time / period) * ((time >= start) & (time < stop))
             for size, period, start, stop in policy.PROBE_SINES
         )
-        return np.interp(time, beats, levels) + sum(sines)
+        return np.interp(time, time_units, levels) + sum(sines)
 
     @cached_property
     def spectrum(self) -> tuple[Array, Array]:

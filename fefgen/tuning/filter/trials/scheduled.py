@@ -17,12 +17,14 @@ from fefgen.logs.log import Log
 from fefgen.synthesis.optimal import BankSynthesis, OptimalSynthesis
 from fefgen.tuning.filter import policy
 from fefgen.tuning.filter.request import Layout
-from fefgen.tuning.filter.trials.blend import Blend, Scheduling, smoothed
+from fefgen.tuning.filter.trials.blend import Blend
 from fefgen.tuning.filter.trials.candidate import Family, angle_of, typical_runs
 from fefgen.tuning.filter.trials.folds import PartFactors
 from fefgen.tuning.filter.trials.injection import Probe, rms
 from fefgen.tuning.filter.trials.model import Model, residual
 from fefgen.tuning.filter.trials.setup import Setup
+from fefgen.tuning.policy import SUGGESTION_PAST
+from fefgen.tuning.schedule import Scheduling, smoothed
 
 
 class ScheduledSetup(Setup):
@@ -65,8 +67,8 @@ class ScheduledSetup(Setup):
     def degree(self) -> int:
         """The lowest degree whose short model predicts unseen parts nearly as well as any."""
         layout, errors = self.layout, []
-        rows = self.log.samples / rows_needed(layout.inputs, layout.outputs, policy.SUGGESTION_PAST)
-        past = min(policy.SUGGESTION_PAST, max(map(len, self.log.segments)) - 1)
+        rows = self.log.samples / rows_needed(layout.inputs, layout.outputs, SUGGESTION_PAST)
+        past = min(SUGGESTION_PAST, max(map(len, self.log.segments)) - 1)
         for degree in policy.DEGREES:
             if (
                 rows < 2 * (degree + 1)
@@ -102,8 +104,8 @@ class ScheduledSetup(Setup):
     @cached_property
     def _trim(self) -> Array:
         """Polynomials in the level that give the channels' usual values, lowest power first."""
-        levels = np.concatenate([self._levels(run) for run in self.choosing_runs])
-        return np.polynomial.polynomial.polyfit(levels, np.vstack(self.choosing_runs), 2)
+        levels = np.concatenate([self._levels(run) for run in self.training_runs])
+        return np.polynomial.polynomial.polyfit(levels, np.vstack(self.training_runs), 2)
 
     def _tangent(self, whole: Fit, level: float) -> Fit:
         trim = level ** np.arange(len(self._trim)) @ self._trim

@@ -23,12 +23,12 @@ from fefgen.tuning.filter.trials.folds import (
     Excerpt,
     PartFactors,
     divided,
-    sample_runs,
     usual_stretch,
 )
 from fefgen.tuning.filter.trials.injection import Probe
 from fefgen.tuning.filter.trials.model import Model, residual
 from fefgen.tuning.policy import LONGEST_GAP
+from fefgen.tuning.rate import sample_runs
 
 
 class Setup:
@@ -93,11 +93,11 @@ class Setup:
     @cached_property
     def reference(self) -> Factor:
         """The factor of the longest model worth fitting. The verdict rests on it, whichever is chosen."""
-        return self.plain(self.factors(self.longest_past).choosing)
+        return self.plain(self.factors(self.longest_past).training)
 
     @cached_property
-    def choosing_runs(self) -> list[Array]:
-        return self.excerpt(self.longest_past).choosing()
+    def training_runs(self) -> list[Array]:
+        return self.excerpt(self.longest_past).training()
 
     def _excerpt(self, past: int) -> Excerpt:
         self.progress("Preparing trials", 0.0)
@@ -112,7 +112,7 @@ class Setup:
 
     def _equilibria(self, columns: tuple[int, ...], feedthrough: bool) -> Equilibria:
         injection = replace(self.layout, columns=columns).injection
-        drift = self.probe.steps(policy.DRIFT_BEATS)
+        drift = self.probe.steps(policy.DRIFT_TIME)
         return equilibria(self.reference, self.layout.inputs, injection, feedthrough, drift)
 
     def excitation(self, past: int, feedthrough: bool) -> Excitation:
@@ -121,7 +121,7 @@ class Setup:
 
     def _excitation(self, past: int, feedthrough: bool) -> Excitation:
         return excitation(
-            self.reference, self.choosing_runs, self.layout.inputs, past, feedthrough, self.probe
+            self.reference, self.training_runs, self.layout.inputs, past, feedthrough, self.probe
         )
 
     def plain(self, factor: Factor) -> Factor:
@@ -145,7 +145,7 @@ class Setup:
         return Family(self.layout, fit, synthesis, self.probe)
 
     def sample(self, past: int, without: int) -> Array:
-        return self.excerpt(past).sample(without, self.probe.steps(policy.SAMPLE_BEATS))
+        return self.excerpt(past).sample(without, self.probe.steps(policy.SAMPLE_TIME))
 
     def _refit(self, options: Options, part: int) -> Family:
         """Return the filters that are fitted without this part and the held-out one."""

@@ -2,19 +2,38 @@
 
 import shlex
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import lfilter
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
+from fefgen.identification.factor import lagged
 from fefgen.identification.pooling import Statistics
 from fefgen.logs.log import Log
 from fefgen.logs.names import Directory, Heading
-from fefgen.tuning.filter import policy
-from fefgen.tuning.filter.trials.blend import Scheduling, smoothed
-from fefgen.tuning.filter.trials.folds import sample_runs
+from fefgen.tuning import policy
+from fefgen.tuning.rate import sample_runs
 
 _BLOCK_ROWS = 1 << 16
+
+
+@dataclass(frozen=True)
+class Scheduling:
+    """A checked scheduling channel. ``low`` and ``high`` bound its smoothed level, in its own unit."""
+
+    name: str
+    column: int
+    smoothing: float
+    low: float
+    high: float
+
+
+def smoothed(values: Array, smoothing: float, level: float | None = None) -> Array:
+    """Return the level after each value. By default it starts at the first."""
+    before = values[0] if level is None else level
+    return lfilter([smoothing], [1, smoothing - 1], values, zi=[(1 - smoothing) * before])[0]
 
 
 def scheduling_column(log: Log, name: str) -> int:
@@ -87,10 +106,7 @@ def suggested_schedule(log: Log, inputs: int, scale: Statistics) -> str:
     if not 2 * policy.ROWS_PER_REGRESSOR * width <= count or width > policy.SUGGESTION_REGRESSORS:
         return ""
     stride = -(-count // policy.SUGGESTION_ROWS)
-    lags = [
-        scale.normalized(np.vstack([run[past - lag : len(run) - lag] for run in raw])[::stride])
-        for lag in range(past + 1)
-    ]
+    lags = scale.normalized(np.vstack([lagged(run, past) for run in raw])[::stride]).swapaxes(0, 1)
     targets = lags[0][:, inputs:]
     plain = np.hstack([np.ones((len(targets), 1)), lags[0][:, :inputs], *lags[1:]])
     base, found = _unseen_variance(plain, targets), []
@@ -101,8 +117,8 @@ def suggested_schedule(log: Log, inputs: int, scale: Statistics) -> str:
         both = np.hstack([plain, np.mean(lags[1:], axis=0)[:, [column]] * plain[:, 1:]])
         if (share := (1 - _unseen_variance(both, targets) / base).max()) >= policy.SOME_DEPENDENCE:
             weights = _weights(both, targets / np.sqrt(base))[1:].reshape(2, width - 1, -1)
-            lagged = weights[:, inputs:].reshape(2, past, channels, -1)[:, :, :inputs].sum(axis=1)
-            slope = _relative_slope(*(weights[:, :inputs] + lagged))
+            earlier = weights[:, inputs:].reshape(2, past, channels, -1)[:, :, :inputs].sum(axis=1)
+            slope = _relative_slope(*(weights[:, :inputs] + earlier))
             # Of channels that move together, the slowest is the likeliest operating point.
             slowness = _persistence(own, max(round(policy.SLOW_SHARE * count), policy.SLOW_LAG))
             if slope >= policy.CLEAR_SLOPE:
@@ -135,4 +151,4 @@ def _unseen_variance(regressors: Array, targets: Array) -> Array:
         targets[~seen] - regressors[~seen] @ _weights(regressors[seen], targets[seen])
         for seen in (even, ~even)
     ]
-    return np.mean(np.vstack(errors) ** 2, axis=0) + policy.LEAST_THRESHOLD**2
+    return np.mean(np.vstack(errors) ** 2, axis=0) + policy.LEAST_MISFIT**2

@@ -9,27 +9,27 @@ from fefgen.identification.factor import accumulate
 from fefgen.identification.varx import fit_varx, rows_needed
 from fefgen.logs.log import Log
 from fefgen.tuning.filter import policy
-from fefgen.tuning.filter.trials.folds import sample_runs, usual_stretch
-from fefgen.tuning.rate import averaged
+from fefgen.tuning.filter.trials.folds import usual_stretch
+from fefgen.tuning.rate import averaged, sample_runs
 
 
-def plant_beat(log: Log, inputs: int) -> tuple[int, bool]:
-    """Return the samples in a beat, and whether the log is too short to show a longer one.
+def plant_time_unit(log: Log, inputs: int) -> tuple[int, bool]:
+    """Return the samples in a time unit, and whether the log is too short to show a longer one.
 
-    A beat is a fixed share of the time in which the quickest output moves, and at least one sample.
+    A time unit is a fixed share of the time in which the quickest output moves, and at least one sample.
     Slow inputs make that time long, so it is also bounded by the response to a step.
     """
-    most = max(int(min(log.samples / policy.LEAST_BEATS, usual_stretch(log) / policy.WARM_UP)), 1)
+    most = max(int(min(log.samples / policy.LEAST_UNITS, usual_stretch(log) / policy.WARM_UP)), 1)
     time = _correlation_time(log, inputs, most)
-    while inputs and time >= 2 * policy.BEATS_PER_TIME:
-        factor = min(int(time / policy.BEATS_PER_TIME), most)
+    while inputs and time >= 2 * policy.UNITS_PER_TIME:
+        factor = min(int(time / policy.UNITS_PER_TIME), most)
         bound = policy.RESPONSE_TIMES * factor * _response_time(sample_runs(averaged(log, factor)), inputs)
         # A response within a few coarse steps is measured again in finer ones.
-        resolved, time = 2 * bound > factor * policy.BEATS_PER_TIME, min(time, bound)
+        resolved, time = 2 * bound > factor * policy.UNITS_PER_TIME, min(time, bound)
         if resolved or factor == 1:
             break
-    beat = max(int(min(time / policy.BEATS_PER_TIME, 2.0 * most + 1)), 1)
-    return min(beat, most), beat > 2 * most
+    time_unit = max(int(min(time / policy.UNITS_PER_TIME, 2.0 * most + 1)), 1)
+    return min(time_unit, most), time_unit > 2 * most
 
 
 def _correlation_time(log: Log, inputs: int, most: int) -> float:
@@ -41,17 +41,17 @@ def _correlation_time(log: Log, inputs: int, most: int) -> float:
         faded = (correlations[1:] < correlations[1] / np.e) | (correlations[1] < policy.LEAST_CORRELATION)
         if faded.any():
             return float(factor * faded.any(axis=1).argmax())
-        if factor * policy.BEAT_LAGS > 2 * most * policy.BEATS_PER_TIME:
-            return float(factor * policy.BEAT_LAGS)
-        factor *= policy.BEAT_COARSER
+        if factor * policy.TIME_LAGS > 2 * most * policy.UNITS_PER_TIME:
+            return float(factor * policy.TIME_LAGS)
+        factor *= policy.TIME_COARSER
 
 
 def _autocorrelations(runs: Sequence[Array]) -> Array:
-    mean, sums = np.vstack(runs).mean(axis=0), np.zeros((policy.BEAT_LAGS + 1, runs[0].shape[1]))
+    mean, sums = np.vstack(runs).mean(axis=0), np.zeros((policy.TIME_LAGS + 1, runs[0].shape[1]))
     for run in runs:
-        size = 1 << (len(run) + policy.BEAT_LAGS).bit_length()
+        size = 1 << (len(run) + policy.TIME_LAGS).bit_length()
         sums += np.fft.irfft(np.abs(np.fft.rfft(run - mean, size, axis=0)) ** 2, axis=0)[
-            : policy.BEAT_LAGS + 1
+            : policy.TIME_LAGS + 1
         ]
     return sums / (sums[0] + 1e-300)
 
@@ -66,9 +66,9 @@ def _response_time(runs: Sequence[Array], inputs: int) -> float:
     # Means of samples pass an input through within the step, even where the plant does not.
     markov = fit_varx(factor, inputs, past, True).markov
     driven = np.cumsum(markov.hu, axis=0)
-    response = np.zeros((past + policy.BEAT_LAGS, channels - inputs, inputs))
+    response = np.zeros((past + policy.TIME_LAGS, channels - inputs, inputs))
     with np.errstate(over="ignore", invalid="ignore"):
-        for step in range(policy.BEAT_LAGS):
+        for step in range(policy.TIME_LAGS):
             recent = response[step : step + past][::-1]
             response[past + step] = driven[min(step, past)] + (markov.hy[1:] @ recent).sum(axis=0)
         sizes = np.nan_to_num(np.linalg.norm(response[past:], axis=2), nan=np.inf)

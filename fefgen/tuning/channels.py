@@ -1,0 +1,60 @@
+"""The channels that the user named, checked against the log."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from fefgen.base.errors import InputError
+from fefgen.identification.pooling import Statistics, statistics
+from fefgen.logs.log import Log
+from fefgen.logs.names import Channel, Directory, Heading
+
+Channels = Sequence[Channel] | Channel
+
+
+def listed(channels: Channels) -> list[Channel]:
+    return [channels] if not isinstance(channels, Iterable) or isinstance(channels, str) else list(channels)
+
+
+def fault_columns(
+    faults: Sequence[Channel], asked: Sequence[Channel], names: Sequence[str], units: Sequence[str]
+) -> tuple[int, ...]:
+    """Find each fault among the channels, as the user spelled them or as the log names them."""
+    spellings = [str(channel) for channel in asked]
+    headings = [Heading(*parts) for parts in zip(spellings, names, units, strict=True)]
+    directory, columns = Directory("The design", headings), []
+    for fault in map(str, faults):
+        found = [spellings.index(fault)] if fault in spellings else directory.matches(fault)
+        if len(found) != 1:
+            raise InputError(
+                f"The fault '{fault}' is not one of the inputs or outputs; "
+                f"name it after one of {', '.join(map(repr, names))}."
+            )
+        columns += found
+    return distinct_columns(columns, names)
+
+
+def distinct_columns(columns: Sequence[int], names: Sequence[str]) -> tuple[int, ...]:
+    for position, column in enumerate(columns):
+        if column in columns[:position]:
+            raise InputError(
+                f"The fault '{names[column]}' is named twice, and the two have identical effects; name it "
+                "once."
+            )
+    return tuple(columns)
+
+
+def varying_statistics(log: Log) -> Statistics:
+    """Return the channels' statistics, refusing a channel that does not move."""
+    scale = statistics(log)
+    for name, low, high, spread in zip(log.names, scale.low, scale.high, scale.spread, strict=True):
+        if high / 2 - low / 2 <= 4 * np.spacing(abs(high)):
+            raise InputError(
+                f"Channel '{name}' is constant (at {high:g}), so the log is too still to design from; "
+                "leave it out, or record a log in which it moves."
+            )
+        if not 1e-100 < spread < 1e100:
+            raise InputError(
+                f"Channel '{name}' spans {low:g} to {high:g}; rescale it, or remove the outlier."
+            )
+    return scale
