@@ -24,7 +24,7 @@ from fefgen.report.chart import (
     time_unit,
 )
 from fefgen.report.section import Gallery, Section, Table, percent
-from fefgen.report.timeline import Envelope
+from fefgen.report.timeline import Extremes
 from fefgen.tuning.detector.evidence import Evidence, Trial
 from fefgen.tuning.detector.policy import LARGEST_INJECTED_LOSS, SCORE_MARGIN
 
@@ -121,7 +121,7 @@ def scores_section(found: Evidence) -> Section:
     design, steps = found.design, len(found.leads)
     times = np.arange(steps) * design.dt * design.decimation
     limits = 0.0, float(times[-1])
-    envelope = Envelope(limits, len(design.faults), _COLUMNS)
+    envelope = Extremes(limits, len(design.faults), _COLUMNS)
     envelope.add(times, np.zeros(steps), found.leads)
     charts = [
         Chart(
