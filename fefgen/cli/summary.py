@@ -52,7 +52,7 @@ def say_summary(design: Design, samples: int, repeat: str | None) -> None:
         f"{counted(len(design.outputs), 'output')}, sample time {design.dt:g}{' s' if design.timed else ''}"
     )
     if repeat:
-        say(f"Inputs:  {', '.join(channel.name for channel in design.inputs)}")
+        say(f"Inputs:  {', '.join(design.title(channel.name) for channel in design.inputs)}")
         say(f"Outputs: {', '.join(channel.name for channel in design.outputs)}")
     for stretch in design.left_out:
         say(f"Left out: {describe.left_out_text(design, stretch)}")

@@ -48,6 +48,16 @@ def size_text(mode: FaultMode, size: float | None) -> str:
     return _percent(size) if mode.kind == "loss" else quantity(size, mode.unit)
 
 
+def loss_text(share: float) -> str:
+    percent = round(100 * share)
+    return f"loss {percent} %" if percent >= 0 else f"{-percent} % stronger"
+
+
+def quoted(design: Design, name: str) -> str:
+    """Return a channel for a sentence: by its title if it has one, and otherwise in quotes."""
+    return title if (title := design.title(name)) != name else f"'{name}'"
+
+
 def _span(design: Design, time: float) -> str:
     return f"{time:.3g} {'s' if design.timed else 'samples'}"
 
@@ -58,14 +68,14 @@ def _detector_rows(design: Design, detector: Detector) -> list[list[str]]:
         share, rival = max(zip(fault.leakage, (other.name for other in design.faults), strict=True))
         rows.append(
             [
-                fault.name,
+                design.title(fault.name),
                 f"{mode.part} {mode.kind}",
                 fault.verdict,
                 size_text(mode, watch.size),
                 f"{100 * (fault.found or 0):.0f} %",
                 "none" if fault.time_to_alarm is None else _span(design, fault.time_to_alarm),
                 size_text(mode, fault.smallest_supported),
-                f"{rival} ({100 * share:.0f} %)" if share else "-",
+                f"{design.title(rival)} ({100 * share:.0f} %)" if share else "-",
             ]
         )
     return rows
@@ -109,7 +119,7 @@ def fault_rows(design: Design) -> list[list[str]]:
         channel = mode.channel
         rows.append(
             [
-                fault.name,
+                design.title(fault.name),
                 mode.part,
                 fault.verdict,
                 f"{quantity(fault.rmse, channel.unit)} ({_percent(fault.rmse / channel.spread)} of spread)",
@@ -135,12 +145,14 @@ def _worst_leak(design: Design, fault: Fault, spread: float) -> str:
     if not leaks:
         return "-"
     share, name = max(leaks)
-    return f"{name} ({100 * share:.1f} %)"
+    return f"{design.title(name)} ({100 * share:.1f} %)"
 
 
 def poor_warnings(design: Design) -> list[str]:
     return [
-        f"The verdict for '{f.name}' is poor. {f.cause}".strip() for f in design.faults if f.verdict == "poor"
+        f"The verdict for {quoted(design, f.name)} is poor. {f.cause}".strip()
+        for f in design.faults
+        if f.verdict == "poor"
     ]
 
 
@@ -149,5 +161,5 @@ def fair_notes(design: Design) -> list[str]:
     sharing: dict[str, list[str]] = {}
     for fault in design.faults:
         if fault.verdict == "fair" and fault.cause:
-            sharing.setdefault(fault.cause, []).append(f"'{fault.name}'")
+            sharing.setdefault(fault.cause, []).append(quoted(design, fault.name))
     return [f"The verdict for {', '.join(names)} is fair. {cause}" for cause, names in sharing.items()]

@@ -14,7 +14,8 @@ class Alarm:
     """One alarm. ``ended`` is None if it still stood at the end of the log or of a run.
 
     ``size`` is the estimate's mean magnitude while above the release level, with the sign of ``peak``.
-    A detector's estimates all count. ``loss`` is the mean share of a loss, and None for a bias.
+    A detector's estimates all count. ``loss`` is the mean share of a loss: negative for a part that
+    got stronger, and None for another kind of fault.
     """
 
     fault: str

@@ -14,7 +14,8 @@ from fefgen.estimation.alarms import Alarm, Recorder
 from fefgen.estimation.reading import design_for, read_for
 from fefgen.estimation.replay import Steps, runs_of, steps
 from fefgen.estimation.tally import Tally
-from fefgen.kernel.state import Status
+from fefgen.estimation.unexplained import FlagRecorder, Unexplained, has_flag
+from fefgen.kernel.state import Flag, Status
 from fefgen.logs.log import Log, Segment
 
 
@@ -32,8 +33,10 @@ class Estimates:
     alarms
         Each alarm's times and size, in order of the faults and then of the log.
     losses
-        Shaped like ``values``: the share of its effect that a part has lost, from 0 to 1. It is NaN for
-        a fault that is no loss.
+        Shaped like ``values``: the share of its effect that a part has lost, up to 1. It is negative for
+        a part that got stronger, and NaN for a fault that is no loss.
+    unexplained
+        For each sample, whether the signals depart from a detector's model while no watched fault fits.
     """
 
     names: tuple[str, ...]
@@ -43,15 +46,20 @@ class Estimates:
     alarms: tuple[Alarm, ...]
     notes: tuple[str, ...]
     losses: Array = field(default_factory=lambda: np.empty((0, 0)))
+    unexplained: np.ndarray = field(default_factory=lambda: np.empty(0, bool))
 
 
 class Block(NamedTuple):
-    """Rows of `Estimates`. ``losses`` is None for a design without a loss."""
+    """Rows of `Estimates`. The last two are None for a design without a loss, or without that flag."""
 
     times: Array
     values: Array
     raised: np.ndarray
     losses: Array | None
+    unexplained: np.ndarray | None = None
+
+    def rows(self, which: slice | np.ndarray) -> "Block":
+        return Block._make(None if part is None else part[which] for part in self)
 
 
 class Estimator:
@@ -61,8 +69,10 @@ class Estimator:
         self.design, self.log = design, log
         self._alarms: list[list[Alarm]] = [[] for _ in design.faults]
         self._tally = Tally(design)
-        self.cut_short: dict[Alarm, Segment] = {}
-        """Each alarm that never cleared, and the segment at whose end it still stood."""
+        self.has_flag = has_flag(design)
+        self.unexplained: list[Unexplained] = []
+        self.cut_short: dict[Alarm | Unexplained, Segment] = {}
+        """Each alarm or flag that never cleared, and the segment at whose end it still stood."""
 
     @property
     def alarms(self) -> tuple[Alarm, ...]:
@@ -88,13 +98,25 @@ class Estimator:
                 progress("Estimating", done / total)
 
     def _run_blocks(self, run: tuple[Segment, ...]) -> Iterator[Block]:
-        design, count = self.design, len(self.design.faults)
-        recorders, early = (
-            [Recorder(fault, design.detector is not None) for fault in design.faults],
-            design.delay,
-        )
-        # Rows wait here until the estimates that describe them have come.
-        waiting = Block(np.empty(0), np.empty((0, count)), np.empty((0, count), bool), None)
+        waiting, early = None, self.design.delay
+        for new in self._recorded(run):
+            # Rows wait until the estimates that describe them have come.
+            held = new if waiting is None else _joined(waiting, new)
+            values, losses = new.values[early:], None if new.losses is None else new.losses[early:]
+            ready, early = len(values), max(early - len(new.times), 0)
+            described = held.rows(slice(ready))._replace(values=values, losses=losses)
+            yield _logged(described) if len(run) > 1 else described
+            waiting = held.rows(slice(ready, None))
+            unknown = np.full(waiting.raised.shape, np.nan)
+            waiting = waiting._replace(values=unknown, losses=None if losses is None else unknown)
+        if waiting is not None:
+            yield _logged(waiting)
+
+    def _recorded(self, run: tuple[Segment, ...]) -> Iterator[Block]:
+        """Yield what each step gave, and keep the record of alarms and flags."""
+        design = self.design
+        recorders = [Recorder(fault, design.detector is not None) for fault in design.faults]
+        flag = FlagRecorder([channel.name for channel in design.outputs])
         for block in steps(design, run, self._tally.garbage.append):
             self._tally.add(block)
             new = _rows_of(design, block)
@@ -103,21 +125,26 @@ class Estimator:
                 for column, recorder in enumerate(recorders):
                     losses = None if logged.losses is None else logged.losses[:, column]
                     recorder.record(logged.values[:, column], logged.times, logged.raised[:, column], losses)
-            times, raised = (
-                np.concatenate([waiting.times, new.times]),
-                np.concatenate([waiting.raised, new.raised]),
-            )
-            values, losses = new.values[early:], None if new.losses is None else new.losses[early:]
-            ready, early = len(values), max(early - len(new.times), 0)
-            described = Block(times[:ready], values, raised[:ready], losses)
-            yield _logged(described) if len(run) > 1 else described
-            unknown = np.full(raised[ready:].shape, np.nan)
-            waiting = Block(times[ready:], unknown, raised[ready:], None if losses is None else unknown)
-        yield _logged(waiting)
+            if self.has_flag:
+                kept, raised = ~np.isnan(block.times), block.trace.flags & Flag.UNEXPLAINED.value != 0
+                suspects = getattr(block.trace, "outputs", {}).get("suspect", np.zeros(len(kept), int))
+                flag.record(block.times[kept], raised[kept], suspects[kept])
+                new = new._replace(unexplained=raised)
+            yield new
         for alarms, recorder in zip(self._alarms, recorders, strict=True):
             alarms += recorder.alarms
             if recorder.raised:
                 self.cut_short[alarms[-1]] = run[-1]
+        self.unexplained += flag.stretches
+        if flag.raised:
+            self.cut_short[flag.stretches[-1]] = run[-1]
+
+
+def _joined(first: Block, second: Block) -> Block:
+    """Join the rows, apart from the estimates, which belong to other rows."""
+    flags = None if first.unexplained is None else np.r_[first.unexplained, second.unexplained]
+    times, raised = np.concatenate([first.times, second.times]), np.concatenate([first.raised, second.raised])
+    return second._replace(times=times, raised=raised, unexplained=flags)
 
 
 def _rows_of(design: Design, block: Steps) -> Block:
@@ -138,10 +165,7 @@ def _rows_of(design: Design, block: Steps) -> Block:
 def _logged(block: Block) -> Block:
     """Drop the rows that stand for samples which the log lacks."""
     kept = ~np.isnan(block.times)
-    if kept.all():
-        return block
-    losses = None if block.losses is None else block.losses[kept]
-    return Block(block.times[kept], block.values[kept], block.raised[kept], losses)
+    return block if kept.all() else block.rows(kept)
 
 
 def estimate(
@@ -171,7 +195,7 @@ def estimate(
     estimator = Estimator(design, read_for(design, log, progress, **reading))
     shape = estimator.log.samples, len(design.faults)
     times, values, raised = np.empty(shape[0]), np.empty(shape), np.empty(shape, dtype=bool)
-    losses, row = np.broadcast_to(np.nan, shape), 0
+    losses, unexplained, row = np.broadcast_to(np.nan, shape), np.zeros(shape[0], bool), 0
     if any(fault.kind == "loss" for fault in design.faults):
         losses = np.empty(shape)
     for block in estimator.blocks(progress):
@@ -179,5 +203,7 @@ def estimate(
         times[rows], values[rows], raised[rows] = block.times, block.values, block.raised
         if block.losses is not None:
             losses[rows] = block.losses
+        if block.unexplained is not None:
+            unexplained[rows] = block.unexplained
     names = tuple(fault.name for fault in design.faults)
-    return Estimates(names, times, values, raised, estimator.alarms, estimator.notes, losses)
+    return Estimates(names, times, values, raised, estimator.alarms, estimator.notes, losses, unexplained)

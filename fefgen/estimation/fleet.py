@@ -15,6 +15,7 @@ from fefgen.designs.design import Design
 from fefgen.estimation.alarms import Alarm
 from fefgen.estimation.estimate import Estimator
 from fefgen.estimation.reading import read_for
+from fefgen.estimation.unexplained import Unexplained
 from fefgen.logs.log import WARNING
 from fefgen.logs.options import options_of
 
@@ -42,6 +43,7 @@ class Outcome:
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
     error: str | None = None
+    unexplained: tuple[Unexplained, ...] = ()
 
 
 def outcome_of(name: str, estimator: Estimator) -> Outcome:
@@ -49,7 +51,8 @@ def outcome_of(name: str, estimator: Estimator) -> Outcome:
     log, notes = estimator.log, estimator.notes
     cautions = tuple(note for note in notes if note.startswith(WARNING) or note not in log.notes)
     alarms = tuple(sorted(estimator.alarms, key=lambda alarm: alarm.began))
-    return Outcome(name, round(estimator.watched * log.dt, 9), log.timed, alarms, notes, cautions)
+    watched, unexplained = round(estimator.watched * log.dt, 9), tuple(estimator.unexplained)
+    return Outcome(name, watched, log.timed, alarms, notes, cautions, unexplained=unexplained)
 
 
 def seconds_watched(outcomes: Sequence[Outcome]) -> float | None:

@@ -9,7 +9,7 @@ from fefgen.designs.design import Design
 
 # After Okabe and Ito, whose colours stay apart for colour-blind readers.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#6a4c93", "#8a8a00")
-BLUE, ORANGE = PALETTE[:2]
+BLUE, ORANGE, PURPLE = *PALETTE[:2], PALETTE[6]
 ESTIMATE = "#2f95d6"
 """Light enough that a true fault shows on top of it."""
 

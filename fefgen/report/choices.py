@@ -94,7 +94,9 @@ def _curve_chart(design: Design, option: str, unit: str, curve: Curve, faults: l
     least = np.fmin.reduce(errors, axis=0)
     limits = np.nanmin(least) / 1.6, 2 * min(np.nanmax(errors), _MOST_OVER_BEST * np.nanmax(least))
     marks = [
-        Mark("joined", colour, f"fault on {design.faults[fault].name}", places, errors[:, fault])
+        Mark(
+            "joined", colour, f"fault on {design.title(design.faults[fault].name)}", places, errors[:, fault]
+        )
         for colour, fault in zip(PALETTE, faults, strict=False)
     ]
     marks.append(guide("uprights", INK, "chosen", [here]))

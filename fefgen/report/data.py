@@ -46,7 +46,7 @@ def data_section(tuned: FilterEvidence | DetectorEvidence, timeline: Timeline) -
     roles = ["input"] * len(design.inputs) + ["output"] * len(design.outputs)
     charts = [
         Chart(
-            f"{roles[column].title()} {channels[column].name}",
+            f"{roles[column].title()} {design.title(channels[column].name)}",
             timeline.axis,
             Axis(with_unit("value", channels[column].unit)),
             (
@@ -57,7 +57,9 @@ def data_section(tuned: FilterEvidence | DetectorEvidence, timeline: Timeline) -
         )
         for index, column in enumerate(shown)
     ]
-    table = Table(_CHANNEL_HEADER, list(map(_channel_row, channels, roles)))
+    table = Table(
+        _CHANNEL_HEADER, [_channel_row(design, *pair) for pair in zip(channels, roles, strict=True)]
+    )
     advice = (
         "Look for a plant that stays near one operating point, unless it is scheduled. Saturation, drift, "
         "outliers or a fault in this log are learned as normal. Gaps are samples that were missing or left "
@@ -86,11 +88,11 @@ def left_out_sections(design: Design) -> list[Section]:
     return [Section("Stretches left out", [meaning], table=Table(["stretch and reason"], rows))]
 
 
-def _channel_row(channel: Channel, role: str) -> list[str]:
+def _channel_row(design: Design, channel: Channel, role: str) -> list[str]:
     # A channel far from zero needs more digits to show its range.
     digits = 4 + int(np.log10(max(abs(channel.offset) / channel.spread, 1.0)))
     levels = (f"{level:.{digits}g}" for level in (channel.offset, channel.low, channel.high))
-    return [channel.name, role, channel.unit or "-", f"{channel.spread:.4g}", *levels]
+    return [design.title(channel.name), role, channel.unit or "-", f"{channel.spread:.4g}", *levels]
 
 
 def _usage(tuned: FilterEvidence) -> list[str]:
@@ -161,7 +163,7 @@ def excitation_section(tuned: FilterEvidence) -> Section:
             remark = f"{percent(shares[index])} of its power is its own"
         marks += [guide("levels", GREY, "white noise of the same spread", [0.0])]
         x, y = frequency_axis(design, min(hertz[0], 0.1 / step_time(design))), Axis("relative power (dB)")
-        charts.append(Chart(f"Input {design.inputs[index].name}", x, y, tuple(marks), remark))
+        charts.append(Chart(f"Input {design.title(design.inputs[index].name)}", x, y, tuple(marks), remark))
     advice = (
         "Look for power at every frequency at which faults must be followed. Where an input lies tens of dB "
         "down, or moves only together with another, the log says little about its effect. "

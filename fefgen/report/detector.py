@@ -85,7 +85,7 @@ def _speed_chart(found: Evidence, detector: Detector, fault: int, mode: FaultMod
     medians = [np.sort(times[sizes == size])[np.sum(sizes == size) // 2] for size in np.unique(sizes)]
     scale, label = (100, "loss (%)") if mode.kind == "loss" else (1, "bias (unit of the channel)")
     x = Axis(label, limits=(0, 1.05 * scale * sizes.max()))
-    chart = time_chart(found, detector, f"Fault on {mode.name}", x, trials, scale * sizes)
+    chart = time_chart(found, detector, f"Fault on {found.design.title(mode.name)}", x, trials, scale * sizes)
     marks = (
         *chart.marks,
         Mark("joined", BLUE, "median", scale * np.unique(sizes), np.array(medians)),
@@ -106,7 +106,9 @@ def blame_section(found: Evidence, detector: Detector) -> Section:
             if one.fault == index and one.size != detector.watches[index].size
         ]
         counts = [str(blamed.count(other) or "-") for other in (*range(len(faults)), NOBODY)]
-        rows.append([f"{index + 1}. {fault.name}", *counts, f"{sum(others)} of {len(others)}"])
+        rows.append(
+            [f"{index + 1}. {found.design.title(fault.name)}", *counts, f"{sum(others)} of {len(others)}"]
+        )
     header = ["injected", *(f"as {number + 1}" for number in range(len(faults))), "missed"]
     meaning = (
         "Each row counts the trials of one fault at its stated size, by the fault that was blamed. A trial "
@@ -125,7 +127,7 @@ def scores_section(found: Evidence) -> Section:
     envelope.add(times, np.zeros(steps), found.leads)
     charts = [
         Chart(
-            f"Score of a fault on {fault.name}",
+            f"Score of a fault on {design.title(fault.name)}",
             Axis(f"elapsed time ({time_unit(design)}), stretches laid end to end", limits=limits),
             Axis("score (thresholds)", limits=(-0.05, 1.15 * max(peak, 1.0))),
             (

@@ -68,7 +68,7 @@ def _markov_chart(tuned: FilterEvidence, output: int, columns: range, first_lag:
     marks = [guide("levels", GREY, "", [0.0])]
     for colour, index in zip(PALETTE, strongest, strict=False):
         band = weights[:, index] + np.outer([-1, 1], errors[:, index])
-        name = design.channels[columns[index]].name
+        name = design.title(design.channels[columns[index]].name)
         marks += [
             Mark("band", colour, "", lags, band),
             Mark("joined", colour, name, lags, weights[:, index]),

@@ -15,6 +15,7 @@ from fefgen.base.files import PathLike, replacing
 from fefgen.designs.describe import quantity
 from fefgen.designs.design import Design
 from fefgen.estimation.estimate import Estimates
+from fefgen.estimation.unexplained import Unexplained
 from fefgen.logs.log import Log
 from fefgen.report.chart import INK, PALETTE, Axis, Chart, Mark, guide, padded, time_unit
 from fefgen.report.drawing import UNDATED, draw, house_style, swatch
@@ -57,9 +58,10 @@ def estimate_trace(design: Design, log: Log) -> Trace:
     return Trace(design, Timeline.of_log(log), _COLUMNS)
 
 
-def plot_estimates(path: PathLike, trace: Trace) -> None:
-    """Draw each fault's estimate with its thresholds and alarms."""
-    _write(path, [("", trace.charts())])
+def plot_estimates(path: PathLike, trace: Trace, unexplained: Sequence[Unexplained] = ()) -> None:
+    """Draw each fault's estimate with its thresholds and alarms, and shade what no fault explained."""
+    suspects = dict.fromkeys(one.channel for one in unexplained if one.channel)
+    _write(path, [("", trace.charts(list(suspects)))])
 
 
 def plot_scenarios(path: PathLike, scenarios: Sequence[Scenario]) -> None:
@@ -155,8 +157,15 @@ def _figure(columns: Sequence[tuple[str, Sequence[Chart]]]) -> Figure:
             _label(axes, chart, frame)
         axes.set_xlabel(charts[-1].x.label)
     keys = dict.fromkeys(key for _, charts in columns for chart in charts for key in chart.legend)
-    swatches, labels = [swatch(style, colour) for style, colour, _ in keys], [key[2] for key in keys]
-    figure.legend(swatches, labels, loc="lower center", ncols=len(keys), frameon=False)
+    swatches, labels = (
+        [swatch(style, colour) for style, colour, _ in keys],
+        [lettered(key[2], 9, size[0] / 2) for key in keys],
+    )
+    legend = figure.legend(
+        swatches, [words for words, _ in labels], loc="lower center", ncols=len(keys), frameon=False
+    )
+    for text, (_, font) in zip(legend.get_texts(), labels, strict=True):
+        text.set_fontproperties(font)
     return figure
 
 

@@ -56,14 +56,14 @@ def response_section(design: Design) -> Section:
         leaks = others[foremost(np.abs(step[:, others]).max(axis=0), _MOST_LEAKS)]
         pens = [(index, BLUE, "its own estimate")]
         pens += [
-            (i, c, f"cross-talk into {design.faults[i].name}")
+            (i, c, f"cross-talk into {design.title(design.faults[i].name)}")
             for i, c in zip(leaks, PALETTE[1:], strict=False)
         ]
         drawn = decibels[:, [row for row, _, _ in pens], index]
         marks = [Mark("line", c, label, hertz, decibels[:, row, index]) for row, c, label in pens]
         charts.append(
             Chart(
-                f"Gain from a fault on {fault.name}",
+                f"Gain from a fault on {design.title(fault.name)}",
                 frequency_axis(design, hertz[0]),
                 Axis(
                     "gain (dB, in spreads)",
@@ -100,7 +100,7 @@ def _step_chart(
     true = Mark("dashed", INK, "true fault", np.array([times[0], 0, 0, times[-1]]), np.array([0.0, 0, 1, 1]))
     leak = np.abs(np.delete(step, index, axis=1)).max(initial=0.0)
     return Chart(
-        f"Step of a fault on {design.faults[index].name}",
+        f"Step of a fault on {design.title(design.faults[index].name)}",
         Axis(f"time since the step, delay included ({time_unit(design)})"),
         Axis("estimate (spreads)"),
         (*marks, true),

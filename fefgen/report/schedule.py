@@ -39,7 +39,9 @@ def detector_schedule_sections(found: DetectorEvidence, detector: Detector) -> l
     for index, fault in enumerate(found.design.faults):
         trials = at_stated_size(found, detector, index)
         levels = np.array([one.level for one in trials])
-        times.append(time_chart(found, detector, f"Fault on {fault.name}", x, trials, levels))
+        times.append(
+            time_chart(found, detector, f"Fault on {found.design.title(fault.name)}", x, trials, levels)
+        )
     galleries = [
         Gallery(
             f"{_COVERAGE_ADVICE} Where the error is high, alarms come later.",
@@ -69,7 +71,7 @@ def _error(design: Design, schedule: Schedule, envelope: Coverage, index: int) -
     thresholds = fault.threshold * np.array(schedule.scales)[:, index]
     least, most = (quantity(pick.reduce(noise), unit) for pick in (np.fmin, np.fmax))
     return Chart(
-        f"Error in the estimate of {fault.name}",
+        f"Error in the estimate of {design.title(fault.name)}",
         _axis(envelope.edges),
         Axis(with_unit("fault", unit), limits=(0, 1.15 * np.nanmax([*thresholds, *noise]))),
         (

@@ -1,6 +1,6 @@
 """Charts of estimates with their thresholds and alarms, gathered from a stream of blocks."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -8,11 +8,26 @@ from fefgen.base.arrays import Array
 from fefgen.designs.describe import quantity, size_text
 from fefgen.designs.design import Design, FaultMode
 from fefgen.estimation.estimate import Block
-from fefgen.report.chart import ESTIMATE, GREY, ORANGE, RED, Axis, Chart, Mark, guide, padded, with_unit
+from fefgen.report.chart import (
+    ESTIMATE,
+    GREY,
+    ORANGE,
+    PURPLE,
+    RED,
+    Axis,
+    Chart,
+    Mark,
+    guide,
+    padded,
+    with_unit,
+)
 from fefgen.report.timeline import Extremes, Timeline
 
 _START_ROOM = 3.0
 """A start-up transient may widen the scale by this factor, and runs off the chart beyond it."""
+
+_MOST_SUSPECTS = 2
+"""The names that fit in a legend."""
 
 
 class Trace:
@@ -23,9 +38,17 @@ class Trace:
         self._settled, self._settling, self._raised = (
             Extremes(timeline.limits, len(design.faults), columns) for _ in range(3)
         )
+        self._unexplained = Extremes(timeline.limits, 1, columns)
         self._head_starts = timeline.head_starts(design.guard.longest_gap if design.guard else 0)
 
-    def add(self, times: Array, values: Array, raised: np.ndarray, losses: Array | None = None) -> None:
+    def add(
+        self,
+        times: Array,
+        values: Array,
+        raised: np.ndarray,
+        losses: Array | None = None,
+        unexplained: np.ndarray | None = None,
+    ) -> None:
         design = self._design
         places, segments, rows = self._timeline.locate(self._rows, times)
         self._rows += len(times)
@@ -36,6 +59,8 @@ class Trace:
         self._settled.add(places, segments, np.where(age[:, None] >= 0, values, np.nan))
         self._settling.add(places, segments, np.where(age[:, None] <= 0, values, np.nan))
         self._raised.add(places, segments, raised)
+        if unexplained is not None:
+            self._unexplained.add(places, segments, unexplained[:, None])
 
     def following(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """Take in blocks on their way to another reader."""
@@ -43,11 +68,15 @@ class Trace:
             self.add(*block)
             yield block
 
-    def charts(self) -> list[Chart]:
-        """Return a chart for each fault."""
-        return [self._chart(index, mode) for index, mode in enumerate(self._design.modes)]
+    def charts(self, suspects: Sequence[str] = ()) -> list[Chart]:
+        """Return a chart for each fault. ``suspects`` are the channels to name for what was unexplained."""
+        named = ", ".join(suspects) if len(suspects) <= _MOST_SUSPECTS else f"{len(suspects)} channels"
+        spans = self._unexplained.spans(0)
+        label = f"unexplained ({named} suspected)" if suspects else "unexplained"
+        shades = [guide("spans", PURPLE, label, spans)] if len(spans) else []
+        return [self._chart(index, mode, shades) for index, mode in enumerate(self._design.modes)]
 
-    def _chart(self, index: int, mode: FaultMode) -> Chart:
+    def _chart(self, index: int, mode: FaultMode, shades: Sequence[Mark]) -> Chart:
         settled = Mark("line", ESTIMATE, "estimate", *self._settled.line(index))
         settling = Mark("line", GREY, "settling: no alarm can rise", *self._settling.line(index))
         levels, remark = alarm_levels(self._design, index)
@@ -58,10 +87,10 @@ class Trace:
         shown = np.concatenate([shown, np.clip(settling.y, -reach, reach)])
         label = "loss (%)" if mode.kind == "loss" else with_unit("fault", mode.unit)
         return Chart(
-            f"Fault on {mode.name}",
+            f"Fault on {self._design.title(mode.name)}",
             self._timeline.axis,
             Axis(label, limits=padded(np.nanmin(shown), np.nanmax(shown))),
-            (settled, settling, levels, alarms, *self._timeline.dividers),
+            (settled, settling, levels, *shades, alarms, *self._timeline.dividers),
             f"{remark}, verdict {self._design.faults[index].verdict}",
         )
 

@@ -51,7 +51,7 @@ def injected_section(tuned: FilterEvidence) -> Section:
         error = quantity(np.sqrt(np.mean((estimate - truth) ** 2)), channel.unit)
         charts.append(
             Chart(
-                f"Fault on {fault.name}",
+                f"Fault on {design.title(fault.name)}",
                 Axis(f"time into the stretch ({time_unit(design)})", limits=(0, times[-1])),
                 Axis(with_unit("fault", channel.unit)),
                 (

@@ -13,6 +13,8 @@ from fefgen.designs.validation import MAX_DECIMATION
 from fefgen.logs.log import Log
 from fefgen.tuning import policy
 
+_LONGEST_CALIBRATION = 366 * 24 * SECONDS_AN_HOUR
+
 
 def checked(given: Options) -> tuple[Options, float | None]:
     """Return the options in Python's own types, and apart from them a false alarm rate an hour."""
@@ -26,6 +28,11 @@ def checked(given: Options) -> tuple[Options, float | None]:
     calibrate = given.calibrate
     if calibrate is not None and not (isinstance(calibrate, Real) and 0 <= calibrate < math.inf):
         raise InputError(f"--calibrate is {calibrate!r}; give the seconds to learn for after each start.")
+    if calibrate is not None and calibrate > _LONGEST_CALIBRATION:
+        raise InputError(
+            f"--calibrate is {calibrate:g} s, which is over a year; "
+            "give the seconds to learn for after each start."
+        )
     options = replace(
         given,
         false_alarm_rate=rate,

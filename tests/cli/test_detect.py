@@ -93,3 +93,8 @@ def test_a_rate_an_hour_is_a_rate_a_sample(cli):
 def test_a_mistyped_keyword_is_blamed_on_design():
     with pytest.raises(TypeError, match=r"design\(\) got an unexpected keyword argument 'detct'"):
         fefgen.design("log.csv", outputs="a", detct="bias=1")
+
+
+def test_a_calibration_of_absurd_length_is_refused_before_the_log_is_read(cli, tmp_path):
+    done = cli("design", "absent.csv", "--calibrate", "1e12", "-o", tmp_path / "d.json")
+    assert (done.status, "--calibrate is 1e+12 s, which is over a year" in done.err) == (2, True)
