@@ -46,7 +46,10 @@ class ProbeRow:
 
 @dataclass(frozen=True)
 class MemberRow:
-    """A member of the state. The sizes are empty for a scalar, and ``slot`` is that of a probe."""
+    """A member of the state. The sizes are empty for a scalar, and ``slot`` is that of a probe.
+
+    ``start`` is its value after a start, in C. It is None if ``NAME_start_settling`` sets it.
+    """
 
     name: str
     meaning: str
@@ -54,6 +57,7 @@ class MemberRow:
     size: str
     public_size: str
     slot: int | None
+    start: str | None
 
 
 def banner(name: str) -> str:
@@ -91,9 +95,15 @@ def interface_context(design: Design, kernel: Kernel, name: str) -> dict[str, ob
         "gaps": kernel.front.gaps,
         "average": kernel.front.average,
         "members": _members(kernel, macro),
+        "prototypes": {
+            output.name: f"void {name}_{output.name}(const {name}_state *s, {real} {output.noun}[{macro}_NF])"
+            if output.real
+            else f"uint32_t {name}_{output.name}(const {name}_state *s)"
+            for output in kernel.outputs
+        },
         "has_flags": kernel.has_flags,
         "has_losses": kernel.has_losses,
-        "detector": kernel.fresh if isinstance(kernel, DetectorKernel) else None,
+        "detector": design.detector,
         "blend": kernel.blend if isinstance(kernel, LinearKernel) else None,
         "scheduling": _scheduling(design, channels),
         "channels": channels,
@@ -154,14 +164,19 @@ def _probe_tables(kernel: Kernel, probes: list[Probe]) -> dict[str, object]:
 
 def _members(kernel: Kernel, macro: str) -> list[MemberRow]:
     slots, rows = slots_of(kernel), []
+    zeros, ones = np.zeros((), kernel.state_dtype), np.ones((), kernel.state_dtype)
+    kernel.start_settling(zeros)
+    kernel.start_settling(ones)
     for member in kernel.members:
         size = f"{macro}_{member.extent}" if member.extent else str(member.length or "")
         # The header defines no macro for the number of channels.
         channels = f"{macro}_NU + {macro}_NY" if kernel.nu else f"{macro}_NY"
         public_size = channels if member.extent == "NZ" else size
-        rows.append(
-            MemberRow(member.name, member.meaning, member.real, size, public_size, slots.get(member.name))
-        )
+        value, slot = kernel.initial.get(member.name, 0), slots.get(member.name)
+        start: str | None = literal(kernel.nearest([value])[0]) if member.real else f"{value}u"
+        if np.array_equal(zeros[member.name], ones[member.name]):
+            start = None
+        rows.append(MemberRow(member.name, member.meaning, member.real, size, public_size, slot, start))
     return rows
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from fefgen.base.text import markup_safe
 from fefgen.codegen.makers import Emitted, Templates
 from fefgen.designs.design import Design
+from fefgen.kernel.state import Output
 
 _EARLIEST_DATE = (1980, 1, 1, 0, 0, 0)
 _UNIX, _READABLE_FILE = 3, 0o100644 << 16
@@ -31,10 +32,15 @@ def paths(name: str) -> list[str]:
 def files(emitted: Emitted) -> dict[str, bytes]:
     """Return the archive. It is not compressed, as the bytes would then depend on the machine's zlib."""
     digest = hashlib.sha256("".join(emitted.texts.values()).encode()).digest()
+    # The alarms are the booleans. Any other word is an integer.
+    words = [output for output in emitted.kernel.outputs[1:] if not output.real]
+    reals = [output for output in emitted.kernel.outputs if output.real]
     members = Templates("fmu").files(
         emitted,
         guid=f"{{{uuid.UUID(bytes=digest[:16])}}}",
-        variables=_variables(emitted.design, emitted.kernel.has_flags),
+        variables=_variables(emitted.design, reals, words),
+        reals=reals,
+        words=words,
     )
     members |= {f"sources/{path}": text for path, text in emitted.texts.items()}
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
@@ -46,7 +52,7 @@ def files(emitted: Emitted) -> dict[str, bytes]:
     return {f"{emitted.name}.fmu": packed.getvalue()}
 
 
-def _variables(design: Design, has_flags: bool) -> list[Variable]:
+def _variables(design: Design, reals: list[Output], words: list[Output]) -> list[Variable]:
     """Return the inputs, then the outputs, with the references that the C gives them."""
     nz, nf, listed = len(design.channels), len(design.faults), []
     for column, channel in enumerate(design.channels):
@@ -56,11 +62,13 @@ def _variables(design: Design, has_flags: bool) -> list[Variable]:
         size = _in_unit("estimate of the additive fault", design.channels[column].unit)
         listed.append(Variable(f"{fault.name}_fault", "Real", nz + index, size))
         listed.append(Variable(f"{fault.name}_alarm", "Boolean", index, "whether the alarm is raised"))
-        if fault.kind == "loss":
-            listed.append(Variable(f"{fault.name}_loss", "Real", nz + nf + index, "share that is lost"))
+        listed += [
+            Variable(f"{fault.name}_{output.noun}", "Real", nz + place * nf + index, output.meaning)
+            for place, output in enumerate(reals, 1)
+            if index in output.faults
+        ]
     listed.append(Variable("status", "Integer", 0, "0 ok, 1 settling, 2 bad input, 3 saturated"))
-    if has_flags:
-        listed.append(Variable("flags", "Integer", 1, "bits: 1 calibrating, 2 outside the schedule, 4 blind"))
+    listed += [Variable(word.name, "Integer", place, word.meaning) for place, word in enumerate(words, 1)]
     named: dict[str, Variable] = {}
     for variable in listed:
         name = markup_safe(variable.name)

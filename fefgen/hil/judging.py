@@ -1,7 +1,6 @@
 """From a recording to its result: the bits against the reference, and each fault against its estimate."""
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,22 +14,12 @@ from fefgen.hil.loop import Recording
 from fefgen.hil.result import Detection, HilResult, Timing
 from fefgen.hil.sources import Replay, SampleSource, Simulation
 from fefgen.kernel.kernel import Flag, Kernel, Status
-from fefgen.kernel.reference import Reference
+from fefgen.kernel.reference import Reference, Trace
 
 _CAUSES = (
     "emit it again if it was edited, and compile it without fused multiply-add (-ffp-contract=off) "
     "or fast math"
 )
-
-
-class _Expected(NamedTuple):
-    """What the reference gives at each step."""
-
-    f: np.ndarray
-    status: np.ndarray
-    alarms: np.ndarray
-    flags: np.ndarray
-    losses: np.ndarray
 
 
 def judge(
@@ -42,10 +31,11 @@ def judge(
     edges = [start for start in source.starts if start < len(rows)] + [len(rows)]
     spans = [slice(*pair) for pair in pairwise(edges)]
     expected = _expected(kernel, rows["logged"], spans)
-    unsent = kernel.has_flags and recording.identity is not None and not recording.identity.full
-    if unsent:
-        rows["flags"], rows["losses"] = expected.flags, expected.losses
-    wrong, first_wrong = _compare(design, rows, expected)
+    unsent = recording.identity.unsent if recording.identity else ()
+    for name in unsent:
+        rows[name] = expected.outputs[name]
+    flags = rows["flags"] if kernel.has_flags else expected.flags
+    wrong, first_wrong = _compare(emitted, rows, expected)
     refused = int(np.count_nonzero(rows["status"] == Status.BAD_INPUT))
     failures = {"run": recording.breakdown} if recording.breakdown else {}
     if wrong.any():
@@ -60,13 +50,13 @@ def judge(
     faults, unexpected, warnings = _detections(emitted, source, rows, estimates, alarms)
     if unsent:
         warnings.append(
-            "The firmware's harness sends no flags or losses, so those shown are the reference's; "
+            f"The firmware's harness sends no {' or '.join(unsent)}, so those shown are the reference's; "
             "emit it again with --with hil."
         )
     blame_judged = None
     if design.detector:
         own = _expected(kernel, source.values, spans).alarms if isinstance(source, Replay) else None
-        finding = judge_blame(design, source, Watched(rows["status"], rows["alarms"], rows["flags"], own))
+        finding = judge_blame(design, source, Watched(rows["status"], rows["alarms"], flags, own))
         blame_judged, warnings = finding.judged, warnings + finding.warnings
         failures |= {"blame": finding.failure} if finding.failure else {}
     counts = recording.identity is not None and recording.identity.counts_cycles and len(rows) > 0
@@ -75,7 +65,7 @@ def judge(
     if unusable := int(np.count_nonzero(rows["status"][source.present[: len(rows)]] == Status.BAD_INPUT)):
         causes = "out of range, not finite or a spike" if design.guard else "out of range or not finite"
         warnings.append(f"The filter refused {counted(unusable, 'sample')} as {causes}.")
-    if outside := int(np.count_nonzero(rows["flags"] & Flag.OUTSIDE_SCHEDULE)):
+    if outside := int(np.count_nonzero(flags & Flag.OUTSIDE_SCHEDULE)):
         warnings.append(f"The plant was outside the schedule's range for {duration(design, outside)}.")
     if missed := int(rows["late"].sum()):
         warnings.append(f"{missed:,} of {len(rows):,} replies came after the next sample was due.")
@@ -105,34 +95,30 @@ def judge(
     )
 
 
-def _expected(kernel: Kernel, samples: Array, spans: list[slice]) -> _Expected:
-    reference, steps = Reference(kernel), spans[-1].stop if spans else 0
-    f, losses = np.zeros((2, steps, kernel.nf), kernel.raw_dtype)
-    status, alarms, flags = np.zeros((3, steps), np.uint32)
+def _expected(kernel: Kernel, samples: Array, spans: list[slice]) -> Trace:
+    reference, whole = Reference(kernel), Trace.blank(kernel, spans[-1].stop if spans else 0)
     for span in spans:
         raw = kernel.encode(samples[span])
         reference.init_at(raw[0])
         trace = reference.run(raw)
-        f[span], status[span], alarms[span], flags[span] = trace.f, trace.status, trace.alarms, trace.flags
-        losses[span] = 0 if trace.losses is None else trace.losses
-    return _Expected(f, status, alarms, flags, losses)
+        whole.f[span], whole.status[span] = trace.f, trace.status
+        for name, values in trace.outputs.items():
+            whole.outputs[name][span] = values
+    return whole
 
 
-def _compare(design: Design, rows: np.ndarray, expected: _Expected) -> tuple[np.ndarray, str]:
+def _compare(emitted: Folder, rows: np.ndarray, expected: Trace) -> tuple[np.ndarray, str]:
     """Return which steps differ from the reference, and a clause on the first."""
-    pairs = [("the status", rows["status"].astype(np.uint32), expected.status)]
-    pairs += [
-        (f"the estimate of {fault.name}", rows["f"][:, index], expected.f[:, index])
-        for index, fault in enumerate(design.faults)
+    named = [
+        ("status", rows["status"].astype(np.uint32), expected.status),
+        ("estimate", rows["f"], expected.f),
     ]
-    pairs += [
-        ("the alarm word", rows["alarms"], expected.alarms),
-        ("the flag word", rows["flags"], expected.flags),
-    ]
-    pairs += [
-        (f"the loss of {fault.name}", rows["losses"][:, index], expected.losses[:, index])
-        for index, fault in enumerate(design.faults)
-    ]
+    named += [(one.noun, rows[one.name], expected.outputs[one.name]) for one in emitted.kernel.outputs]
+    pairs: list[tuple[str, np.ndarray, np.ndarray]] = []
+    for noun, theirs, ours in named:
+        whose = [f" of {fault.name}" for fault in emitted.design.faults] if ours.ndim > 1 else [""]
+        subjects = [f"the {noun}{of}" for of in whose]
+        pairs += zip(subjects, np.atleast_2d(theirs.T), np.atleast_2d(ours.T), strict=True)
     differs, first = np.column_stack([bits(theirs) != bits(ours) for _, theirs, ours in pairs]), ""
     if differs.any():
         row, column = np.argwhere(differs)[0]
@@ -220,7 +206,7 @@ def _trace(
     alarms: np.ndarray,
     wrong: np.ndarray,
 ) -> dict[str, np.ndarray]:
-    design = emitted.design
+    design, outputs = emitted.design, emitted.kernel.outputs
     names = [channel.name for channel in design.channels]
     columns = [("time", source.times[: len(rows)]), *zip(names, rows["logged"].T, strict=True)]
     columns += [
@@ -232,8 +218,10 @@ def _trace(
             (f"{fault.name}_estimate", estimates[:, index]),
             (f"{fault.name}_alarm", alarms[:, index]),
         ]
-        columns += [(f"{fault.name}_loss", rows["losses"][:, index])] * (fault.kind == "loss")
-    columns += [("status", rows["status"]), *[("flags", rows["flags"])] * emitted.kernel.has_flags]
+        columns += [
+            (f"{fault.name}_{one.noun}", rows[one.name][:, index]) for one in outputs if index in one.faults
+        ]
+    columns += [(name, rows[name]) for name in ("status", *(one.name for one in outputs[1:] if not one.real))]
     columns += [("mismatch", wrong.astype(np.int8))]
     columns += [("retries", rows["retries"]), ("round_trip", rows["round_trip"])]
     columns += [("cycles", rows["cycles"])] if rows["cycles"].any() else []

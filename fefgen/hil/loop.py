@@ -9,7 +9,7 @@ from fefgen.base.progress import Progress
 from fefgen.codegen.folder import Folder
 from fefgen.hil.line import BoardError, Line
 from fefgen.hil.link import Link
-from fefgen.hil.protocol import Harness, Identity
+from fefgen.hil.protocol import Harness, Identity, answer_fields
 from fefgen.hil.sources import DivergenceError, Sample, SampleSource
 from fefgen.kernel.kernel import Kernel, Status
 
@@ -29,10 +29,8 @@ class Recording:
 
 def _row_dtype(kernel: Kernel) -> np.dtype:
     signals = [(name, np.float64, (kernel.nz,)) for name in Sample._fields]
-    reals = np.dtype((kernel.raw_dtype, (kernel.nf,)))
-    answer = [("status", np.uint8), ("alarms", np.uint32), ("cycles", np.uint32)]
     timing = [("retries", np.uint32), ("round_trip", np.float64), ("late", np.bool_)]
-    return np.dtype([*signals, *answer, ("f", reals), ("flags", np.uint32), ("losses", reals), *timing])
+    return np.dtype([*signals, *timing, *answer_fields(kernel)])
 
 
 def record(
@@ -66,12 +64,13 @@ def record(
             answer = harness.step(raw)
             now = time.perf_counter()
             late = paced and now > began + (step + 1) * source.dt
-            recording.rows[step] = (*sample, *answer, link.retries, link.round_trip, late)
+            unsent = [0] * len(recording.identity.unsent)
+            recording.rows[step] = (*sample, link.retries, link.round_trip, late, *answer.item(), *unsent)
             recording.retries, done = recording.retries + link.retries, step + 1
             if feedback:
                 # The board's own estimates, and only those that it calls valid.
-                usable = answer.status == Status.OK and np.isfinite(answer.f).all()
-                correction[corrected] = kernel.decode(answer.f) if usable else 0.0
+                usable = answer["status"] == Status.OK and np.isfinite(answer["f"]).all()
+                correction[corrected] = kernel.decode(answer["f"]) if usable else 0.0
             if now > reported + _PROGRESS_SECONDS:
                 progress("Running", done / len(source.times))
                 reported = now

@@ -4,17 +4,18 @@ import struct
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from fefgen.base.errors import InputError
 from fefgen.codegen.folder import Folder
 from fefgen.designs.file import design_hash
 from fefgen.hil.line import BoardError
 from fefgen.hil.link import REPLY, Link
+from fefgen.kernel.kernel import Kernel
 
 VERSION = 1
 
 _HELLO, _START, _STEP, _FULL_STEP, _REFUSAL = 0x01, 0x02, 0x03, 0x04, 0xFF
+_SHORT = 4
 _IDENTITY = struct.Struct("<B??BBB")
 
 _REFUSALS = {
@@ -26,22 +27,18 @@ _REBUILD = "emit the filter again with --with hil, then build and flash that"
 
 
 class Identity(NamedTuple):
-    """``full`` says whether the answers hold flags and losses."""
+    """``unsent`` names the filter's outputs that an older harness leaves out of its answers."""
 
     selftest: bool
     counts_cycles: bool
-    full: bool
+    unsent: tuple[str, ...]
 
 
-class Answer(NamedTuple):
-    """What a step gave on the board. ``f`` holds raw values. What the board does not send is zero."""
-
-    status: int
-    alarms: int
-    cycles: int
-    f: np.ndarray
-    flags: int = 0
-    losses: np.ndarray | int = 0
+def answer_fields(kernel: Kernel) -> list[tuple[str, np.dtype]]:
+    """Return what the board sends for a step, in order. The first four fields make the short answer."""
+    alarms, *others = [(output.name, kernel.output_dtype(output)) for output in kernel.outputs]
+    f = np.dtype((kernel.raw_dtype, (kernel.nf,)))
+    return [("status", np.dtype("u1")), alarms, ("cycles", np.dtype("u4")), ("f", f), *others]
 
 
 class Harness:
@@ -50,7 +47,8 @@ class Harness:
     def __init__(self, link: Link, emitted: Folder) -> None:
         self.link, self._emitted = link, emitted
         self._wire_dtype = emitted.kernel.raw_dtype.newbyteorder("<")
-        self._step, self._answer = _STEP, self._answer_dtype(full=False)
+        self._fields = answer_fields(emitted.kernel)
+        self._step, self._answer = _STEP, _on_wire(self._fields[:_SHORT])
 
     def greet(self) -> Identity:
         """Shake hands. Raises `InputError` if the firmware holds another filter."""
@@ -72,34 +70,31 @@ class Harness:
                 f"The firmware was built from {cause}: it holds {_describe(texts, sizes)}, but "
                 f"{emitted.path} holds {_describe([emitted.name, *ours[0]], ours[1])}; {_REBUILD}."
             )
-        if full := kernel.has_flags and self._knows_full_step():
-            self._step, self._answer = _FULL_STEP, self._answer_dtype(full=True)
-        return Identity(selftest, counts_cycles, full)
+        if self._fields[_SHORT:]:
+            self._try_full_step()
+        unsent = tuple(name for name, _ in self._fields[len(self._answer.descr) :])
+        return Identity(selftest, counts_cycles, unsent)
 
     def start(self, sample: np.ndarray) -> None:
         """Call ``NAME_init_at`` with a raw sample."""
         self._request(_START, sample.astype(self._wire_dtype).tobytes())
 
-    def step(self, sample: np.ndarray) -> Answer:
+    def step(self, sample: np.ndarray) -> np.void:
         """Call ``NAME_step`` with a raw sample, once however often the request has to be sent."""
         payload = self._request(self._step, sample.astype(self._wire_dtype).tobytes())
         if len(payload) != self._answer.itemsize:
             raise _foreign()
-        return Answer(*np.frombuffer(payload, self._answer)[0].item())
+        answer: np.void = np.frombuffer(payload, self._answer)[0]
+        return answer
 
-    def _answer_dtype(self, *, full: bool) -> np.dtype:
-        kernel = self._emitted.kernel
-        reals = np.dtype((self._wire_dtype, (kernel.nf,)))
-        fields: list[DTypeLike] = ["u1", "<u4", "<u4", reals, "<u4", reals]
-        return np.dtype(
-            list(zip(Answer._fields, fields, strict=True))[: 5 + kernel.has_losses if full else 4]
-        )
-
-    def _knows_full_step(self) -> bool:
+    def _try_full_step(self) -> None:
         """Firmware may have an older harness around a new filter. A refusal takes no sequence number."""
         reply = self.link.request(_FULL_STEP, bytes(self._emitted.kernel.nz * self._wire_dtype.itemsize))
         self._request(_HELLO)
-        return (reply.kind, reply.payload) != (_REFUSAL, _UNKNOWN_REQUEST)
+        if (reply.kind, reply.payload) != (_REFUSAL, _UNKNOWN_REQUEST):
+            known = (_on_wire(self._fields[:count]) for count in range(_SHORT + 1, len(self._fields)))
+            fitting = (answer for answer in known if answer.itemsize == len(reply.payload))
+            self._step, self._answer = _FULL_STEP, next(fitting, _on_wire(self._fields))
 
     def _request(self, kind: int, payload: bytes = b"") -> bytes:
         reply = self.link.request(kind, payload)
@@ -108,6 +103,10 @@ class Harness:
         if reply.kind != kind | REPLY:
             raise _foreign()
         return reply.payload
+
+
+def _on_wire(fields: list[tuple[str, np.dtype]]) -> np.dtype:
+    return np.dtype(fields).newbyteorder("<")
 
 
 def _foreign() -> BoardError:

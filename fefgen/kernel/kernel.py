@@ -2,7 +2,7 @@
 
 front: check, fill gaps, average  ->  core: the linear filter, blended or not  ->  back: decide
 
-A detector has a core and a back of its own, in `fefgen.kernel.detector_v2`.
+A detector has a core and a back of its own.
 """
 
 from abc import ABC, abstractmethod
@@ -23,7 +23,7 @@ from fefgen.kernel.front.check import Check
 from fefgen.kernel.front.dropouts import Dropouts
 from fefgen.kernel.front.gaps import Gaps
 from fefgen.kernel.numbers import Numbers
-from fefgen.kernel.state import Flag, History, Member, Status
+from fefgen.kernel.state import Flag, History, Member, Members, Output, Status
 
 __all__ = ["Flag", "Front", "Kernel", "LinearKernel", "Status"]
 
@@ -78,6 +78,11 @@ class Kernel(ABC):
     def own_members(self) -> list[Member]:
         """The state of the core and the back."""
 
+    @property
+    @abstractmethod
+    def alarm_rule(self) -> str:
+        """When an alarm rises and clears, for the header."""
+
     @abstractmethod
     def start_settling(self, state: np.ndarray) -> None: ...
 
@@ -95,6 +100,21 @@ class Kernel(ABC):
     def initial(self) -> dict[str, Any]:
         """The members that a start does not clear, before `start_settling`."""
         return {}
+
+    @property
+    def parts(self) -> str:
+        """The folder of the templates for the core and the back."""
+        return "parts/core"
+
+    @property
+    def calibration(self) -> int:
+        """The steps of the core after settling in which it calibrates."""
+        return 0
+
+    @property
+    def own_outputs(self) -> list[Output]:
+        """The outputs after the alarms and the flags. The serial protocol keeps this order, so append."""
+        return []
 
     @property
     def losses(self) -> np.ndarray:
@@ -177,6 +197,29 @@ class Kernel(ABC):
         """Whether ``NAME_flags`` exists: in all but the filters of format version 1."""
         return bool(self.flags or self.front.average)
 
+    @cached_property
+    def outputs(self) -> list[Output]:
+        """What a caller can read after a step, besides the estimates and the status."""
+        manual = f"Return the alarms: bit i is set while fault i is raised.\n{self.alarm_rule}"
+        alarms = Output("alarms", "alarm word", "whether the alarm is raised", manual)
+        flags = Output(
+            "flags",
+            "flag word",
+            "bits: 1 calibrating, 2 outside the schedule, 4 blind"
+            + ", 8 unexplained" * (Flag.UNEXPLAINED in self.flags.values()),
+            "Return the flags, defined above, that hold after the latest step.",
+            read=self._flag_word,
+            part="parts/flags.c.j2",
+        )
+        return [alarms, *[flags] * self.has_flags, *self.own_outputs]
+
+    def _flag_word(self, members: Members) -> np.ndarray:
+        bits = ((members(name) != 0) * np.uint32(flag) for name, flag in self.flags.items())
+        return sum(bits, np.zeros((), np.uint32))
+
+    def output_dtype(self, output: Output) -> np.dtype:
+        return np.dtype((self.raw_dtype, (self.nf,)) if output.real else np.uint32)
+
     def nearest(self, values: ArrayLike) -> np.ndarray:
         """Round real numbers to the raw type, without scaling them."""
         return self.numbers.nearest(values)
@@ -227,6 +270,15 @@ class LinearKernel(Kernel):
     @property
     def own_members(self) -> list[Member]:
         return [member for part in (self.core, self.blend, self.back) if part for member in part.members]
+
+    @property
+    def alarm_rule(self) -> str:
+        rises, clears = (n * self.decimation for n in (self.timing.raise_after, self.timing.clear_after))
+        return (
+            "An alarm rises when the magnitude of its estimate passes the threshold and stays above the "
+            f"release level for {rises} samples in all. It clears after {clears} samples in a row at or "
+            "below the release level."
+        ) + " For a while after a refused sample, both levels are higher." * bool(self.gaps)
 
     def start_settling(self, state: np.ndarray) -> None:
         self.back.start_settling(state)

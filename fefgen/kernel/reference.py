@@ -18,17 +18,34 @@ _BLOCK = 1 << 14
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """What each step gave: raw estimates, `Status` values, alarm and `Flag` words, and perhaps the state.
-
-    ``losses`` is what ``NAME_losses`` gives, if the kernel has it.
-    """
+    """What each step gave: raw estimates, `Status` values, the kernel's outputs, and perhaps the state."""
 
     f: np.ndarray
     status: np.ndarray
-    alarms: np.ndarray
-    flags: np.ndarray
-    states: np.ndarray | None
-    losses: np.ndarray | None = None
+    outputs: dict[str, np.ndarray]
+    states: np.ndarray | None = None
+
+    @classmethod
+    def blank(cls, kernel: Kernel, steps: int, *, keep_states: bool = False) -> "Trace":
+        return cls(
+            np.zeros((steps, kernel.nf), kernel.raw_dtype),
+            np.zeros(steps, np.uint32),
+            {output.name: np.zeros(steps, kernel.output_dtype(output)) for output in kernel.outputs},
+            np.zeros(steps, kernel.state_dtype) if keep_states else None,
+        )
+
+    @property
+    def alarms(self) -> np.ndarray:
+        return self.outputs["alarms"]
+
+    @property
+    def flags(self) -> np.ndarray:
+        """A kernel without ``NAME_flags`` sets none."""
+        return self.outputs.get("flags", np.zeros_like(self.status))
+
+    @property
+    def losses(self) -> np.ndarray | None:
+        return self.outputs.get("losses")
 
 
 class Reference:
@@ -58,17 +75,9 @@ class Reference:
                 self.state["last"] = front.check.centred(z)
 
     @property
-    def flags(self) -> int:
-        """What ``NAME_flags`` returns now."""
-        return sum(flag for name, flag in self.kernel.flags.items() if self.state[name])
-
-    @property
-    def losses(self) -> np.ndarray:
-        """What ``NAME_losses`` gives now."""
-        return self._losses(self.state["alarms"], self.state["share"])
-
-    def _losses(self, alarms: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        return (alarms[..., None] >> np.arange(self.kernel.nf) & 1).astype(shares.dtype) * shares[..., None]
+    def outputs(self) -> dict[str, np.ndarray]:
+        """What the function of each output gives now."""
+        return {output.name: np.array(output.of(self.state.__getitem__)) for output in self.kernel.outputs}
 
     def step(self, z_raw: ArrayLike) -> tuple[np.ndarray, Status, int]:
         """Take one sample. Return the raw estimates, the status and the alarm word."""
@@ -79,10 +88,7 @@ class Reference:
         """Take samples of shape (samples, channels), as that many calls of `step` would."""
         kernel, self.state = self.kernel, self.state.copy()
         z = np.asarray(z_raw, kernel.raw_dtype)
-        status, alarms, flags = np.zeros((3, len(z)), np.uint32)
-        states = np.zeros(len(z), kernel.state_dtype) if keep_states else None
-        f = np.zeros((len(z), kernel.nf), kernel.raw_dtype)
-        trace = Trace(f, status, alarms, flags, states, np.zeros_like(f) if kernel.has_losses else None)
+        trace = Trace.blank(kernel, len(z), keep_states=keep_states)
         for start in range(0, len(z), _BLOCK):
             self._run_block(z[start : start + _BLOCK], start, trace)
         return trace
@@ -111,12 +117,8 @@ class Reference:
                 trace.states[name][first : first + len(z)] = values
 
     def _note(self, trace: Trace, rows: slice, history: History) -> None:
-        trace.alarms[rows] = history.get("alarms", self.state["alarms"])
-        if trace.losses is not None:
-            trace.losses[rows] = self._losses(trace.alarms[rows], history.get("share", self.state["share"]))
-        for name, flag in self.kernel.flags.items():
-            if name in history or self.state[name]:
-                trace.flags[rows] |= (history.get(name, self.state[name]) != 0) * np.uint32(flag)
+        for output in self.kernel.outputs:
+            trace.outputs[output.name][rows] = output.of(lambda name: history.get(name, self.state[name]))
         if trace.states is not None:
             trace.states[rows] = self.state
             for name, values in history.items():

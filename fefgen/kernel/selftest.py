@@ -80,9 +80,8 @@ def self_test_steps(kernel: Kernel) -> int:
 
 
 def _members(reference: Reference) -> list[np.ndarray]:
-    flags = [np.array(reference.flags, np.uint32)] if reference.kernel.has_flags else []
-    losses = [reference.losses] if reference.kernel.has_losses else []
-    return [reference.state[member.name].copy() for member in reference.kernel.members] + flags + losses
+    members = [reference.state[member.name].copy() for member in reference.kernel.members]
+    return [*members, *reference.outputs.values()]
 
 
 def _noise_size(kernel: Kernel) -> np.ndarray:

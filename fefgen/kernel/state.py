@@ -1,5 +1,6 @@
-"""What the stages share: the members of ``NAME_state``, a step's status, and the bits of ``NAME_flags``."""
+"""What the stages share: the members of ``NAME_state``, the outputs, a step's status, and the flags."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 
@@ -38,6 +39,41 @@ class Member:
     length: int = 0
     extent: str = ""
     flag: Flag | None = None
+
+
+Members = Callable[[str], np.ndarray]
+"""Gives a member of the state by its name: one value, or one for each step."""
+
+
+@dataclass(frozen=True)
+class Output:
+    """What the function ``NAME_<name>`` gives after a step: a ``uint32_t``, or a real for each fault.
+
+    Attributes
+    ----------
+    noun, meaning, manual
+        What messages call one value, what the FMU says of it, and the header's paragraphs on the function.
+    faults
+        The faults for which a real means something. A word has none.
+    read, part
+        How the reference computes it, and the template of the function's body. Without them it is the
+        state's member of the same name.
+    """
+
+    name: str
+    noun: str
+    meaning: str
+    manual: str
+    faults: tuple[int, ...] = ()
+    read: Callable[[Members], np.ndarray] | None = None
+    part: str = ""
+
+    @property
+    def real(self) -> bool:
+        return bool(self.faults)
+
+    def of(self, members: Members) -> np.ndarray:
+        return self.read(members) if self.read else members(self.name)
 
 
 class History(dict[str, np.ndarray]):

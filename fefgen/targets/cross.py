@@ -7,7 +7,6 @@ import numpy as np
 
 from fefgen.base.extras import require
 from fefgen.codegen.folder import Folder
-from fefgen.kernel.kernel import Kernel
 from fefgen.kernel.reference import Reference
 from fefgen.kernel.selftest import self_test_steps
 from fefgen.targets.compilers import Compiler
@@ -36,17 +35,6 @@ class Cost:
     stack_bytes: int
 
 
-def _functions(kernel: Kernel) -> list[str]:
-    return [
-        "step",
-        "init",
-        "init_at",
-        "alarms",
-        *["flags"] * kernel.has_flags,
-        *["losses"] * kernel.has_losses,
-    ]
-
-
 class Cross:
     """The filter's object, linked once with the driver and once alone."""
 
@@ -61,7 +49,8 @@ class Cross:
             )
             for index, source in enumerate([emitted.source, emitted.selftest, driver])
         ]
-        functions = [f"{emitted.name}_{function}" for function in _functions(emitted.kernel)]
+        called = "step", "init", "init_at", *(output.name for output in emitted.kernel.outputs)
+        functions = [f"{emitted.name}_{function}" for function in called]
         self._alone = link(compiler, objects[:1], functions, scratch / "alone.elf")
         self._emulator = Emulator(
             processor, link(compiler, objects, ["fefgen_driver"], scratch / "driver.elf")

@@ -41,9 +41,8 @@ class Machine(Protocol):
 def result_dtype(kernel: Kernel) -> np.dtype:
     """Return the layout of ``struct driver_result``."""
     members = [("state", kernel.state_dtype), ("f", kernel.raw_dtype, (kernel.nf,))]
-    members += [("losses", kernel.raw_dtype, (kernel.nf,))] * kernel.has_losses
-    words = ["status", "alarms", *["flags"] * kernel.has_flags]
-    return np.dtype([*members, *((word, np.uint32) for word in words)], align=True)
+    outputs = [(output.name, kernel.output_dtype(output)) for output in kernel.outputs]
+    return np.dtype([*members, ("status", np.uint32), *outputs], align=True)
 
 
 def play(machine: Machine, kernel: Kernel, episodes: Sequence[Episode]) -> list[np.ndarray]:
@@ -79,14 +78,9 @@ def expect(reference: Reference, episode: Episode) -> np.ndarray:
         reference.init_at(episode.at)
     else:
         reference.init()
-    results["state"][0], flags = reference.state, reference.flags
-    if reference.kernel.has_losses:
-        results["losses"][0] = reference.losses
+    results["state"][0], at_start = reference.state, reference.outputs
     trace = reference.run(episode.samples, keep_states=True)
     results["state"][1:], results["f"][1:], results["status"][1:] = trace.states, trace.f, trace.status
-    results["alarms"] = results["state"]["alarms"]
-    if reference.kernel.has_flags:
-        results["flags"] = np.append(flags, trace.flags)
-    if trace.losses is not None:
-        results["losses"][1:] = trace.losses
+    for name, values in trace.outputs.items():
+        results[name][0], results[name][1:] = at_start[name], values
     return results

@@ -151,7 +151,7 @@ def verify(
         for batch in _batches(_trials(design, kernel, log, size), size):
             results = play(machine, kernel, [episode for episode, _ in batch])
             for (episode, expected), actual in zip(batch, results, strict=True):
-                wrong, finding = compare(design, episode, actual, expected)
+                wrong, finding = compare(design, kernel, episode, actual, expected)
                 steps, mismatches = steps + len(episode.samples), mismatches + wrong
                 findings += [finding] if wrong else []
             progress("Comparing", min(steps / max(log_steps, 1), 1.0))

@@ -112,15 +112,16 @@ vtol_actuators_status vtol_actuators_step(vtol_actuators_state *s, const vtol_ac
  * Return the alarms: bit i is set while fault i is raised.
  *
  * An alarm rises when the magnitude of its estimate passes the threshold and stays
- * above the release level for 3 samples in all. It clears after 10 samples in a row
- * at or below the release level. For a while after a refused sample, both levels are higher.
+ * above the release level for 3 samples in all. It clears after 10 samples in a row at
+ * or below the release level. For a while after a refused sample, both levels are
+ * higher.
  *
  * s  [in]  the state
  */
 uint32_t vtol_actuators_alarms(const vtol_actuators_state *s);
 
 /*
- * Return the VTOL_ACTUATORS_FLAG_... bits that hold after the latest step.
+ * Return the flags, defined above, that hold after the latest step.
  *
  * s  [in]  the state
  */

@@ -75,13 +75,14 @@ static uint32_t vtol_actuators_mix_memory(uint32_t checksum, const vtol_actuator
     for (int32_t i = 0; i < VTOL_ACTUATORS_NF; i++) {
         result = vtol_actuators_mix(result, s->count[i]);
     }
-    result = vtol_actuators_mix(result, vtol_actuators_alarms(s));
+    result = vtol_actuators_mix(result, s->alarms);
     result = vtol_actuators_mix(result, s->settling);
     result = vtol_actuators_mix(result, s->straying);
     result = vtol_actuators_mix(result, s->gap);
     result = vtol_actuators_mix(result, s->strain);
     result = vtol_actuators_mix(result, s->margin);
     result = vtol_actuators_mix(result, s->blind);
+    result = vtol_actuators_mix(result, vtol_actuators_alarms(s));
     result = vtol_actuators_mix(result, vtol_actuators_flags(s));
     return result;
 }
@@ -337,5 +338,5 @@ bool vtol_actuators_selftest(void)
     for (int32_t i = 0; i < 123; i++) {
         checksum = vtol_actuators_run_probe(checksum, &s, &probes[i]);
     }
-    return vtol_actuators_run_noise(checksum, &s) == 0x301DD5CCu;
+    return vtol_actuators_run_noise(checksum, &s) == 0x2DF38023u;
 }

@@ -112,15 +112,16 @@ vtol_sensors_status vtol_sensors_step(vtol_sensors_state *s, const vtol_sensors_
  * Return the alarms: bit i is set while fault i is raised.
  *
  * An alarm rises when the magnitude of its estimate passes the threshold and stays
- * above the release level for 3 samples in all. It clears after 10 samples in a row
- * at or below the release level. For a while after a refused sample, both levels are higher.
+ * above the release level for 3 samples in all. It clears after 10 samples in a row at
+ * or below the release level. For a while after a refused sample, both levels are
+ * higher.
  *
  * s  [in]  the state
  */
 uint32_t vtol_sensors_alarms(const vtol_sensors_state *s);
 
 /*
- * Return the VTOL_SENSORS_FLAG_... bits that hold after the latest step.
+ * Return the flags, defined above, that hold after the latest step.
  *
  * s  [in]  the state
  */

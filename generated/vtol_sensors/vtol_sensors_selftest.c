@@ -75,13 +75,14 @@ static uint32_t vtol_sensors_mix_memory(uint32_t checksum, const vtol_sensors_st
     for (int32_t i = 0; i < VTOL_SENSORS_NF; i++) {
         result = vtol_sensors_mix(result, s->count[i]);
     }
-    result = vtol_sensors_mix(result, vtol_sensors_alarms(s));
+    result = vtol_sensors_mix(result, s->alarms);
     result = vtol_sensors_mix(result, s->settling);
     result = vtol_sensors_mix(result, s->straying);
     result = vtol_sensors_mix(result, s->gap);
     result = vtol_sensors_mix(result, s->strain);
     result = vtol_sensors_mix(result, s->margin);
     result = vtol_sensors_mix(result, s->blind);
+    result = vtol_sensors_mix(result, vtol_sensors_alarms(s));
     result = vtol_sensors_mix(result, vtol_sensors_flags(s));
     return result;
 }
@@ -331,5 +332,5 @@ bool vtol_sensors_selftest(void)
     for (int32_t i = 0; i < 117; i++) {
         checksum = vtol_sensors_run_probe(checksum, &s, &probes[i]);
     }
-    return vtol_sensors_run_noise(checksum, &s) == 0xB2AA9FEDu;
+    return vtol_sensors_run_noise(checksum, &s) == 0xC242D1B9u;
 }

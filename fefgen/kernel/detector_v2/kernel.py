@@ -11,7 +11,7 @@ from fefgen.kernel.detector_v2.blame import NOBODY
 from fefgen.kernel.detector_v2.running import RunningDetector
 from fefgen.kernel.front.dropouts import Dropouts
 from fefgen.kernel.kernel import Kernel
-from fefgen.kernel.state import Flag, History, Member, leave
+from fefgen.kernel.state import Flag, History, Member, Members, Output, leave
 
 _OF_HYPOTHESES = {
     "match": "of each hypothesis: its signature times the residual, summed",
@@ -72,6 +72,36 @@ class DetectorKernel(Kernel):
     @property
     def losses(self) -> np.ndarray:
         return self.fresh.residual.losses
+
+    @property
+    def parts(self) -> str:
+        return "parts/detector_v2"
+
+    @property
+    def calibration(self) -> int:
+        return self.fresh.to_calibrate
+
+    @property
+    def alarm_rule(self) -> str:
+        return (
+            "At most one bit is set: that of the blamed fault. It stays until the samples show that the "
+            "fault has ended, or that another explains them much better. The estimates of the other "
+            "faults are zero."
+        )
+
+    @property
+    def own_outputs(self) -> list[Output]:
+        manual = (
+            "Give the share of its effect that each part has lost, from 0 to 1. It is 0 for a fault that "
+            "is not blamed, and for a bias."
+        )
+        lossy, part = tuple(np.flatnonzero(self.losses).tolist()), f"{self.parts}/losses.c.j2"
+        losses = Output("losses", "loss", "share that is lost", manual, lossy, self._shares, part)
+        return [losses] if lossy else []
+
+    def _shares(self, members: Members) -> np.ndarray:
+        blamed = members("alarms")[..., None] >> np.arange(self.nf) & 1
+        return blamed.astype(self.raw_dtype) * members("share")[..., None]
 
     @cached_property
     def own_members(self) -> list[Member]:
