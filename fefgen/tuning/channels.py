@@ -1,12 +1,14 @@
 """The channels that the user named, checked against the log."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from fefgen.base.errors import InputError
 from fefgen.identification.pooling import Statistics, statistics
-from fefgen.logs.log import Log
+from fefgen.logs.log import WARNING, Log, Segment
 from fefgen.logs.names import Channel, Directory, Heading
 
 Channels = Sequence[Channel] | Channel
@@ -44,11 +46,15 @@ def distinct_columns(columns: Sequence[int], names: Sequence[str]) -> tuple[int,
     return tuple(columns)
 
 
+def _is_constant(low: Any, high: Any) -> Any:
+    return high / 2 - low / 2 <= 4 * np.spacing(abs(high))
+
+
 def varying_statistics(log: Log) -> Statistics:
     """Return the channels' statistics, refusing a channel that does not move."""
     scale = statistics(log)
     for name, low, high, spread in zip(log.names, scale.low, scale.high, scale.spread, strict=True):
-        if high / 2 - low / 2 <= 4 * np.spacing(abs(high)):
+        if _is_constant(low, high):
             raise InputError(
                 f"Channel '{name}' is constant (at {high:g}), so the log is too still to design from; "
                 "leave it out, or record a log in which it moves."
@@ -58,3 +64,20 @@ def varying_statistics(log: Log) -> Statistics:
                 f"Channel '{name}' spans {low:g} to {high:g}; rescale it, or remove the outlier."
             )
     return scale
+
+
+def mostly_constant(log: Log) -> Iterator[str]:
+    """Yield a warning for each channel that is constant in over half of the logs that were read together."""
+    logs: dict[int, list[Segment]] = {}
+    for segment, origin in zip(log.segments, log.origins, strict=True):
+        logs.setdefault(origin.log, []).append(segment)
+    if len(logs) < 2:
+        return
+    scales = (statistics(replace(log, segments=tuple(segments))) for segments in logs.values())
+    counts = np.sum([_is_constant(scale.low, scale.high) for scale in scales], axis=0)
+    for name, count in zip(log.names, counts, strict=True):
+        if 2 * count > len(logs):
+            yield (
+                f"{WARNING}Channel '{name}' is constant in {count} of the {len(logs)} logs, so they show "
+                "nothing of how it acts; if it was not recorded there, leave out the channel or those logs."
+            )

@@ -12,6 +12,7 @@ from fefgen.base.text import counted
 from fefgen.logs.log import Log, Segment
 from fefgen.logs.spans import pieces
 from fefgen.tuning import policy
+from fefgen.tuning.channels import mostly_constant
 
 _BLOCK_ROWS = 1 << 15
 _WINDOW = 8
@@ -34,7 +35,11 @@ def in_fixed_order(log: Log) -> Log:
 
 
 def without_copies(log: Log) -> Log:
-    """Return the log less every stretch that repeats an earlier one sample for sample, with a note."""
+    """Return the log less every stretch that repeats an earlier one sample for sample, with a note.
+
+    Its notes also name each channel that few of the logs can teach anything about.
+    """
+    log = replace(log, notes=(*log.notes, *mostly_constant(log)))
     copies = _copies(log.segments)
     if not copies:
         return log

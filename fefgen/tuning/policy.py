@@ -82,6 +82,8 @@ LEAST_PERSISTENCE = 0.5
 """Share of a channel's variance that must last, or its level is mostly noise."""
 SLOW_LAG = 10
 """Steps for which a level must last to be suggested. A faster one is a state, not an operating point."""
+TIME_SEPARATION = 3.0
+"""Times the plant's motion that an operating point lasts. The states of one manoeuvre differ by up to 2."""
 SLOW_SHARE = 0.01
 """Of the log: the time for which an operating point is held, where manoeuvres come and go."""
 SOME_DEPENDENCE = 0.03

@@ -1,7 +1,7 @@
 """The channel that a schedule follows: its checks, its smoothed level, and when to suggest one."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -93,6 +93,31 @@ def _too_still(runs: Sequence[Array]) -> str:
     return ""
 
 
+def _correlation_time(runs: Sequence[Array]) -> float:
+    """Return the lag at which half of a channel's variance is gone, to within a quarter."""
+    lag = 1
+    while _persistence(runs, lag) >= policy.LEAST_PERSISTENCE:
+        lag += max(lag // 4, 1)
+    return lag
+
+
+def _operating_points(runs: Sequence[Array], inputs: int) -> Iterator[int]:
+    """Yield the columns that may be an operating point: those much slower than the plant's motion.
+
+    A rate, a tilt or a side force swings about zero with each manoeuvre, and takes other outputs with it.
+    So a channel that changes sign must be much slower than every other output, not just the typical channel.
+    """
+    channels = [[run[:, column] for run in runs] for column in range(runs[0].shape[1])]
+    times = np.array([1 if _too_still(own) else _correlation_time(own) for own in channels])
+    for column in np.flatnonzero(times > policy.SLOW_LAG).tolist():
+        low, high = np.quantile(np.concatenate(channels[column]), [policy.RARE_SHARE, 1 - policy.RARE_SHARE])
+        others = np.arange(len(times)) != column
+        outputs = times[inputs:][others[inputs:]]
+        motion = outputs.max(initial=1) if low < 0 < high else np.median(times[others]) if others.any() else 1
+        if times[column] >= policy.TIME_SEPARATION * motion:
+            yield column
+
+
 def suggested_schedule(log: Log, inputs: int, scale: Statistics) -> str:
     """Return a note if the residual clearly depends on one slow channel, and otherwise nothing.
 
@@ -110,10 +135,8 @@ def suggested_schedule(log: Log, inputs: int, scale: Statistics) -> str:
     targets = lags[0][:, inputs:]
     plain = np.hstack([np.ones((len(targets), 1)), lags[0][:, :inputs], *lags[1:]])
     base, found = _unseen_variance(plain, targets), []
-    for column, name in enumerate(log.names):
-        own = [run[:, column] for run in raw]
-        if _too_still(own) or _persistence(own, policy.SLOW_LAG) < policy.LEAST_PERSISTENCE:
-            continue
+    for column in _operating_points(raw, inputs):
+        name, own = log.names[column], [run[:, column] for run in raw]
         both = np.hstack([plain, np.mean(lags[1:], axis=0)[:, [column]] * plain[:, 1:]])
         if (share := (1 - _unseen_variance(both, targets) / base).max()) >= policy.SOME_DEPENDENCE:
             weights = _weights(both, targets / np.sqrt(base))[1:].reshape(2, width - 1, -1)

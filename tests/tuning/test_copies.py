@@ -40,3 +40,12 @@ def test_the_order_of_runs_follows_from_their_contents():
     runs = [RUN, OTHER, OTHER[:100] + 1]
     one, two = (in_fixed_order(fefgen.read(order)).segments for order in (runs, runs[::-1]))
     assert all(np.array_equal(a.values(), b.values()) for a, b in zip(one, two, strict=True))
+
+
+@pytest.mark.parametrize(("still", "logs", "warned"), [(2, 3, True), (1, 3, False), (1, 2, False)])
+def test_a_channel_that_is_constant_in_most_logs_is_named(still, logs, warned):
+    runs = np.random.default_rng(0).standard_normal((logs, 200, 2))
+    runs[:still, :, 1] = 1500
+    notes = without_copies(fefgen.read(list(runs), names=["u", "y"])).notes
+    expected = [f"Warning: Channel 'y' is constant in {still} of the {logs} logs"] * warned
+    assert [note.partition(",")[0] for note in notes if "constant" in note] == expected
