@@ -17,7 +17,11 @@ from scipy.signal import dlsim
 
 import fefgen
 from fefgen.cli.output import say_table
+from fefgen.kernel.build import build_kernel
+from fefgen.kernel.reference import Reference
 from fefgen.plants.benchmarks import VTOL_SCENARIOS, vtol
+from fefgen.plants.multirotor import IMU, Multirotor, fly
+from fefgen.targets.library import Library
 
 PLANT = vtol()
 FAULTS = VTOL_SCENARIOS["actuators"]
@@ -75,6 +79,27 @@ def estimation(signals):
     ]
 
 
+def replay():
+    """Time only the first call, since that one compiles. The peer is the same C, built and fed beforehand."""
+    vehicle = Multirotor(seed=0)
+    result = fefgen.design(
+        fly(Multirotor(seed=1), 60).log, inputs=vehicle.inputs, outputs=IMU, detect="loss=0.2"
+    )
+    log = fly(vehicle, 50).log
+    signals = np.resize(
+        np.column_stack([log[one.name] for one in result.channels]), (1_000_000, len(result.channels))
+    )
+    kernel = build_kernel(result, "float64")
+    library = Library(result, kernel)
+    peer = fastest(lambda: library.run(Reference(kernel), signals), 3)
+    ours = fastest(lambda: fefgen.estimate(result, signals), 1)
+    return [
+        "estimate, 1,000,000 samples of the quadcopter, with compiling",
+        f"{ours:.2f} s",
+        f"its C alone: {peer:.2f} s, a ratio of {ours / peer:.1f}",
+    ]
+
+
 def write_log(path, millions):
     """Run this in a process of its own, since a child's peak memory starts at its parent's."""
     signals = PLANT.experiment(millions * 1_000_000, np.random.default_rng(1)).astype(np.float32)
@@ -115,8 +140,8 @@ def main():
     noisy = signals[:100_000] + [0, 0, 2, 2, 1, 2] * rng.standard_normal((100_000, 6))
     rows.append(automatic_design("automatic design, 100,000 samples", signals[:100_000]))
     rows.append(automatic_design("the same with noisy sensors, which takes the whole search", noisy))
-    rows.append(estimation(signals))
-    say_table(["work on the aircraft's 6 channels", "fefgen", "peer"], rows)
+    rows += [estimation(signals), replay()]
+    say_table(["work, on the aircraft's 6 channels unless named", "fefgen", "peer"], rows)
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ from fefgen.targets.compilers import find_compiler
 from fefgen.targets.emulator import Emulator
 from fefgen.targets.image import link
 from fefgen.targets.processors import PROCESSORS
-from fefgen.targets.verify import verify
+from fefgen.verification.verify import verify
 from tests.random_designs import guarded, random_design
 
 ROOT = Path(__file__).parents[1]

@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from fefgen.identification.markov import MarkovParameters
     from fefgen.logs.log import Log
     from fefgen.logs.reading import read
-    from fefgen.targets.verify import verify
     from fefgen.tuning.design import design
     from fefgen.tuning.filter.from_model import design_from_markov, design_from_model
+    from fefgen.verification.verify import verify
 
 _HOMES = {
     "Design": "designs.design",
@@ -40,7 +40,7 @@ _HOMES = {
     "read": "logs.reading",
     "run_hil": "hil.run",
     "save": "designs.file",
-    "verify": "targets.verify",
+    "verify": "verification.verify",
 }
 
 __all__ = [

@@ -48,7 +48,7 @@ def command(
       fefgen verify out --log flight.csv
       fefgen verify out --target cortex-m4f --cc arm-none-eabi-gcc --cflags "-Os"
     """
-    from fefgen.targets.verify import verify
+    from fefgen.verification.verify import verify
 
     require_log_for(reading, log)
     with progress_bar() as progress:

@@ -110,7 +110,6 @@ def interface_context(design: Design, kernel: Kernel, name: str) -> dict[str, ob
         "inputs": channels[: kernel.nu],
         "outputs": channels[kernel.nu :],
         "faults": _faults(design, channels),
-        "example_bias": _example_bias(design, kernel),
         "poor_faults": poor_faults(design),
         "commands": f"{macro}_NU commands"
         if kernel.nu
@@ -120,8 +119,8 @@ def interface_context(design: Design, kernel: Kernel, name: str) -> dict[str, ob
 
 
 def source_context(kernel: Kernel, name: str) -> dict[str, object]:
-    """Return the further variables of the source and the self-test."""
-    selftest, real = self_test(kernel), kernel.raw_dtype.type
+    """Return the further variables of the source."""
+    real = kernel.raw_dtype.type
     return {
         "family": "fixed" if kernel.numbers.fixed else "float",
         "bits_type": f"uint{8 * kernel.raw_dtype.itemsize}_t",
@@ -135,10 +134,18 @@ def source_context(kernel: Kernel, name: str) -> dict[str, object]:
             "blind_margin": gaps.BLIND_MARGIN,
             "largest_margin": gaps.LARGEST_MARGIN,
         },
+        **_layout(kernel, name),
+    }
+
+
+def selftest_context(design: Design, kernel: Kernel) -> dict[str, object]:
+    """Return the further variables of the self-test and the example, which take a while."""
+    selftest = self_test(kernel)
+    return {
         "selftest": selftest,
         "noise_steps": NOISE_STEPS,
+        "example_bias": _example_bias(design, kernel),
         **_probe_tables(kernel, selftest.probes),
-        **_layout(kernel, name),
     }
 
 

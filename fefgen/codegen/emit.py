@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fefgen.base.errors import InputError
 from fefgen.base.files import PathLike, replacing
-from fefgen.codegen.context import banner, interface_context, poor_faults, source_context
+from fefgen.codegen.context import banner, interface_context, poor_faults, selftest_context, source_context
 from fefgen.codegen.extras import EXTRAS
 from fefgen.codegen.folder import design_file, names_in
 from fefgen.codegen.makers import Emitted, file_name, maker
@@ -134,6 +134,7 @@ def file_texts(design: Design, kernel: Kernel, name: str, extras: Iterable[str] 
 
 def _emitted(design: Design, kernel: Kernel, name: str) -> Emitted:
     context = interface_context(design, kernel, name) | source_context(kernel, name)
+    context |= selftest_context(design, kernel)
     texts = {file_name(template, name): render(template, **context) for template in _ALWAYS}
     return Emitted(design, kernel, name, context, texts | {design_file(name): dumps(design)})
 

@@ -1,7 +1,6 @@
 """A log run through a design as the C would see it, a block at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +8,14 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.designs.design import Design
+from fefgen.estimation.runner import runner_of
 from fefgen.kernel.reference import Reference, Trace
 from fefgen.kernel.rounding.floating import garbage_limit
-from fefgen.kernel.rounding.unrounded import unrounded_kernel
 from fefgen.logs.log import Log, Segment
 
 _BLOCK_ROWS = 1 << 14
 _HUGE = 2.0**12
 """The norm of a block's estimates, in spreads, from which its samples are searched for garbage."""
-
-_kernel_of = lru_cache(maxsize=2)(unrounded_kernel)
 
 
 class Steps(NamedTuple):
@@ -75,13 +72,14 @@ def steps(
     ``note`` gets a sentence on the first sample that disturbs the estimates although the C refuses it,
     which only happens without a guard.
     """
-    reference, earlier = Reference(_kernel_of(design)), None
+    runner, earlier = runner_of(design), None
+    reference, take = Reference(runner.kernel), runner.choose(sum(map(len, run)))
     huge = _HUGE * max(channel.spread for channel in design.fault_channels)
     for times, samples in stream(run, design.dt, longest_told_gap(design), _BLOCK_ROWS):
         with np.errstate(over="ignore", invalid="ignore"):
             if earlier is None:
                 reference.init_at(samples[0])
-            block = Steps(times, samples, reference.run(samples))
+            block = Steps(times, samples, take(reference, samples))
             energy = 0.0 if design.guard else np.vdot(block.trace.f, block.trace.f)
             finite = design.guard or np.isfinite(energy + reference.state["x"].sum())
         if not finite:

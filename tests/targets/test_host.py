@@ -18,7 +18,7 @@ from fefgen.kernel.reference import Reference
 from fefgen.targets import host
 from fefgen.targets.episodes import expect
 from fefgen.targets.trials import built_in_episodes
-from fefgen.targets.verify import verify
+from fefgen.verification.verify import verify
 from tests.random_designs import random_design, random_signals
 
 DESIGN = random_design(1, 3, nu=1, ny=2, kinds=("complex",))

@@ -13,7 +13,7 @@ from fefgen.targets.compilers import find_compiler
 from fefgen.targets.emulator import Emulator
 from fefgen.targets.image import compile_object, link
 from fefgen.targets.processors import PROCESSORS
-from fefgen.targets.verify import verify
+from fefgen.verification.verify import verify
 from tests.random_designs import random_design
 
 pytest.importorskip("unicorn")

@@ -20,13 +20,13 @@ from fefgen.estimation.replay import longest_told_gap, runs_of, stream
 from fefgen.kernel.kernel import Kernel
 from fefgen.kernel.reference import Reference
 from fefgen.logs.log import Log
-from fefgen.targets.compare import compare
 from fefgen.targets.compilers import find_compiler
 from fefgen.targets.cross import Cross
 from fefgen.targets.episodes import Episode, expect, passes_self_test, play, result_dtype
 from fefgen.targets.host import Host
 from fefgen.targets.processors import PROCESSORS
 from fefgen.targets.trials import built_in_episodes
+from fefgen.verification.compare import compare
 
 _BATCH_BYTES = 8_000_000
 """Episodes run in batches, so that memory does not grow with the log."""

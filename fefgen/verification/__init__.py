@@ -1,0 +1,1 @@
+"""Comparing emitted C on a target with the reference, bit for bit."""
