@@ -5,14 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fefgen.codegen.detector import detector_layout
 from fefgen.codegen.layout import layout
 from fefgen.codegen.syntax import comment, literal, macro_names
 from fefgen.designs.design import Channel, Design
 from fefgen.designs.file import design_hash
 from fefgen.designs.schema import least_version
-from fefgen.kernel.detector_v2.kernel import DetectorKernel
-from fefgen.kernel.detector_v2.rehearsal import CALIBRATION_STEPS, rehearsal
+from fefgen.kernel.detecting import DetectorKernel
 from fefgen.kernel.front import check, gaps
 from fefgen.kernel.kernel import Kernel, LinearKernel
 from fefgen.kernel.probes.probe import Probe, slots_of
@@ -153,7 +151,7 @@ def _layout(kernel: Kernel, name: str) -> dict[str, object]:
     if isinstance(kernel, LinearKernel):
         return layout(kernel.core, name)
     assert isinstance(kernel, DetectorKernel)
-    return detector_layout(kernel) | {"calibration_steps": min(kernel.fresh.to_calibrate, CALIBRATION_STEPS)}
+    return kernel.tables(literal)
 
 
 def _probe_tables(kernel: Kernel, probes: list[Probe]) -> dict[str, object]:
@@ -196,7 +194,7 @@ def _example_bias(design: Design, kernel: Kernel) -> np.generic:
     """Return, as a raw value, a fault that the example can inject to raise the first alarm."""
     fault, column = design.faults[0], design.fault_columns[0]
     if isinstance(kernel, DetectorKernel):
-        acted = [act.value for act in rehearsal(kernel).acts if act.fault == 0]
+        acted = [act.value for act in kernel.rehearsal.acts if act.fault == 0]
         step = acted[0] - kernel.offsets[column] if acted else kernel.spreads[column]
         return kernel.raw_dtype.type(design.modes[0].direction * step)
     size = float(f"{2 * (fault.smallest_step or fault.threshold):.2g}")

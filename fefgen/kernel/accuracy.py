@@ -5,8 +5,7 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.base.errors import CheckError
 from fefgen.designs.design import Design
-from fefgen.kernel.detector_v2.blame import NOBODY
-from fefgen.kernel.detector_v2.kernel import DetectorKernel
+from fefgen.kernel.detecting import DetectorKernel
 from fefgen.kernel.kernel import Kernel, Status
 from fefgen.kernel.reference import Reference
 from fefgen.kernel.rounding.unrounded import unrounded_kernel
@@ -15,7 +14,6 @@ from fefgen.kernel.structure import way_out
 _RUNS = 4
 _STEPS = 1000
 _MOST_SAMPLES = 100_000
-_DETECTOR_STEPS = 200
 
 _NOTICEABLE = 0.1
 """Of the fault-free noise. A smaller error adds under 0.5 % to the RMSE."""
@@ -35,7 +33,7 @@ def rounding_errors(design: Design, kernel: Kernel) -> Array:
     and noise are as large as the channels' spreads.
     """
     if isinstance(kernel, DetectorKernel):
-        return _detector_errors(design, kernel)
+        return kernel.rounding_errors(design, unrounded_kernel(design))
     rng = np.random.default_rng(0)
     rounded, exact = Reference(kernel), Reference(unrounded_kernel(design))
     steps = min(_STEPS, max(_MOST_SAMPLES // design.decimation, 2))
@@ -52,26 +50,6 @@ def rounding_errors(design: Design, kernel: Kernel) -> Array:
             raise CheckError(f"Ordinary signals saturate this filter in fixed point; {way_out('fixed')}.")
         errors.append(kernel.decode(trace.f) - exact.run(samples).f)
     return np.sqrt(np.mean(np.square(errors), axis=(0, 1)))
-
-
-def _detector_errors(design: Design, kernel: DetectorKernel) -> Array:
-    """Return the fault, or for a loss the share, that would move the residual as far as rounding does.
-
-    The estimates cannot be compared, since a last bit may move a change of blame by a step.
-    """
-    exact, rng = unrounded_kernel(design), np.random.default_rng(0)
-    assert isinstance(exact, DetectorKernel)
-    samples = design.offsets + design.spreads * rng.standard_normal(
-        (_DETECTOR_STEPS, kernel.past + 1, kernel.nz)
-    )
-    found = []
-    for one in kernel, exact:
-        residual, windows = one.fresh.residual, one.encode(samples) - one.offsets
-        positions = one.nearest(np.linspace(-1, 1, _DETECTOR_STEPS))
-        found.append(residual.matches(residual.entries(windows), positions, one.fresh.trim, NOBODY))
-    error = np.sqrt(np.mean((found[0].residual - found[1].residual) ** 2))
-    signatures = np.sqrt(found[1].strength.mean(axis=0).max(axis=1))
-    return exact.fresh.residual.sizes * error / np.maximum(signatures, error + np.finfo(np.float64).tiny)
 
 
 def judge_rounding(design: Design, dtype: str, errors: Array) -> list[str]:

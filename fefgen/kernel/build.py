@@ -5,8 +5,8 @@ import numpy as np
 from fefgen.base.errors import InputError
 from fefgen.designs.design import Design
 from fefgen.designs.validation import require_consistent
+from fefgen.kernel.detector_v2.rounding import detector_kernel
 from fefgen.kernel.kernel import Kernel
-from fefgen.kernel.rounding.detector import detector_kernel
 from fefgen.kernel.rounding.fixed import fixed_kernel
 from fefgen.kernel.rounding.floating import float_kernel
 from fefgen.kernel.structure import require_damped

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fefgen.kernel.detector_v2.kernel import DetectorKernel
-from fefgen.kernel.detector_v2.rehearsal import Rehearsal, rehearsal
+from fefgen.kernel.detecting import DetectorKernel
 from fefgen.kernel.kernel import Kernel
 from fefgen.kernel.noise import NOISE_LEVELS, WORD, noise_levels
 from fefgen.kernel.portable import power_of_two_below
 from fefgen.kernel.probes import probes
 from fefgen.kernel.probes.probe import Probe, past_limit
 from fefgen.kernel.reference import Reference
+from fefgen.kernel.rehearsal import Rehearsal
 
 NOISE_STEPS = 64
 
@@ -66,7 +66,7 @@ def self_test(kernel: Kernel) -> SelfTest:
             reference.state["phase"] = kernel.decimation - 1
         step(sample)
 
-    acted = rehearsal(kernel) if isinstance(kernel, DetectorKernel) else None
+    acted = kernel.rehearsal if isinstance(kernel, DetectorKernel) else None
     for act in acted.acts if acted else ():
         for reference.state, sample in act.moments:
             step(sample)
@@ -75,7 +75,7 @@ def self_test(kernel: Kernel) -> SelfTest:
 
 def self_test_steps(kernel: Kernel) -> int:
     """Return how many steps the self-test takes."""
-    acts = rehearsal(kernel).acts if isinstance(kernel, DetectorKernel) else []
+    acts = kernel.rehearsal.acts if isinstance(kernel, DetectorKernel) else []
     return len(probes(kernel)) + NOISE_STEPS + sum(len(act.moments) for act in acts)
 
 

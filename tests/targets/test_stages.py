@@ -5,7 +5,6 @@ import pytest
 
 import fefgen
 from fefgen.kernel.build import build_kernel
-from fefgen.kernel.detector_v2.rehearsal import rehearsal
 from fefgen.kernel.reference import Reference
 from tests.random_designs import detectors, staged_designs
 from tests.simulated_detector import NAMES, flight, true_detector
@@ -53,7 +52,7 @@ def test_a_flight_with_faults_and_gaps_gives_the_c_the_alarms_of_estimate(tmp_pa
 
 @pytest.mark.parametrize("decimation", [1, 50])
 def test_the_self_test_has_every_fault_blamed_and_released(decimation):
-    acts = rehearsal(build_kernel(true_detector(2, 100, decimation))).acts
+    acts = build_kernel(true_detector(2, 100, decimation)).rehearsal.acts
     assert [act.alarms for act in acts] == [0, 1, 0, 2, 0, 4, 0, 4, 0]
 
 

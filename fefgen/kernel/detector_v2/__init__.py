@@ -1,1 +1,1 @@
-"""The detector of ``--detect`` in Python: the one logic that trials, replay and the C all follow."""
+"""The detector of format version 2. It keeps its bits for ever, and gets no new feature."""

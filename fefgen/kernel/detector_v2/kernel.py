@@ -1,5 +1,6 @@
 """A detector as a `Kernel`: its logic, working on the members of ``NAME_state``."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,12 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from fefgen.base.arrays import Array
+from fefgen.designs.design import Design
+from fefgen.kernel.detecting import DetectorKernel, Spelling
 from fefgen.kernel.detector_v2.blame import NOBODY
+from fefgen.kernel.detector_v2.probes import busy_steps, detector_probes
+from fefgen.kernel.detector_v2.rehearsal import rehearsal
 from fefgen.kernel.detector_v2.running import RunningDetector
+from fefgen.kernel.detector_v2.tables import tables
 from fefgen.kernel.front.dropouts import Dropouts
 from fefgen.kernel.kernel import Kernel
+from fefgen.kernel.probes.probe import Probe
+from fefgen.kernel.rehearsal import Rehearsal
 from fefgen.kernel.state import Flag, History, Member, Members, Output, leave
 
+__all__ = ["DetectorKernel", "KernelV2"]
+
+_ROUNDED_STEPS = 200
 _OF_HYPOTHESES = {
     "match": "of each hypothesis: its signature times the residual, summed",
     "strength": "its signature times itself, summed",
@@ -33,7 +45,7 @@ _COUNTS = {"steps", "age", "ending_steps", "ending_age"}
 
 
 @dataclass(frozen=True, eq=False)
-class DetectorKernel(Kernel):
+class KernelV2(DetectorKernel):
     """``fresh`` is the detector as after a start, and holds every constant. It is never run itself.
 
     ``peaks`` holds for each channel a large power of two from which no step overflows, for test signals.
@@ -174,6 +186,34 @@ class DetectorKernel(Kernel):
             level = np.array(levels, self.raw_dtype)
             leave(state, history, level=level, outside=np.abs(running.scale.positions(level)) > 1)
         return running.additive(faults, size, entries), settling
+
+    def tables(self, literal: Spelling) -> dict[str, object]:
+        return tables(self, literal)
+
+    def probes(self) -> Iterator[Probe]:
+        return detector_probes(self)
+
+    @cached_property
+    def rehearsal(self) -> Rehearsal:
+        return rehearsal(self)
+
+    def busy_steps(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        return busy_steps(self)
+
+    def rounding_errors(self, design: Design, exact: Kernel) -> Array:
+        assert isinstance(exact, KernelV2)
+        rng = np.random.default_rng(0)
+        samples = design.offsets + design.spreads * rng.standard_normal(
+            (_ROUNDED_STEPS, self.past + 1, self.nz)
+        )
+        found = []
+        for one in self, exact:
+            residual, windows = one.fresh.residual, one.encode(samples) - one.offsets
+            positions = one.nearest(np.linspace(-1, 1, _ROUNDED_STEPS))
+            found.append(residual.matches(residual.entries(windows), positions, one.fresh.trim, NOBODY))
+        error = np.sqrt(np.mean((found[0].residual - found[1].residual) ** 2))
+        signatures = np.sqrt(found[1].strength.mean(axis=0).max(axis=1))
+        return exact.fresh.residual.sizes * error / np.maximum(signatures, error + np.finfo(np.float64).tiny)
 
     def _resumed(self, state: np.ndarray) -> RunningDetector:
         running = self.fresh.fork()

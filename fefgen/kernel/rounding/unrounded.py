@@ -4,6 +4,7 @@ import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.designs.design import Design
+from fefgen.kernel.build import build_kernel
 from fefgen.kernel.core.blend import bank_of, blend_of
 from fefgen.kernel.core.linear import FastLinear
 from fefgen.kernel.front.average import Average
@@ -11,7 +12,6 @@ from fefgen.kernel.front.check import Band, Check
 from fefgen.kernel.front.gaps import Inference
 from fefgen.kernel.kernel import Front, Kernel, LinearKernel
 from fefgen.kernel.numbers import Numbers
-from fefgen.kernel.rounding.detector import detector_kernel
 from fefgen.kernel.rounding.stages import alarm_levels, alarms_of, gaps_of, inference_rows
 
 
@@ -21,7 +21,7 @@ def unrounded_kernel(design: Design) -> Kernel:
     A detector has no quicker form than that of its C in float64.
     """
     if design.detector:
-        return detector_kernel(design, design.detector, "float64")
+        return build_kernel(design, "float64")
     bank, guard, channels = bank_of(design), design.guard, len(design.channels)
     system, nothing = bank.system, np.zeros(channels)
 

@@ -1,14 +1,17 @@
 """A detector's constants, arranged as the tables of its C."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fefgen.base.arrays import bits
-from fefgen.codegen.syntax import literal
+from fefgen.kernel.detecting import Spelling
 from fefgen.kernel.detector_v2.arithmetic import MIRROR
-from fefgen.kernel.detector_v2.kernel import DetectorKernel
 from fefgen.kernel.detector_v2.running import LEAST_SENSOR_GAIN
+
+if TYPE_CHECKING:
+    from fefgen.kernel.detector_v2.kernel import KernelV2
 
 _RULES = {
     "per_output": "One over the number of outputs.",
@@ -52,7 +55,7 @@ class HypothesisRow:
     opposite: bool
 
 
-def detector_layout(kernel: DetectorKernel) -> dict[str, object]:
+def tables(kernel: "KernelV2", literal: Spelling) -> dict[str, object]:
     """Return what the templates need to write a detector's step."""
     real, residual, blame = kernel.raw_dtype.type, kernel.fresh.residual, kernel.fresh.blame
     lossy, biased = residual.lossy.tolist(), np.flatnonzero(~residual.losses).tolist()
@@ -89,7 +92,7 @@ def detector_layout(kernel: DetectorKernel) -> dict[str, object]:
         ],
         "rules": [Rule(name, meaning, real(getattr(blame, name))) for name, meaning in _RULES.items()],
         "newest_terms": [
-            [literal(bias), *_products(taps, residual.plain)]
+            [literal(bias), *_products(taps, residual.plain, literal)]
             for bias, taps in zip(residual.biases, residual.taps[0], strict=True)
         ],
         "tap_terms": [
@@ -102,7 +105,7 @@ def detector_layout(kernel: DetectorKernel) -> dict[str, object]:
     }
 
 
-def _products(taps: np.ndarray, columns: np.ndarray) -> list[str]:
+def _products(taps: np.ndarray, columns: np.ndarray, literal: Spelling) -> list[str]:
     """Most taps of the newest step are zero: the commands', the slope's, and half of the whitening."""
     return [
         f"{'-' * bool(tap < 0)}({literal(abs(tap))} * w[{column}])"

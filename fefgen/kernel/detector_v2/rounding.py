@@ -14,7 +14,7 @@ from fefgen.base.errors import CheckError, InputError
 from fefgen.designs.design import Design
 from fefgen.designs.detector import Detector, taps_of
 from fefgen.kernel.detector_v2.arithmetic import largest_residual, on_grid, ordered_sum
-from fefgen.kernel.detector_v2.kernel import DetectorKernel
+from fefgen.kernel.detector_v2.kernel import KernelV2
 from fefgen.kernel.detector_v2.running import RunningDetector
 from fefgen.kernel.front.dropouts import Dropouts
 from fefgen.kernel.kernel import Front
@@ -30,7 +30,7 @@ _LEAST_REACH = 2.0**8
 """Spreads. A number type that cannot accept samples this far out would refuse a tumbling vehicle."""
 
 
-def detector_kernel(design: Design, detector: Detector, dtype: str) -> DetectorKernel:
+def detector_kernel(design: Design, detector: Detector, dtype: str) -> KernelV2:
     """Round a detector to float32 or float64."""
     if dtype == "fixed":
         raise InputError(
@@ -47,7 +47,7 @@ def detector_kernel(design: Design, detector: Detector, dtype: str) -> DetectorK
     limits = _limits(design, detector, taps, largest_residual(real), dtype)
     fresh = RunningDetector(taps, detector, design.channels, design.modes, real)
     past = len(taps) - 1
-    return DetectorKernel(
+    return KernelV2(
         numbers=Numbers(dtype),
         nu=len(design.inputs),
         spreads=units.astype(dtype),
