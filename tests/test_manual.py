@@ -49,12 +49,14 @@ def test_make_demo_and_then_the_readme_and_the_python_pages(tmp_path, monkeypatc
     printed = subprocess.run(
         [*make, "--old-file=.venv/.base"], cwd=ROOT, capture_output=True, text=True, check=True
     )
-    assert printed.stdout.count(", 0 mismatches") == 3
+    assert printed.stdout.count(", 0 mismatches") == 5
+    alone, corrected = map(float, re.findall(r"(?:alone|corrected) +(\S+) m$", printed.stdout, re.M))
+    assert corrected < 0.5 and alone > 3
     seconds, loss = re.search(r"^m2:loss=0.2@6 +\S+ +(\S+) s +m2 +(\d+) %$", printed.stdout, re.M).groups()
     assert float(seconds) < 0.15 and abs(int(loss) - 20) <= 2
     errors = re.findall(r"\(-?1\) +(\d\.\d+)$", printed.stdout, re.MULTILINE)
     assert len(errors) == 4 and max(map(float, errors)) < 0.1
-    assert {"estimates.png", "motor.png", "actuators.html", "sensors_faults.png"} <= {
+    assert {"estimates.png", "motor.png", "hexa.png", "actuators.html", "sensors_faults.png"} <= {
         path.name for path in tmp_path.iterdir()
     }
 

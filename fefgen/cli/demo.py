@@ -12,9 +12,11 @@ _LOG_SAMPLES = 20_000
 _SHOWN_ROWS = (450, 650, 750)
 _PRODUCTS = (".json", ".html", "_faulty.csv", "_faults.csv", "_faults.png")
 _MOTOR_FILES = ("motor_healthy.csv", "motor_faulty.csv", "motor.json", "motor.html", "motor.png")
+_RESCUE_FILES = ("hexa_healthy.csv", "hexa.json", "hexa_alone.csv", "hexa_corrected.csv", "hexa.png")
 
 _HEALTHY_SECONDS, _FAULTY_SECONDS = 60, 10
 _WEAK_MOTOR, _LOSS, _ONSET = "m2", 0.2, 6
+_RESCUE_SECONDS, _DEATH = 5, 2
 
 
 def _run(*arguments: object) -> None:
@@ -26,13 +28,13 @@ def _run(*arguments: object) -> None:
     root.command.main(words, prog_name="fefgen", standalone_mode=False)
 
 
-@click.command("demo", short_help="Run every step on a simulated aircraft and quadcopter.")
+@click.command("demo", short_help="Run every step on a simulated aircraft and multirotors.")
 @click.option("-o", "--output", metavar="DIR", default="demo", show_default=True, help="The folder to fill.")
 def command(output: str) -> None:
     """Estimate the faults of a simulated aircraft, and name the weak motor of a simulated quadcopter.
 
-    Each goes from a fault-free log to verified C. The logs stay in the folder, so that each printed
-    command can be repeated.
+    Then save a hexacopter whose motor dies. Each goes from a fault-free log to verified C. The logs stay
+    in the folder, so that each printed command can be repeated.
 
     \b
     Example:
@@ -44,13 +46,17 @@ def command(output: str) -> None:
     # The commands below would take a path that starts with a dash for an option.
     folder = Path(output).absolute() if str(Path(output)).startswith("-") else Path(output)
     products = [f"{scenario}{ending}" for scenario in VTOL_SCENARIOS for ending in _PRODUCTS]
-    names = "flight.csv", "estimates.png", *products, *_MOTOR_FILES
+    names = "flight.csv", "estimates.png", *products, *_MOTOR_FILES, *_RESCUE_FILES
     with owning(folder / ".fefgen-demo", [folder / name for name in names]):
         _estimate_faults(folder)
         say()
         _name_a_motor(folder)
+        pictures = [folder / "motor.png"]
+        if os.name == "posix":
+            say()
+            pictures.append(_save_a_hexacopter(folder))
     say()
-    say(f"Look at {folder / 'motor.png'} and {folder / 'estimates.png'}.")
+    say(f"Look at {', '.join(map(str, pictures))} and {folder / 'estimates.png'}.")
     say(f"Open {folder / 'motor.html'} and {folder / 'actuators.html'} in a browser.")
 
 
@@ -120,3 +126,33 @@ def _name_a_motor(folder: Path) -> None:
     truth = _LOSS * np.column_stack([weakened.faults[motor] != 0 for motor in vehicle.inputs])
     scenario = Scenario(f"A quadcopter's motor {story}", design, estimate(design, faulty), truth)
     plot_weak_actuator(picture, scenario, {motor: weakened.log[motor] for motor in vehicle.inputs})
+
+
+def _save_a_hexacopter(folder: Path) -> Path:
+    import numpy as np
+
+    from fefgen.plants.hexacopter import Hexacopter
+    from fefgen.plants.multirotor import DT, IMU, fly
+    from fefgen.plants.saving import save_columns
+    from fefgen.report.rescue import plot_rescue
+
+    healthy, design_file, alone, corrected, picture = (folder / name for name in _RESCUE_FILES)
+    vehicle, emitted = Hexacopter(seed=1), folder / "hexa"
+    save_columns(healthy, fly(vehicle, _HEALTHY_SECONDS).log)
+    say(f"Simulated {_HEALTHY_SECONDS} s of a healthy hexacopter: {healthy}")
+    channels = "--inputs", ",".join(vehicle.inputs), "--outputs", ",".join(IMU)
+    _run("design", healthy, *channels, "--detect", f"loss={_LOSS}", "-o", design_file)
+    _run("emit", design_file, "-o", emitted, "--name", "hexa")
+    loop = "--board", "posix", "--plant", "hexacopter", "--steps", round(_RESCUE_SECONDS / DT)
+    runs = {}
+    for label, trace, options in (
+        ("left alone", alone, []),
+        ("allocation corrected", corrected, ["--feedback"]),
+    ):
+        _run("hil", emitted, *loop, "--inject", f"{_WEAK_MOTOR}:loss=1@{_DEATH}", *options, "--trace", trace)
+        runs[label] = np.genfromtxt(trace, delimiter=",", names=True)
+    plot_rescue(picture, f"A hexacopter's motor {_WEAK_MOTOR} dies at {_DEATH} s", runs, _WEAK_MOTOR, _DEATH)
+    say()
+    rows = [[label, f"{run['route_error'].max():.2f} m"] for label, run in runs.items()]
+    say_table([f"{_RESCUE_SECONDS - _DEATH} s with a dead motor", "Furthest from the route"], rows)
+    return picture

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @click.argument("folder", metavar="DIR")
 @click.option("--port", metavar="PORT", help="The serial port of a board that runs the harness.")
 @click.option("--board", type=click.Choice(list(BOARDS)), help="An emulated board to build for and start.")
-@click.option("--plant", metavar="NAME", help="Simulate quadcopter, vtol, tank, tank-nmp or a JSON file.")
+@click.option("--plant", metavar="NAME", help="quadcopter, hexacopter, vtol, tank, tank-nmp or a JSON file.")
 @click.option("--steps", type=int, metavar="N", help="Default: the whole log, or 1000 of a plant.")
 @click.option("--inject", metavar="FAULT", multiple=True, help="A fault, spelled as above. May be repeated.")
 @click.option("--feedback", is_flag=True, help="Correct the simulated loop with the board's estimates.")
@@ -47,12 +47,12 @@ def command(
 ) -> None:
     """Run the filter on a board and compare every bit with the reference.
 
-    A detector must also name an injected fault as its design states, with no false alarm.
+    A detector must also name an injected fault as its design states, and blame no healthy part.
 
     \b
     Example:
       fefgen hil out --board mps2-an386 --plant quadcopter --inject m2:loss=0.2@8
-      fefgen hil out --board mps2-an386 --plant vtol --inject collective:bias=1@250 --feedback
+      fefgen hil out --board mps2-an386 --plant hexacopter --inject m2:loss=1@3 --feedback
       fefgen hil out --port /dev/ttyACM0 --log flight.csv --junit hil.xml
 
     \b
@@ -61,6 +61,7 @@ def command(
       CHANNEL:sine=0.5,period=10@30    CHANNEL:loss=0.4@30   (40 % is lost)
       CHANNEL:stuck@30                 CHANNEL:stuck=1.2@30
       CHANNEL:loss=0.4,zero=1000@30    (40 % of what lies above 1000)
+      CHANNEL:oscillation=0.15,low=1,high=7@30  (in Hz)
 
     A real board needs the harness that fefgen emit --with hil writes.
     """
@@ -120,7 +121,8 @@ def _describe(result: "HilResult", emulated: bool, replayed: bool) -> None:
         say(f"  alarms without an injected fault: {result.unexpected_alarms:,}{own}")
     if result.blame_judged is not None:
         outcome = "FAILED" if "blame" in result.failures else "as the design states"
-        say(f"  blame {outcome if result.blame_judged else 'not judged'}")
+        unjudged = "not judged" + " on its time to alarm" * bool(result.faults)
+        say(f"  blame {outcome if result.blame_judged else unjudged}")
     if result.cycles:
         say(f"  {result.cycles.median:,.0f} cycles a step, at worst {result.cycles.worst:,.0f}")
     if result.missed_deadlines is not None:
@@ -130,21 +132,28 @@ def _describe(result: "HilResult", emulated: bool, replayed: bool) -> None:
         comparison = "" if other is None else f", against {other:.3g} without feedback"
         say(f"  outputs deviate from the fault-free run by {result.deviation:.3g} RMS{comparison}")
     if result.faults:
-        rows = [
-            [
-                str(fault.injection),
-                "-" if fault.rmse is None else f"{fault.rmse:.3g}",
-                "-" if fault.time_to_alarm is None else f"{fault.time_to_alarm:g} s",
-                ", ".join(fault.blamed) or "-",
-                "-" if fault.loss is None else f"{100 * fault.loss:.0f} %",
-            ]
-            for fault in result.faults
-        ]
         say()
-        header = ["Fault", "RMSE", "Time to alarm"]
-        if result.blame_judged is not None:
-            header += ["Blamed", *["Loss read"] * any(fault.loss is not None for fault in result.faults)]
-        say_table(header, [row[: len(header)] for row in rows])
+        _fault_table(result)
     for note in result.notes:
         say(f"Note: {note}")
     say("Passed." if result.passed else "FAILED.")
+
+
+def _fault_table(result: "HilResult") -> None:
+    def column(name: str, form: str) -> list[str]:
+        values = (getattr(fault, name) for fault in result.faults)
+        return ["-" if value is None else form.format(value) for value in values]
+
+    columns = {
+        "Fault": column("injection", "{}"),
+        "RMSE": column("rmse", "{:.3g}"),
+        "Time to alarm": column("time_to_alarm", "{:g} s"),
+    }
+    if result.blame_judged is not None:
+        columns["Blamed"] = [", ".join(fault.blamed) or "-" for fault in result.faults]
+        rare = {
+            "Loss read": [share.replace("%", " %") for share in column("loss", "{:.0%}")],
+            "Unexplained after": column("time_to_unexplained", "{:g} s"),
+        }
+        columns |= {heading: cells for heading, cells in rare.items() if set(cells) != {"-"}}
+    say_table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])

@@ -56,9 +56,14 @@ class Kind(ABC):
         """Its name in a sentence, as in "a loss"."""
         return f"{'an' if self.name[0] in 'aeiou' else 'a'} {self.name}"
 
+    @property
+    def frequency(self) -> float | None:
+        """In Hz, of a fault that is injected as a sine."""
+        return None
+
     def complaint(self, dt: float | None = None) -> str:
         """Return a clause on what is wrong with its numbers, or nothing. ``dt`` is the sample time."""
-        return f"has no size; give one, as in {self.example}" if self.size is None else ""
+        return f"has no size; give one, as in {self.name}=0.5" if self.size is None else ""
 
     @abstractmethod
     def distortion(self, elapsed: Any, before: float) -> tuple[Any, Any]:
@@ -80,6 +85,10 @@ class Kind(ABC):
     def lever(self, values: Any) -> Any:
         """Return what a fault of size 1 adds to a channel that has these values, in its unit."""
         return np.ones_like(values, float)
+
+    def sizes(self, healthy: Array, faulty: Array) -> Array:
+        """Return, sample by sample, the size of this kind that turns the one into the other."""
+        return np.asarray((faulty - healthy) / self.lever(healthy))
 
     def variants(self, count: int) -> list["Kind"]:
         """Return so many faults that a watch for this one promises to find."""

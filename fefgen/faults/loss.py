@@ -40,7 +40,7 @@ class Loss(Kind):
 
     def complaint(self, dt: float | None = None) -> str:
         if not 0 <= self.amount <= 1:
-            return "is the share that is lost; give one from 0 to 1, as 0.2 for 20 %"
+            return "is the share of the signal that is lost; give one from 0 to 1"
         if not -1 < (self.expo or 0) <= 1:
             return "has an expo with which the effect would not rise; give one above -1 and up to 1"
         if (self.full is not None or self.curved) and not self.span > 0:
@@ -75,3 +75,6 @@ class Loss(Kind):
 
     def lever(self, values: Any) -> Any:
         return -self.effect(values)
+
+    def sizes(self, healthy: Array, faulty: Array) -> Array:
+        return np.asarray(1 - self.effect(faulty) / self.effect(healthy))

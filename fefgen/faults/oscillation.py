@@ -24,6 +24,11 @@ class Oscillation(Kind):
         """In Hz."""
         return self.low or 0.0, self.high or 0.0
 
+    @property
+    def frequency(self) -> float:
+        """It is injected as the sine in the geometric middle of its band."""
+        return math.sqrt(math.prod(self.band))
+
     def complaint(self, dt: float | None = None) -> str:
         if self.low is None or self.high is None:
             return f"needs its band in Hz; give it as in {self.example}"
@@ -34,8 +39,7 @@ class Oscillation(Kind):
         return super().complaint()
 
     def distortion(self, elapsed: Any, before: float) -> tuple[Any, Any]:
-        """Act as the sine in the middle of the band."""
-        return Sine(self.size, 1 / math.sqrt(math.prod(self.band))).distortion(elapsed, before)
+        return Sine(self.size, 1 / self.frequency).distortion(elapsed, before)
 
     def variants(self, count: int) -> list[Kind]:
         # Steps of the golden ratio spread any first few of them over the band.

@@ -1,16 +1,21 @@
 """Holding a detector to what its design states, and to no more.
 
-It states that a healthy plant raises no alarm, and that one fault of a watched kind and at least the stated
-size is named within the deadline, with no other. Faults last to the end, so only the first is ever alone.
+It never blames a healthy part. It names a watched channel whose fault has at least the stated effect for as
+long as the deadline, and keeps that alarm through a later fault. A design of format version 2 promised to
+name only the stated kind of fault, and only while that acts alone.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from fefgen.base.arrays import Array
+from fefgen.base.text import counted
 from fefgen.designs.describe import size_text
-from fefgen.designs.design import Design
-from fefgen.hil.injection import Injection
+from fefgen.designs.design import Design, FaultMode
+from fefgen.designs.schema import least_version
+from fefgen.faults.oscillation import Oscillation
 from fefgen.hil.sources import SampleSource
 from fefgen.kernel.kernel import Flag, Status
 
@@ -18,11 +23,14 @@ _UNREADY = {
     Flag.CALIBRATING: "the detector was still calibrating",
     Flag.OUTSIDE_SCHEDULE: "the plant was outside the schedule's range",
     Flag.BLIND: "the detector was blind",
+    Flag.UNEXPLAINED: "the signals were unexplained before it",
 }
+_FULL_SIZE = 1 - 1e-6
+"""A fault of just the stated size must count, however its effect rounds."""
 
 
 class Watched(NamedTuple):
-    """For each step: the board's status and alarm word, and the flags.
+    """For each step: the board's status, alarm word and flags, and each channel before and after its faults.
 
     ``own_alarms`` holds the alarm words of a log with nothing injected. It is None for a plant.
     """
@@ -30,6 +38,8 @@ class Watched(NamedTuple):
     status: np.ndarray
     alarms: np.ndarray
     flags: np.ndarray
+    healthy: Array
+    faulty: Array
     own_alarms: np.ndarray | None
 
 
@@ -42,79 +52,170 @@ class Finding(NamedTuple):
 
 
 def judge_blame(design: Design, source: SampleSource, run: Watched) -> Finding:
-    schedule, steps = source.schedule, len(run.status)
-    order = sorted((onset, index) for index, onset in enumerate(schedule.onsets) if onset < steps)
-    onset = order[0][0] if order else steps
-    # A log may hold faults of its own, so only a plant is known to be healthy.
-    healthy = slice(0, onset if run.own_alarms is None else 0)
-    if run.alarms[healthy].any():
-        step = int(np.flatnonzero(run.alarms)[0])
-        cause = "if the plant is not the one of the design's log, design from a log of this one"
-        return Finding(True, f"{_blames(design, source, run, step)}, with no fault injected; {cause}.", [])
-    ready = (run.status == Status.OK) & (run.flags & Flag.CALIBRATING == 0)
-    warnings = []
-    if steps and not ready.any() and (run.flags & Flag.CALIBRATING).any():
-        warnings.append("The run ended while the detector was still calibrating; give more steps.")
-    if not order:
-        return Finding(bool(ready[healthy].any()), "", warnings)
-
-    later = [start for start in source.starts if start > onset] + [start for start, _ in order[1:]]
-    alone, injection = slice(onset, min([*later, steps])), schedule.injections[order[0][1]]
-    if order[1:]:
-        second = source.times[order[1][0]]
-        warnings.append(f"A detector names one fault at a time, so nothing is judged from {second:g} s on.")
-    names = [fault.name for fault in design.faults]
-    if injection.channel not in names or alone.stop == onset:
-        return Finding(False, "", warnings)
-    fault, failure = names.index(injection.channel), ""
-    if not (excuse := _not_stated(design, fault, injection) or _not_ready(run, alone)):
-        failure, excuse = _outcome(design, source, run, alone, fault, injection)
-    if excuse:
-        warnings.append(f"The fault {injection} is not judged, as {excuse}.")
-    return Finding(not excuse, failure, warnings)
+    return _Judge(design, source, run).finding()
 
 
-def _not_stated(design: Design, fault: int, injection: Injection) -> str:
-    assert design.detector
-    mode, size = design.modes[fault], design.detector.watches[fault].size
-    if injection.kind != mode.kind or (injection.zero or 0.0) != mode.zero:
-        zero = f" with zero={mode.zero:g}" if mode.kind == "loss" else ""
-        return f"the detector watches that channel for a {mode.kind}{zero}"
-    if abs(injection.size or 0.0) < size:
-        return f"it is smaller than the stated {size_text(mode, size)}"
-    return "its verdict is poor" if design.faults[fault].verdict == "poor" else ""
+class _Judge:
+    """A failed part is a channel, known here by the index of the first injection on it."""
 
-
-def _not_ready(run: Watched, alone: slice) -> str:
-    if run.own_alarms is not None and run.own_alarms[alone].any():
-        return "the log raises an alarm of its own"
-    if run.status[alone.start] == Status.SETTLING:
-        return "the detector was still settling"
-    # The fault's own first sample may set a flag, and that excuses nothing.
-    before = int(run.flags[max(alone.start - 1, 0)])
-    return next((state for flag, state in _UNREADY.items() if before & flag), "")
-
-
-def _outcome(
-    design: Design, source: SampleSource, run: Watched, alone: slice, fault: int, injection: Injection
-) -> tuple[str, str]:
-    """Return a sentence if the fault was named wrongly or not in time, or else why it is too soon to say."""
-    assert design.detector
-    alarms, deadline = run.alarms[alone], design.detector.deadline
-    if len(wrong := np.flatnonzero((alarms != 0) & (alarms != 1 << fault))):
-        return (
-            f"{_blames(design, source, run, alone.start + int(wrong[0]))}, but the fault is {injection}.",
-            "",
+    def __init__(self, design: Design, source: SampleSource, run: Watched) -> None:
+        assert design.detector
+        self.design, self.source, self.run, self.schedule = design, source, run, source.schedule
+        self.deadline, self.any_kind = design.detector.deadline, least_version(design) > 2
+        self.simultaneous = getattr(design.options, "simultaneous", None) or 1
+        self.watches = {mode.column: (bit, mode) for bit, mode in enumerate(design.modes)}
+        onsets, self.steps = self.schedule.onsets, len(run.status)
+        self.begun = sorted(
+            (i for i, onset in enumerate(onsets) if onset < self.steps), key=onsets.__getitem__
         )
-    unnamed = slice(0, int(np.flatnonzero(alarms)[0]) if alarms.any() else None)
-    # Time in which the log has no samples is not held against the detector.
-    waited = np.count_nonzero(source.present[alone][unnamed]) * source.dt
-    if waited > deadline > 0:
-        return f"The detector did not name the fault {injection} within its deadline of {deadline:.3g} s.", ""
-    return "", "" if alarms.any() else f"it ended before the deadline of {deadline:.3g} s"
+        columns = [self.schedule.columns[index] for index in self.begun]
+        self.parts = [self.begun[columns.index(column)] for column in dict.fromkeys(columns)]
+        self.known = self._known()
+
+    def _known(self) -> slice:
+        """Return the steps in which only the injected faults act. A log may hold faults of its own."""
+        if self.run.own_alarms is None:
+            return slice(0, self.steps)
+        onset = self.schedule.onsets[self.parts[0]] if self.parts else self.steps
+        # The log's own fault began up to a deadline before its alarm.
+        lead = round(self.deadline / self.source.dt)
+        own = np.flatnonzero(self.run.own_alarms[onset:])
+        return slice(onset, onset + max(int(own[0]) - lead, 0) if len(own) else self.steps)
+
+    def finding(self) -> Finding:
+        run, warnings = self.run, []
+        ready = (run.status == Status.OK) & (run.flags & Flag.CALIBRATING == 0)
+        if not ready.any() and (run.flags & Flag.CALIBRATING).any():
+            warnings.append("The run ended while the detector was still calibrating; give more steps.")
+        if self.parts and self.known.stop < self.steps:
+            warnings.append(
+                "The log raises an alarm of its own, so nothing is judged from "
+                f"{self.source.times[self.known.stop]:g} s on."
+            )
+        failures, judged = [self._wrong_blame()], not self.parts and bool(ready[self.known].any())
+        for rank, index in enumerate(self.parts):
+            if self.schedule.columns[index] in self.watches:
+                failure, excuse = self._naming(rank, index)
+                failures.append(failure)
+                judged |= rank == 0 and not excuse
+                if excuse:
+                    warnings.append(
+                        f"The fault {self.schedule.injections[index]} need not be named, as {excuse}."
+                    )
+        failure = next(filter(None, failures), "")
+        return Finding(judged or bool(failure), failure, warnings)
+
+    def _wrong_blame(self) -> str:
+        healthy = self.run.alarms.astype(np.int64)
+        for index in self.parts:
+            if watch := self.watches.get(self.schedule.columns[index]):
+                healthy[self.schedule.onsets[index] :] &= ~(1 << watch[0])
+        if not len(wrong := self.known.start + np.flatnonzero(healthy[self.known])):
+            return ""
+        step = int(wrong[0])
+        names = [fault.name for bit, fault in enumerate(self.design.faults) if healthy[step] >> bit & 1]
+        whom, time = " and ".join(names) or "an unknown fault", self.source.times[step]
+        blame = f"The detector blames {whom} at {time:g} s"
+        if acting := [
+            str(self.schedule.injections[i]) for i in self.begun if self.schedule.onsets[i] <= step
+        ]:
+            return f"{blame}, but the {'faults are' if acting[1:] else 'fault is'} {' and '.join(acting)}."
+        return (
+            f"{blame}, with no fault injected; "
+            "if the plant is not the one of the design's log, design from a log of this one."
+        )
+
+    def _naming(self, rank: int, index: int) -> tuple[str, str]:
+        """Return a sentence if a part was not named in time or its alarm was lost, or else any excuse."""
+        schedule, onset = self.schedule, self.schedule.onsets[index]
+        injection, (bit, mode) = schedule.injections[index], self.watches[schedule.columns[index]]
+        # A restart forgets every alarm.
+        end = min([self.known.stop, *(start for start in self.source.starts if start > onset)])
+        rivals = (self.parts if self.any_kind else self.begun)[self.simultaneous :]
+        crowded = min([end, *(schedule.onsets[other] for other in rivals)])
+        if end <= onset:
+            return "", "the log raises an alarm of its own"
+        if crowded <= onset:
+            faults = "one fault" if self.simultaneous == 1 else counted(self.simultaneous, "fault")
+            return "", f"the detector names {faults} at a time"
+        if excuse := self._not_stated(index, bit, mode) or self._not_ready(onset):
+            return "", excuse
+        raised = (self.run.alarms[onset:end] >> bit & 1).astype(bool)
+        effects = [effect[onset:end] for effect in self._effects(mode)]
+        named = int(raised.argmax()) if raised.any() else len(raised)
+        unnamed = min(named, crowded - onset)
+        if 0 < self.deadline < max(_longest(effect[:unnamed]) for effect in effects) * self.source.dt:
+            deadline = f"its deadline of {self.deadline:.3g} s"
+            return f"The detector did not name the fault {injection} within {deadline}.", ""
+        if named == len(raised):
+            return "", self._why_unnamed(mode, effects, unnamed)
+        # An alarm may end with its fault's effect, as when a stuck sensor reads true again.
+        lasting = np.any([~(effect < _FULL_SIZE) for effect in effects], axis=0)
+        cleared = onset + 1 + np.flatnonzero(raised[:-1] & ~raised[1:] & lasting[1:])
+        for other in self.parts[rank + 1 :] if self.any_kind else ():
+            if len(later := cleared[cleared >= schedule.onsets[other]]):
+                return (
+                    f"The detector clears the alarm of {mode.name} at {self.source.times[later[0]]:g} s, "
+                    f"after the fault {schedule.injections[other]}, though {injection} lasts."
+                ), ""
+        return "", ""
+
+    def _not_stated(self, index: int, bit: int, mode: FaultMode) -> str:
+        fault = self.schedule.faults[index]
+        if not self.any_kind and (fault.name, fault.numbers.get("zero", 0.0)) != (mode.kind, mode.zero):
+            zero = f" with zero={mode.zero:g}" if mode.kind == "loss" else ""
+            return f"the detector watches that channel for {mode.way.article}{zero}"
+        return "its verdict is poor" if self.design.faults[bit].verdict == "poor" else ""
+
+    def _not_ready(self, onset: int) -> str:
+        if self.run.status[onset] == Status.SETTLING:
+            return "the detector was still settling"
+        # The fault's own first sample may set a flag, and that excuses nothing.
+        before = int(self.run.flags[max(onset - 1, 0)])
+        return next((state for flag, state in _UNREADY.items() if before & flag), "")
+
+    def _effects(self, mode: FaultMode) -> Iterator[Array]:
+        """Yield a channel's fault at each step over the stated size, for each way and sign that is watched.
+
+        NaN stands where a step shows nothing: the log has no sample, or there is no command to lose.
+        """
+        healthy, faulty = self.run.healthy[:, mode.column], self.run.faulty[:, mode.column]
+        for way in mode.ways:
+            if isinstance(way, Oscillation):
+                yield (
+                    np.where(self.source.present[: self.steps], self._in_band(mode, way), np.nan) / way.amount
+                )
+                continue
+            with np.errstate(all="ignore"):
+                sizes = way.sizes(healthy, faulty) / way.amount
+            # What swings may be averaged away, so the size or else the error must keep its sign.
+            for signed in sizes, np.copysign(sizes, faulty - healthy):
+                yield from (signed, -signed)
+
+    def _in_band(self, mode: FaultMode, way: Oscillation) -> Array:
+        """Return the largest amplitude that is injected within a band at each step."""
+        amplitudes, (low, high) = np.zeros(self.steps), way.band
+        for index in self.begun:
+            fault, since = self.schedule.faults[index], slice(self.schedule.onsets[index], None)
+            frequency = fault.frequency or 0.0
+            if (
+                self.schedule.columns[index] == mode.column
+                and low * _FULL_SIZE <= frequency <= high / _FULL_SIZE
+            ):
+                amplitudes[since] = np.maximum(amplitudes[since], abs(fault.amount))
+        return amplitudes
+
+    def _why_unnamed(self, mode: FaultMode, effects: list[Array], steps: int) -> str:
+        if not any((effect[:steps] >= _FULL_SIZE).any() for effect in effects):
+            stated = (
+                size_text(mode, mode.way.size) if len(mode.ways) == 1 else " or ".join(map(str, mode.ways))
+            )
+            band = " within its band" * any(isinstance(way, Oscillation) for way in mode.ways)
+            return f"its effect is smaller than the stated {stated}{band}"
+        return f"it ended, shrank or was joined by another before the deadline of {self.deadline:.3g} s"
 
 
-def _blames(design: Design, source: SampleSource, run: Watched, step: int) -> str:
-    word = int(run.alarms[step])
-    names = [fault.name for index, fault in enumerate(design.faults) if word >> index & 1]
-    return f"The detector blames {' and '.join(names) or 'an unknown fault'} at {source.times[step]:g} s"
+def _longest(effect: Array) -> int:
+    """Return the most steps in a row at which a fault has its stated size. A NaN is passed over."""
+    breaks = np.flatnonzero(np.r_[True, ~(effect[~np.isnan(effect)] >= _FULL_SIZE), True])
+    return int(np.diff(breaks).max()) - 1

@@ -1,26 +1,22 @@
-"""Faults to inject: what they are, how they are spelled, and what they do to a channel."""
+"""Faults to inject: a kind of `fefgen.faults`, on a channel, from a time on."""
 
 import math
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Literal, get_args
+from typing import Any
 
 import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.designs.design import Channel, Design
+from fefgen.faults import KINDS
+from fefgen.faults.kind import Kind, exact
+from fefgen.faults.spelling import kind_of, split_spelling
 from fefgen.logs.names import Directory, Heading
 
-Kind = Literal["bias", "ramp", "sine", "stuck", "loss"]
-
-_SPELLING = re.compile(
-    r"(?P<channel>.+):\s*(?P<kind>\w+)\s*(=(?P<size>[^,@:]+))?"
-    r"(,\s*period\s*=(?P<period>[^,@:]+))?(,\s*zero\s*=(?P<zero>[^,@:]+))?@(?P<start>[^@:]+)",
-    re.DOTALL,
-)
+_OWN_FIELDS = ("size", "period", "zero")
 
 
 @dataclass(frozen=True)
@@ -38,6 +34,7 @@ class Injection:
         With ``t`` the seconds since ``start``, the value ``v`` becomes: "bias" ``v + size``;
         "ramp" ``v + size t``; "sine" ``v + size sin(2 pi t / period)``; "loss"
         ``zero + (1 - size) (v - zero)``; "stuck" ``size``, or without one the value of the sample before.
+        An "oscillation" is the sine in the geometric middle of its band.
     size
         In the channel's unit; per second for a ramp; a share from 0 to 1 for a loss.
     start
@@ -46,7 +43,9 @@ class Injection:
         Seconds. Only for a sine.
     zero
         The value at which the channel does nothing, such as 1000 for a PWM motor. Only for a loss.
-        By default that of the design, if it watches this channel for a loss, or else 0.
+        By default the zero and the thrust curve with which the design watches this channel, or else 0.
+    numbers
+        The kind's other numbers: ``full`` and ``expo`` of a loss, ``low`` and ``high`` of an oscillation.
 
     Examples
     --------
@@ -55,66 +54,67 @@ class Injection:
     """
 
     channel: str
-    kind: Kind
+    kind: str
     size: float | None = None
     start: float = 0.0
     period: float | None = None
     zero: float | None = None
+    numbers: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        fault = f"The {self.kind} fault on {self.channel}"
-        if self.kind not in get_args(Kind):
-            raise InputError(f"There is no fault {self.kind!r}; choose from {', '.join(get_args(Kind))}.")
-        for name in "size", "start", "period", "zero":
-            value = getattr(self, name)
-            if value is None and name != "start":
-                continue
-            if not isinstance(value, Real) or not math.isfinite(value):
-                raise InputError(f"{fault} has the {name} {value!r}; give a finite number.")
-            object.__setattr__(self, name, float(value))
-        if self.size is None and self.kind != "stuck":
-            raise InputError(f"{fault} has no size; give one, as in {self.kind}=0.5.")
-        if self.kind == "loss" and not 0 <= (self.size or 0) <= 1:
-            raise InputError(f"{fault} is the share of the signal that is lost; give one from 0 to 1.")
-        if self.kind == "sine" and not (self.period or 0) > 0:
-            raise InputError(f"{fault} needs a period above 0 seconds; give one, as in sine=0.5,period=10.")
-        if self.kind != "sine" and self.period is not None:
-            raise InputError(f"{fault} has a period, which only a sine takes; leave it out.")
-        if self.kind != "loss" and self.zero is not None:
-            raise InputError(f"{fault} has a zero, which only a loss takes; leave it out.")
+        if not isinstance(self.kind, str) or self.kind not in KINDS:
+            raise InputError(f"There is no fault {self.kind!r}; choose from {', '.join(sorted(KINDS))}.")
+        fault = self.fault
+        if not isinstance(self.start, Real) or not math.isfinite(self.start):
+            raise InputError(f"{self._subject} has the start {self.start!r}; give a finite number.")
+        numbers = {"size": fault.size} | fault.numbers
+        own = {name: numbers.pop(name, None) for name in _OWN_FIELDS}
+        vars(self).update(own, start=float(self.start), numbers=numbers)
+
+    @property
+    def _subject(self) -> str:
+        return f"The {self.kind} fault on {self.channel}"
+
+    @property
+    def fault(self) -> Kind:
+        """What it does to its channel."""
+        own = {name: getattr(self, name) for name in _OWN_FIELDS if getattr(self, name) is not None}
+        return kind_of(self.kind, {**self.numbers, **own}, self._subject)
 
     def __str__(self) -> str:
-        size = "" if self.size is None else f"={self.size:.15g}"
-        period = "" if self.period is None else f",period={self.period:.15g}"
-        zero = "" if self.zero is None else f",zero={self.zero:.15g}"
-        return f"{self.channel}:{self.kind}{size}{period}{zero}@{self.start:.15g}"
+        return f"{self.channel}:{self.fault}@{exact(self.start)}"
 
 
 def parse_injection(text: str) -> Injection:
-    """Read ``CHANNEL:KIND[=SIZE][,period=SECONDS][,zero=VALUE]@START``. A name may hold any character."""
-    unreadable = InputError(
-        f"Cannot read the fault {text!r}; write CHANNEL:KIND=SIZE@SECONDS, as in pitch:bias=0.5@30, "
-        "pitch:sine=0.5,period=10@30, motor:loss=0.2,zero=1000@30 or pitch:stuck@30."
-    )
-    if not (match := _SPELLING.fullmatch(text)):
-        raise unreadable
+    """Read ``CHANNEL:KIND[=SIZE][,KEY=VALUE]...@START``. A name may hold any character."""
+    spelling, _, start = text.rpartition("@")
     try:
-        numbers = {name: float(match[name]) for name in ("size", "start", "period", "zero") if match[name]}
-    except ValueError as error:
-        raise unreadable from error
-    return Injection(match["channel"], match["kind"], **numbers)  # type: ignore[arg-type]
+        (channel, kind, numbers), seconds = split_spelling(spelling), float(start)
+    except ValueError:
+        channel = None
+    if not channel:
+        raise InputError(
+            f"Cannot read the fault {text!r}; write CHANNEL:KIND=SIZE@SECONDS, as in pitch:bias=0.5@30, "
+            "pitch:sine=0.5,period=10@30, motor:loss=0.2,zero=1000@30 or pitch:stuck@30."
+        )
+    return Injection(channel, kind, start=seconds, numbers=numbers)
 
 
-def with_zero_of(design: Design, injection: Injection) -> Injection:
-    """Give a loss that names no zero the one with which the design watches its channel."""
+def as_watched(design: Design, injection: Injection) -> Injection:
+    """Complete a fault from the way in which the design watches for it. Its own zero asks for no curve."""
     column = _column(injection, design.channels)
-    zero = next((mode.zero for mode in design.modes if mode.column == column), 0.0)
-    unsaid = injection.kind == "loss" and injection.zero is None
-    return replace(injection, zero=zero) if unsaid and zero else injection
+    for way in (way for mode in design.modes if mode.column == column for way in mode.ways):
+        if way.name == injection.kind and injection.zero is None:
+            known = {key: value for key, value in way.numbers.items() if value or key != "zero"}
+            return replace(injection, numbers={**known, **injection.numbers})
+    return injection
 
 
 class Schedule:
-    """The injections of a run, each with its channel's column and its first step."""
+    """The injections of a run, each with its channel's column and its first step.
+
+    Faults on one channel act in turn. Each step begins with `begin`.
+    """
 
     def __init__(
         self, injections: Sequence[Injection], channels: Sequence[Channel], times: Array, dt: float
@@ -125,32 +125,48 @@ class Schedule:
             for injection, column in zip(injections, self.columns, strict=True)
         )
         self.onsets = [_onset(injection, times, dt) for injection in injections]
-        self._width, self._times, self._dt = len(channels), times, dt
-        self._held: dict[int, float] = {}
+        self.faults = [injection.fault for injection in injections]
+        self._times, self._dt = times, dt
+        self._step, self._before = 0, np.zeros(len(injections))
 
-    def distortion(self, step: int, previous: Array) -> tuple[Array, Array]:
-        """Return ``gain, bias`` such that each channel's value ``v`` becomes ``gain v + bias``.
-
-        ``previous`` holds the distorted values of the step before. Faults on one channel act in turn.
-        """
-        gain, bias = np.ones(self._width), np.zeros(self._width)
-        for index, fault in enumerate(self.injections):
-            column, onset, size = self.columns[index], self.onsets[index], fault.size or 0.0
-            if step < onset:
-                continue
+    def begin(self, step: int, previous: Array) -> None:
+        """``previous`` holds each channel's faulty value at the step before."""
+        self._step = step
+        for index, onset in enumerate(self.onsets):
             if step == onset:
-                self._held[index] = previous[column] if fault.size is None else size
-            elapsed = (step - onset) * self._dt + float(self._times[onset]) - fault.start
-            if fault.kind == "stuck":
-                gain[column], bias[column] = 0.0, self._held[index]
-            elif fault.kind == "loss":
-                gain[column] *= 1 - size
-                bias[column] = (1 - size) * bias[column] + size * (fault.zero or 0.0)
-            elif fault.period:
-                bias[column] += size * math.sin(math.tau * elapsed / fault.period)
-            else:
-                bias[column] += size * elapsed if fault.kind == "ramp" else size
-        return gain, bias
+                self._before[index] = previous[self.columns[index]]
+
+    def elapsed(self, index: int, step: Any) -> Any:
+        onset = self.onsets[index]
+        return (step - onset) * self._dt + float(self._times[onset]) - self.injections[index].start
+
+    def _acting(self, places: Sequence[int]) -> Iterator[tuple[Kind, int, tuple[float, float]]]:
+        """Yield the faults that have begun. ``places`` holds the design's column of each value at hand."""
+        for index, (fault, column) in enumerate(zip(self.faults, self.columns, strict=True)):
+            if self._step >= self.onsets[index] and column in places:
+                yield fault, places.index(column), (self.elapsed(index, self._step), self._before[index])
+
+    def faulty(self, values: Array, places: Sequence[int]) -> Array:
+        """Return what sensors read of these values, or what actuators make of these commands."""
+        values = np.array(values)
+        for fault, place, moment in self._acting(places):
+            values[place] = fault.faulty(values[place], *moment)
+        return values
+
+    def commanded(self, values: Array, places: Sequence[int]) -> Array:
+        """Return the commands of which the actuators make these values."""
+        values = np.array(values)
+        for fault, place, moment in reversed([*self._acting(places)]):
+            values[place] = fault.commanded(values[place], *moment)
+        return values
+
+    def distortion(self, places: Sequence[int]) -> tuple[Array, Array]:
+        """Return ``gain, bias`` such that linear faults turn each value ``v`` into ``gain v + bias``."""
+        gains, biases = np.ones(len(places)), np.zeros(len(places))
+        for fault, place, moment in self._acting(places):
+            gain, bias = fault.distortion(*moment)
+            gains[place], biases[place] = gain * gains[place], gain * biases[place] + bias
+        return gains, biases
 
 
 def _column(injection: Injection, channels: Sequence[Channel]) -> int:
@@ -171,6 +187,6 @@ def _onset(injection: Injection, times: Array, dt: float) -> int:
             f"The fault {injection} starts outside the run, which lasts from {times[0]:.15g} to "
             f"{times.max():.15g} s; choose another time or more steps."
         )
-    if injection.period is not None and injection.period <= 2 * dt:
-        raise InputError(f"The sine {injection} is too fast to sample; give it a period above {2 * dt:g} s.")
+    if complaint := injection.fault.complaint(dt):
+        raise InputError(f"The {injection.kind} {injection} {complaint}.")
     return int(reached.argmax())

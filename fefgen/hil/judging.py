@@ -8,7 +8,7 @@ from fefgen.base.arrays import Array, bits
 from fefgen.base.text import counted
 from fefgen.codegen.folder import Folder
 from fefgen.designs.describe import duration, poor_warnings
-from fefgen.designs.design import Design
+from fefgen.designs.design import Design, through_curves
 from fefgen.hil.blame import Watched, judge_blame
 from fefgen.hil.loop import Recording
 from fefgen.hil.result import Detection, HilResult, Timing
@@ -47,7 +47,7 @@ def judge(
 
     estimates = _estimates(emitted, rows, spans)
     alarms = (rows["alarms"][:, None] >> np.arange(kernel.nf, dtype=np.uint32) & 1).astype(np.int8)
-    faults, unexpected, warnings = _detections(emitted, source, rows, estimates, alarms)
+    faults, unexpected, warnings = _detections(emitted, source, rows, estimates, alarms, flags)
     if unsent:
         warnings.append(
             f"The firmware's harness sends no {' or '.join(unsent)}, so those shown are the reference's; "
@@ -56,7 +56,8 @@ def judge(
     blame_judged = None
     if design.detector:
         own = _expected(kernel, source.values, spans).alarms if isinstance(source, Replay) else None
-        finding = judge_blame(design, source, Watched(rows["status"], rows["alarms"], flags, own))
+        signals = rows["healthy"], rows["healthy"] + rows["fault"]
+        finding = judge_blame(design, source, Watched(rows["status"], rows["alarms"], flags, *signals, own))
         blame_judged, warnings = finding.judged, warnings + finding.warnings
         failures |= {"blame": finding.failure} if finding.failure else {}
     counts = recording.identity is not None and recording.identity.counts_cycles and len(rows) > 0
@@ -67,6 +68,11 @@ def judge(
         warnings.append(f"The filter refused {counted(unusable, 'sample')} as {causes}.")
     if outside := int(np.count_nonzero(flags & Flag.OUTSIDE_SCHEDULE)):
         warnings.append(f"The plant was outside the schedule's range for {duration(design, outside)}.")
+    if len(odd := np.flatnonzero(flags & Flag.UNEXPLAINED)):
+        warnings.append(
+            f"The signals were unexplained for {duration(design, len(odd))}, "
+            f"first at {source.times[odd[0]]:g} s."
+        )
     if missed := int(rows["late"].sum()):
         warnings.append(f"{missed:,} of {len(rows):,} replies came after the next sample was due.")
     deviation, without_feedback = _deviations(design, source, rows, feedback)
@@ -140,11 +146,19 @@ def _estimates(emitted: Folder, rows: np.ndarray, spans: list[slice]) -> Array:
 
 
 def _detections(
-    emitted: Folder, source: SampleSource, rows: np.ndarray, estimates: Array, alarms: np.ndarray
+    emitted: Folder,
+    source: SampleSource,
+    rows: np.ndarray,
+    estimates: Array,
+    alarms: np.ndarray,
+    flags: np.ndarray,
 ) -> tuple[tuple[Detection, ...], int, list[str]]:
     """Return what became of each injection, the number of alarms that none explains, and warnings."""
     design, schedule, rises = emitted.design, source.schedule, np.diff(alarms, axis=0, prepend=0) > 0
-    detections, unexplained, warnings = [], rises.copy(), []
+    detections, unexpected, warnings = [], rises.copy(), []
+    flagged = np.diff((flags & Flag.UNEXPLAINED).astype(int), prepend=0) > 0
+    # A command with a thrust curve is estimated in units of its effect.
+    healthy, faulty = (through_curves(design.modes, rows["healthy"] + share) for share in (0, rows["fault"]))
     for injection, column, onset in zip(schedule.injections, schedule.columns, schedule.onsets, strict=True):
         rmse = time_to_alarm = loss = None
         blamed = dict.fromkeys(design.faults[index].name for index in np.nonzero(rises[onset:])[1])
@@ -152,8 +166,8 @@ def _detections(
             warnings.append(f"The design estimates no fault on {injection.channel}.")
         elif onset < len(rows):
             index = design.fault_columns.index(column)
-            rmse = _rms(estimates[onset:, index] - rows["fault"][onset:, column])
-            unexplained[onset:, index] = False
+            rmse = _rms(estimates[onset:, index] - (faulty - healthy)[onset:, column])
+            unexpected[onset:, index] = False
             if design.faults[index].kind == "loss" and (named := alarms[onset:, index] != 0).any():
                 loss = float(np.median(rows["losses"][onset:, index][named]))
             if rows["status"][onset] == Status.SETTLING and not design.detector:
@@ -168,8 +182,9 @@ def _detections(
                 time_to_alarm = int(rises[onset:, index].argmax()) * source.dt
             else:
                 warnings.append(f"The fault {injection} raised no alarm.")
-        detections.append(Detection(injection, rmse, time_to_alarm, tuple(blamed), loss))
-    return tuple(detections), int(unexplained.sum()), warnings
+        time_to_flag = int(flagged[onset:].argmax()) * source.dt if flagged[onset:].any() else None
+        detections.append(Detection(injection, rmse, time_to_alarm, tuple(blamed), loss, time_to_flag))
+    return tuple(detections), int(unexpected.sum()), warnings
 
 
 def _deviations(
@@ -222,6 +237,8 @@ def _trace(
             (f"{fault.name}_{one.noun}", rows[one.name][:, index]) for one in outputs if index in one.faults
         ]
     columns += [(name, rows[name]) for name in ("status", *(one.name for one in outputs[1:] if not one.real))]
+    if isinstance(source, Simulation) and source.route_errors:
+        columns += [("route_error", np.array(source.route_errors[: len(rows)]))]
     columns += [("mismatch", wrong.astype(np.int8))]
     columns += [("retries", rows["retries"]), ("round_trip", rows["round_trip"])]
     columns += [("cycles", rows["cycles"])] if rows["cycles"].any() else []

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fefgen.base.arrays import Array
 from fefgen.base.progress import Progress
 from fefgen.codegen.folder import Folder
 from fefgen.hil.line import BoardError, Line
 from fefgen.hil.link import Link
 from fefgen.hil.protocol import Harness, Identity, answer_fields
-from fefgen.hil.sources import DivergenceError, Sample, SampleSource
+from fefgen.hil.sources import DivergenceError, Sample, SampleSource, Simulation
 from fefgen.kernel.kernel import Kernel, Status
 
 _PROGRESS_SECONDS = 0.1
@@ -33,6 +34,20 @@ def _row_dtype(kernel: Kernel) -> np.dtype:
     return np.dtype([*signals, *timing, *answer_fields(kernel)])
 
 
+def _feed_back(answer: np.void, kernel: Kernel, source: SampleSource, columns: list[int]) -> Array:
+    """Pass on the board's own figures, and only those that it calls valid. Return what to subtract."""
+    correction, losses = np.zeros((2, kernel.nz))
+    if answer["status"] != Status.OK or not np.isfinite(answer["f"]).all():
+        return correction
+    correction[columns] = kernel.decode(answer["f"])
+    if isinstance(source, Simulation) and source.allocated and "losses" in (answer.dtype.names or ()):
+        blamed = int(answer["alarms"]) >> np.arange(kernel.nf) & 1
+        losses[columns] = blamed * np.nan_to_num(answer["losses"]).clip(-1, 1)
+        source.reallocate(losses)
+        correction[source.allocated] = 0.0
+    return correction
+
+
 def record(
     line: Line,
     emitted: Folder,
@@ -47,7 +62,8 @@ def record(
     kernel, link = emitted.kernel, Link(line, timeout)
     harness, starts = Harness(link, emitted), set(source.starts)
     recording, done = Recording(np.zeros(len(source.times), _row_dtype(kernel))), 0
-    correction, corrected = np.zeros(kernel.nz), list(emitted.design.fault_columns)
+    correction: Array = np.zeros(kernel.nz)
+    corrected = list(emitted.design.fault_columns)
     try:
         progress("Waiting for the board", 0.0)
         recording.identity = harness.greet()
@@ -68,9 +84,7 @@ def record(
             recording.rows[step] = (*sample, link.retries, link.round_trip, late, *answer.item(), *unsent)
             recording.retries, done = recording.retries + link.retries, step + 1
             if feedback:
-                # The board's own estimates, and only those that it calls valid.
-                usable = answer["status"] == Status.OK and np.isfinite(answer["f"]).all()
-                correction[corrected] = kernel.decode(answer["f"]) if usable else 0.0
+                correction = _feed_back(answer, kernel, source, corrected)
             if now > reported + _PROGRESS_SECONDS:
                 progress("Running", done / len(source.times))
                 reported = now

@@ -33,6 +33,8 @@ class Detection:
         The faults whose alarms rose from then on, in the order of their first rise.
     loss
         The median share that was read while a loss of this channel was blamed. None if none was.
+    time_to_unexplained
+        Seconds from the fault's first sample until the flag ``UNEXPLAINED`` rose. None if it did not rise.
     """
 
     injection: Injection
@@ -40,6 +42,7 @@ class Detection:
     time_to_alarm: float | None
     blamed: tuple[str, ...] = ()
     loss: float | None = None
+    time_to_unexplained: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +88,8 @@ class HilResult:
     trace
         An array with a value per step for each column of the trace file.
     blame_judged
-        Whether a detector was judged on the first injected fault, or without one on a healthy plant.
-        None for any other design.
+        Whether a detector was held to naming the first injected fault, or without one to silence on a
+        healthy plant, or else failed. None for any other design.
     """
 
     name: str

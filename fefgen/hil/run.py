@@ -11,7 +11,7 @@ from fefgen.base.limits import check_whole
 from fefgen.base.progress import Progress, silent
 from fefgen.codegen.folder import open_folder
 from fefgen.hil.emulation import emulated_line
-from fefgen.hil.injection import Injection, parse_injection, with_zero_of
+from fefgen.hil.injection import Injection, as_watched, parse_injection
 from fefgen.hil.judging import judge
 from fefgen.hil.line import serial_line
 from fefgen.hil.loop import record
@@ -50,7 +50,7 @@ def run_hil(
 
     Give ``port`` or ``board``, and ``log`` or ``plant``. The filter starts with ``NAME_init_at`` on
     the first sample, and a log's gaps reach it as they do in `estimate`. A detector must also name an
-    injected fault as its design states, and raise no alarm on a healthy plant.
+    injected fault as its design states, and blame no healthy part.
 
     Parameters
     ----------
@@ -64,14 +64,14 @@ def run_hil(
     log
         Anything that `read` takes, holding the design's channels.
     plant
-        "quadcopter", "vtol", "tank" or "tank-nmp", the path of a plant file, or any `Plant`.
+        "quadcopter", "hexacopter", "vtol", "tank" or "tank-nmp", the path of a plant file, or any `Plant`.
     steps
         How many samples to run. By default the whole log, or 1,000 of a plant.
     inject
         Faults, each an `Injection` or its spelling, such as "pitch:bias=0.5@30".
     feedback
         Take the board's latest estimates off the plant's commands, and off the measurements that its
-        controller sees.
+        controller sees. The hexacopter's allocation is told a detector's losses instead.
     paced
         Send a sample every sample time and count the late replies, instead of running in lock step.
     seed
@@ -136,7 +136,7 @@ def run_hil(
     injections = [fault if isinstance(fault, Injection) else parse_injection(str(fault)) for fault in faults]
 
     emitted = open_folder(folder, name)
-    injections = [with_zero_of(emitted.design, injection) for injection in injections]
+    injections = [as_watched(emitted.design, injection) for injection in injections]
     source: SampleSource
     if plant is None:
         source = Replay(emitted.design, log, steps, injections, reading | {"progress": progress})

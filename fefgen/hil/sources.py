@@ -20,12 +20,15 @@ from fefgen.hil.plant import LinearSimulation, Plant
 from fefgen.hil.plant_file import load_plant
 from fefgen.logs.log import Log
 from fefgen.plants.benchmarks import PLANTS
+from fefgen.plants.hexacopter import Hexacopter
 from fefgen.plants.linear import LinearPlant
 from fefgen.plants.multirotor import Multirotor
 
-_QUADCOPTER = "quadcopter"
+_MULTIROTORS: dict[str, Callable[[int], Multirotor]] = {"quadcopter": Multirotor, "hexacopter": Hexacopter}
 _PLANT_STEPS = 1000
 _BLOCK_ROWS = 4096
+_LINEAR = 1e-9
+"""Of a signal. A linear fault departs from its gain and bias only by rounding."""
 _DIVERGED = 1e6
 """A model has run away once a signal is this many times the largest value in the design's logs."""
 
@@ -86,17 +89,20 @@ class Replay:
             self.notes += (f"The log's gaps were sent as {counted(missing, 'sample')} to refuse.",)
         self.schedule = Schedule(injections, design.channels, self.times, self.dt)
         self._nu, self._previous = len(design.inputs), self.values[0]
-        for fault, column in zip(injections, self.schedule.columns, strict=True):
-            if column < self._nu and (fault.kind == "stuck" or (fault.kind, fault.size) == ("loss", 1)):
+        for index, injection in enumerate(injections):
+            elapsed = self.schedule.elapsed(index, rows[self.schedule.onsets[index] :])
+            gain, _ = injection.fault.distortion(elapsed, 0.0)
+            if self.schedule.columns[index] < self._nu and not np.all(gain):
                 raise InputError(
-                    f"The fault {fault} cannot go into a log, in which that actuator did move; use --plant."
+                    f"The fault {injection} cannot go into a log, in which that actuator did move; "
+                    "use --plant."
                 )
 
     def sample(self, step: int, correction: Array) -> Sample:
-        gain, bias = self.schedule.distortion(step, self._previous)
+        self.schedule.begin(step, self._previous)
         values, nu = self.values[step], self._nu
-        healthy = np.append((values[:nu] - bias[:nu]) / gain[:nu], values[nu:])
-        faulty = np.append(values[:nu], gain[nu:] * values[nu:] + bias[nu:])
+        healthy = self.schedule.commanded(values, range(nu))
+        faulty = np.append(values[:nu], self.schedule.faulty(values[nu:], range(nu, len(values))))
         if self.present[step]:
             self._previous = faulty
         return Sample(np.append(healthy[:nu], faulty[nu:]), faulty - healthy, healthy)
@@ -114,7 +120,11 @@ def _blocks(design: Design, log: Log, steps: int | None) -> Iterator[tuple[int |
 
 
 class Simulation:
-    """A plant under its controller. A model may have channels that the design does not use."""
+    """A plant under its controller. A model may have channels that the design does not use.
+
+    ``allocated`` holds the columns whose losses the plant's allocation can allow for, and ``route_errors``
+    a multirotor's distance from its route at each step.
+    """
 
     starts: tuple[int, ...] = (0,)
 
@@ -143,19 +153,26 @@ class Simulation:
         else:
             raise InputError("The plant is no name or path, and lacks measure, control or step; add them.")
         self._plant, self._previous = plant, self._rest[self._columns]
+        known = {place: column for column, place in enumerate(self._columns.tolist())}
+        self._places = [known.get(place, -1) for place in range(len(self._rest))]
+        self.route_errors: list[float] = []
+        watched = [mode.column for mode in design.modes if mode.actuator and mode.kind == "loss"]
+        self.allocated = watched if isinstance(plant, Hexacopter) else []
         self.times: Array = np.arange(steps or _PLANT_STEPS, dtype=np.float64) * self.dt
         self.present = np.ones(len(self.times), bool)
         self.schedule = Schedule(injections, self._channels, self.times, self.dt)
 
     def sample(self, step: int, correction: Array) -> Sample:
-        gain, bias, offset = np.ones_like(self._rest), np.zeros_like(self._rest), np.zeros_like(self._rest)
-        gain[self._columns], bias[self._columns] = self.schedule.distortion(step, self._previous)
+        self.schedule.begin(step, self._previous)
+        offset = np.zeros_like(self._rest)
         offset[self._columns] = correction
-        plant, nu = self._plant, self._nu
-        y = _signals(plant.measure(), len(gain) - nu, "measure")
-        if isinstance(plant, LinearSimulation) and plant.has_feedthrough:
+        plant, nu, places = self._plant, self._nu, self._places
+        y = _signals(plant.measure(), len(places) - nu, "measure")
+        looped = isinstance(plant, LinearSimulation) and plant.has_feedthrough
+        if isinstance(plant, LinearSimulation) and looped:
+            gain, bias = self.schedule.distortion(places)
             y = plant.with_feedthrough(y, gain, bias - np.append(gain[:nu] * offset[:nu], offset[nu:]))
-        measured = gain[nu:] * y + bias[nu:]
+        measured = self.schedule.faulty(y, places[nu:])
         command = _signals(plant.control(measured - offset[nu:]), nu, "control") - offset[:nu]
         healthy = np.append(command, y)
         if self._new_model and not (np.abs(healthy[self._columns]) < self._bounds).all():
@@ -163,11 +180,27 @@ class Simulation:
                 f"The simulated loop diverged by {self.times[step]:g} s, as its controller lost the plant; "
                 "choose a milder fault, or run without --feedback."
             )
-        faulty = gain * healthy + bias
+        faulty = np.append(self.schedule.faulty(command, places[:nu]), measured)
+        if (
+            looped
+            and (np.abs(gain * healthy + bias - faulty) > _LINEAR * (np.abs(healthy) + np.abs(bias))).any()
+        ):
+            raise InputError(
+                'A plant with a direct term "d" takes only linear faults; give a loss its zero, and no expo.'
+            )
+        if isinstance(plant, Multirotor):
+            self.route_errors.append(plant.route_error)
         plant.step(faulty[:nu].copy())
         self._previous = faulty[self._columns]
         logged = np.append(command, measured)
         return Sample(logged[self._columns], (faulty - healthy)[self._columns], healthy[self._columns])
+
+    def reallocate(self, losses: Array) -> None:
+        """Tell the plant's allocation the share that each of the design's channels has lost."""
+        assert isinstance(self._plant, Hexacopter)
+        shares = np.zeros_like(self._rest)
+        shares[self._columns] = losses
+        self._plant.reallocate(shares[: self._nu])
 
     def uncorrected(self, steps: int, *, faults: bool) -> Array | None:
         """Run a model again on the same noise with no board, and return `Sample.healthy` of each step.
@@ -199,16 +232,16 @@ def _signals(values: ArrayLike, size: int, method: str) -> Array:
 
 def _find_model(name: PathLike, seed: int) -> tuple[LinearPlant | Multirotor, Array, Callable[[], Plant]]:
     """Return a model, its signals at rest, and a function that starts a run of it."""
-    if name == _QUADCOPTER:
-        vehicle = Multirotor(seed)
-        return vehicle, vehicle.hover, lambda: Multirotor(seed)
+    if isinstance(name, str) and name in _MULTIROTORS:
+        vehicle = _MULTIROTORS[name](seed)
+        return vehicle, vehicle.hover, lambda: _MULTIROTORS[name](seed)
     if isinstance(name, str) and name in PLANTS:
         model = PLANTS[name]()
         rest = np.zeros(len(model.names))
     elif os.path.lexists(Path(name)):
         model, rest = load_plant(name)
     else:
-        known = ", ".join([*PLANTS, _QUADCOPTER])
+        known = ", ".join([*PLANTS, *_MULTIROTORS])
         raise InputError(f"There is no plant {name}; name a plant file, or one of {known}.")
     return model, rest, lambda: LinearSimulation(model, rest, seed)
 

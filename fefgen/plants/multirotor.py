@@ -19,7 +19,6 @@ GRAVITY = 9.81
 _GYRATION = np.array([0.10, 0.10, 0.135])  # m, the radii of gyration of a quadcopter
 _ARM = 0.22  # m
 _TORQUE_ARM = 0.018  # m, a rotor's drag torque over its thrust
-_STRONGEST = 2.5  # the largest command
 _COMMAND_STEP = 0.001  # about one count of a motor protocol
 _ROTOR_DRAG = np.array([0.25, 0.25, 0.1])  # 1/s, at the rotors' speed in hover
 _ROTOR_HEIGHT = 0.03  # m above the centre of mass, through which a gust also tilts the vehicle
@@ -59,6 +58,8 @@ class Multirotor:
     """
 
     dt, outputs = DT, IMU
+    strongest = 2.5  # the largest command
+    route_error = 0.0  # m from where the route wants the vehicle, at the latest command
 
     def __init__(
         self, seed: int = 0, rotors: int = 4, wind: float = 2.0, gust: float = 1.0, lag: float = 0.03
@@ -100,11 +101,15 @@ class Multirotor:
         error = np.array([-left, forward, up * math.sin(place[3] - heading)])
         stiffnesses, dampings = _ATTITUDE_GAINS
         torque = self._inertia * (stiffnesses * error + dampings * (pace[3] * _UP - y[:3]))
-        commands = self._mixer @ np.concatenate([thrust[2:], torque])
-        return (commands.clip(0, _STRONGEST) / _COMMAND_STEP).round() * _COMMAND_STEP
+        commands = self._allocate(np.concatenate([thrust[2:], torque]))
+        self.route_error = math.dist(place[:3], self.position)
+        return (commands.clip(0, self.strongest) / _COMMAND_STEP).round() * _COMMAND_STEP
+
+    def _allocate(self, demand: Array) -> Array:
+        return self._mixer @ demand
 
     def step(self, u: Array) -> None:
-        self._speeds += self._follow * (np.sqrt(u.clip(0, _STRONGEST)) - self._speeds)
+        self._speeds += self._follow * (np.sqrt(u.clip(0, self.strongest)) - self._speeds)
         wrench = self._effect @ self._speeds**2
         self._gust = self._gust_kept * self._gust + self._gust_renewed * self._air.standard_normal(3)
         airflow = (self._wind + self._gust - self.velocity) @ self.attitude

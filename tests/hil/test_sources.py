@@ -10,12 +10,13 @@ from hypothesis import strategies as st
 
 import fefgen
 from fefgen.base.errors import InputError
-from fefgen.hil.injection import Injection, parse_injection
+from fefgen.hil.injection import Injection, as_watched, parse_injection
 from fefgen.hil.plant_file import load_plant
 from fefgen.hil.sources import Replay, Simulation
 from fefgen.plants.benchmarks import fault_run, vtol
 from fefgen.plants.multirotor import Multirotor, fly
 from tests.random_designs import random_design, random_signals
+from tests.simulated_detector import flight, true_detector
 
 DESIGN = random_design(nu=1, ny=2, nf=1)
 NAMES = ["u1", "y1", "y2"]
@@ -91,6 +92,7 @@ def test_an_exact_correction_cancels_the_faults(plant_file):
         (["sine=2,period=0.1"], lambda v, t: v + 2 * np.sin(20 * np.pi * t)),
         (["loss=0.25"], lambda v, t: 0.75 * v),
         (["loss=0.25,zero=1000"], lambda v, t: 0.75 * v + 250),
+        (["oscillation=2,low=5,high=20"], lambda v, t: v + 2 * np.sin(20 * np.pi * t)),
         (["stuck=7"], lambda v, t: 7),
         (["stuck"], lambda v, t: v[6]),
         (["bias=2", "loss=0.5"], lambda v, t: (v + 2) / 2),
@@ -108,6 +110,27 @@ def test_an_actuator_fault_in_a_log_changes_the_command_and_not_what_the_plant_g
     logged, fault, _ = drain(replay(log, "u1:loss=0.2@0", "u1:bias=1@0"))
     np.testing.assert_allclose(0.8 * logged[:, 0] + 1, log[:, 0])
     np.testing.assert_allclose(logged + fault, log)
+
+
+@pytest.mark.parametrize(
+    ("spelling", "expo"), [("loss=0.3", 0.6), ("loss=0.3,expo=0.2", 0.2), ("loss=0.3,zero=0", 0)]
+)
+def test_a_loss_is_a_share_of_the_designs_thrust_unless_it_gives_its_own(spelling, expo):
+    design, log = true_detector(), flight(50)
+    first, *others = design.detector.watches
+    watches = replace(first, ways=("loss=0.1,full=4,expo=0.6",)), *others
+    design = replace(design, detector=replace(design.detector, watches=watches))
+    fault = as_watched(design, parse_injection(f"left:{spelling}@0"))
+    names = [channel.name for channel in design.channels]
+    commands = drain(Replay(design, log, None, [fault], {"names": names}))[0][:, 0]
+    asked, given = ((1 - expo) * u / 4 + expo * (u / 4) ** 2 for u in (commands, log[:, 0]))
+    np.testing.assert_allclose(0.7 * asked, given)
+    assert parse_injection(str(fault)) == fault
+
+
+def test_a_thrust_curve_in_an_algebraic_loop_is_refused(plant_file):
+    with pytest.raises(InputError, match="only linear faults"):
+        drain(Simulation(DESIGN, plant_file(), 9, [parse_injection("u1:loss=0.5,full=4,expo=0.5@0")], 0))
 
 
 def test_a_log_in_other_units_than_the_design_is_refused():
@@ -143,6 +166,11 @@ def test_a_replay_starts_afresh_after_a_gap_and_stops_at_the_logs_end():
         ("u1:sine=1@0", "needs a period"),
         ("u1:sine=1,period=0.02@0", "too fast"),
         ("u1:bias=1,period=2@0", "only a sine"),
+        ("u1:oscillation=1@0", "needs its band"),
+        ("u1:oscillation=1,low=1,high=50@0", "half the sample rate"),
+        ("u1:loss=0.1,expo=2@0", "would not rise"),
+        ("u1:bias=1,start=2@0", "no fault takes"),
+        (":bias=1@0", "Cannot read the fault"),
         ("u9:bias=1@0", "no channel u9"),
         ("u1:bias=1@0.3", "from 0 to 0.29 s"),
         ("u1:bias=1@-1", "outside the run"),

@@ -114,6 +114,12 @@ def test_a_wrong_blame_a_miss_and_a_false_alarm_each_fail(run):
     assert "blames left at 1.0" in result.failures["blame"]
 
 
+def test_a_stuck_sensor_that_gets_an_actuator_blamed_fails(run):
+    result = run("a:stuck=-1@1")
+    assert (result.passed, result.blame_judged) == (False, True)
+    assert result.failures["blame"].endswith("but the fault is a:stuck=-1@1.")
+
+
 @pytest.mark.parametrize(
     ("inject", "reason"),
     [
