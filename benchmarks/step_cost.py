@@ -31,8 +31,10 @@ from fefgen.targets.compilers import find_compiler
 from fefgen.targets.emulator import Emulator
 from fefgen.targets.image import link
 from fefgen.targets.processors import PROCESSORS
+from fefgen.tuning.policy import LONGEST_GAP
 from fefgen.verification.verify import verify
 from tests.random_designs import guarded, random_design
+from tests.targets.compiled import ordinary_instructions
 
 ROOT = Path(__file__).parents[1]
 GCC = "arm-none-eabi-gcc"
@@ -154,13 +156,14 @@ def whole_step(design, scratch, target, cc, dtype):
 def cost_by_order(scratch):
     rows = []
     for order in (*ORDERS, 64):
-        bare, riding = (
-            whole_step(design, scratch, "cortex-m4f", GCC, "float32")
-            for design in (modal_design(order), guarded(modal_design(order)))
-        )
+        costs = []
+        for design in modal_design(order), guarded(modal_design(order), LONGEST_GAP):
+            slowest = whole_step(design, scratch, "cortex-m4f", GCC, "float32")
+            costs.append([ordinary_instructions(scratch, GCC), *slowest])
+        bare, riding = costs
         rows.append([order, *(f"{ours:,} ({without:,})" for ours, without in zip(riding, bare, strict=True))])
     title = "The whole step on the Cortex-M4F, float32, with a guard (and without)"
-    table(title, ["Order", "Instructions", "Flash", "RAM", "Stack"], rows)
+    table(title, ["Order", "Ordinary step", "Slowest step", "Flash", "RAM", "Stack"], rows)
 
 
 def cost_by_processor(scratch, design):
@@ -194,7 +197,7 @@ def main():
         compare_with_peers(scratch, cmsis or fetch_cmsis(scratch))
         cost_by_order(scratch)
         aircraft = {name: open_folder(ROOT / f"generated/vtol_{name}").design for name in VTOL_SCENARIOS}
-        cost_by_processor(scratch, load(ROOT / "tests/designs/samples/version2.json"))
+        cost_by_processor(scratch, load(ROOT / "tests/designs/samples/version3.json"))
         accuracy(aircraft)
 
 

@@ -11,6 +11,8 @@ from fefgen.designs.detector import Detector, Envelope, Rules, Watch, filter_of
 from fefgen.designs.stages import Guard, Schedule
 from fefgen.estimation.guard import fit_guard
 from fefgen.synthesis.system import System
+from fefgen.tuning.guard import guard_for
+from fefgen.tuning.policy import LONGEST_GAP
 
 KINDS = ("real", "complex", "repeated", "cluster")
 
@@ -101,11 +103,15 @@ def scheduled(design, channel=0, knots=3, smoothing=0.3, seed=0):
     return replace(design, filter=System(system.a, system.b, c, d), schedule=schedule)
 
 
-def guarded(design, longest_gap=4):
-    """Give a design a guard that is fitted to smooth signals."""
+def guarded(design, longest_gap=4, *, version=3):
+    """Give a design the guard of `fefgen.design`, fitted to smooth signals. Version 2 judges levels."""
     smooth = lfilter([0.3], [1, -0.95], random_signals(design, 2000) - design.offsets, axis=0)
-    guard = Guard(tuple((1000 * design.spreads).tolist()), longest_gap, tuple((20 * design.spreads).tolist()))
-    return replace(design, guard=fit_guard(design, guard, [design.offsets + smooth]))
+    guard = guard_for(design.channels, longest_gap / LONGEST_GAP)
+    guard = fit_guard(design, guard, [design.offsets + smooth])
+    if version == 2:
+        forecast = tuple(row[: -len(design.channels)] for row in guard.bridge)
+        guard = replace(guard, usual=guard.jump, jump=(), forecast=forecast)
+    return replace(design, guard=guard)
 
 
 def staged_designs(seed=1, order=5, **options):
@@ -113,6 +119,7 @@ def staged_designs(seed=1, order=5, **options):
     plain = random_design(seed, order, **options)
     return {
         "guarded": guarded(plain),
+        "guarded_by_level": guarded(plain, version=2),
         "averaged": replace(plain, decimation=3),
         "guarded_averaged": guarded(replace(plain, decimation=4), 6),
         "scheduled": scheduled(plain, plain.fault_columns[0]),
@@ -173,11 +180,18 @@ def detecting(seed=0, past=3, *, nu=2, ny=3, kinds="lb.b.", envelope=None, calib
     )
 
 
+def by_jumps(design):
+    """Let a guard that judges levels judge jumps instead."""
+    return replace(design, guard=replace(design.guard, usual=(), jump=design.guard.usual))
+
+
 def detectors():
     """Return a detector of each shape that has C of its own."""
     return {
         "losses": detecting(1, 2, nu=2, ny=2, kinds="ll.."),
         "bias": detecting(3, 2, nu=0, ny=2, kinds="b."),
         "all_lossy": replace(detecting(3, 1, nu=1, ny=1, kinds="ll", calibration=3), decimation=2),
+        "jumps": by_jumps(detecting(3, 2, nu=0, ny=2, kinds="b.")),
+        "jumps_averaged": by_jumps(replace(detecting(3, 1, nu=1, ny=1, kinds="lb"), decimation=2)),
         "mixed": replace(detecting(2, 3, kinds="lbbl.", envelope=2, calibration=40), decimation=3),
     }

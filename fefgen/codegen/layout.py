@@ -2,23 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from fefgen.codegen.syntax import literal
 from fefgen.kernel.core.linear import FixedLinear, FloatLinear, Linear
+from fefgen.kernel.front.gaps import Gaps, Inference
 from fefgen.kernel.structure import poles, sections
 
 STRAIGHT_LINE_TERMS = 320
 """Past this many coefficients the step loops over tables, which take a quarter of the flash."""
 
+_STRAIGHT_GUESS_TERMS = 64
+"""The same for a made-up sample. It is rare, so only its short sums are worth the flash."""
+
+_OPERANDS = {"x": "s->x", "last": "s->last", "next": "next"}
+
 
 @dataclass(frozen=True)
 class Section:
-    """The statements of one real pole or pair: states to read, and terms by fault and by state."""
+    """The statements of one real pole or pair: states to read, those that its updates use, and terms."""
 
     poles: str
     read: list[int]
+    fed_back: list[int]
     estimates: list[tuple[int, list[str]]]
     updates: list[tuple[int, list[str]]]
 
@@ -34,6 +43,17 @@ class Row:
     stop: int
 
 
+class Guess(NamedTuple):
+    """A function that makes up a sample. ``sums`` has each channel's terms, or those of a table's row."""
+
+    name: str
+    purpose: str
+    inference: Inference
+    columns: dict[str, np.ndarray]
+    tabled: bool
+    sums: list[list[str]]
+
+
 def layout(core: Linear, name: str) -> dict[str, object]:
     """Return what the templates need to write the arithmetic of a step."""
     looped = core.terms > STRAIGHT_LINE_TERMS
@@ -41,14 +61,10 @@ def layout(core: Linear, name: str) -> dict[str, object]:
     changes = [f"change{channel}" for channel in range(core.b.shape[1])]
     drives = changes if isinstance(core, FixedLinear) else centred
     times = f"{name}_times" if isinstance(core, FixedLinear) else ""
-    around = [("x", "s->x", core.order), ("last", "s->last", len(centred)), ("next", "next", len(centred))]
     return {
         "looped": looped,
-        "guess_terms": [
-            _product(f"row->{member}[{index}]", f"{operand}[{index}]", times)
-            for member, operand, length in around
-            for index in range(length)
-        ],
+        "guesses": partial(_guesses, times=times),
+        "steady_terms": [_product(f"steady[i][{j}]", w, "") for j, w in enumerate(centred)],
         "direct_sums": [_terms(row, centred, times) for row in core.d],
         "uses_samples": looped or core.b.any() or core.d.any(),
         **(_tables(core, drives, times) if looped else {"sections": _sections(core, drives, times)}),
@@ -96,6 +112,7 @@ def _sections(core: Linear, drives: list[str], times: str) -> list[Section]:
             Section(
                 poles=_describe(poles(state_matrix[span, span])),
                 read=[state for state in states if read[state]],
+                fed_back=[state for state in states if core.a[span, state].any()],
                 estimates=[(fault, terms) for fault, terms in enumerate(estimates) if terms],
                 updates=list(zip(states, updates, strict=True)),
             )
@@ -128,3 +145,31 @@ def _tables(core: Linear, drives: list[str], times: str) -> dict[str, object]:
         "coupling": np.concatenate([*coupling, np.zeros(1, core.a.dtype)]),
         "row_terms": [_product(*pair, times) for pair in factors],
     }
+
+
+def _guesses(gaps: Gaps, times: str) -> list[Guess]:
+    """Return the functions that make up a sample. Terms that are zero in every row are left out."""
+    assert gaps.bridge and gaps.forecast
+    count, order = gaps.channels, gaps.bridge.rows.shape[1] - 2 * gaps.channels
+
+    def guess(name: str, purpose: str, inference: Inference, *members: str, start: str = "") -> Guess:
+        parts = dict(zip(_OPERANDS, np.hsplit(inference.rows, [order, order + count]), strict=True))
+        columns = {member: parts[member] for member in members if member != "x" or parts["x"].any()}
+        places = [(member, i) for member, part in columns.items() for i in range(part.shape[1])]
+        rows, operands = np.hstack([*columns.values()]), [f"{_OPERANDS[m]}[{i}]" for m, i in places]
+        if not gaps.prepares or name == "begin_bridge" or rows.size > _STRAIGHT_GUESS_TERMS or not rows.any():
+            terms = [_product(f"row->{m}[{i}]", f"{_OPERANDS[m]}[{i}]", times) for m, i in places]
+            return Guess(name, purpose, inference, columns, True, [[f"{start}[i]"] * bool(start) + terms])
+        sums = [
+            [f"{start}[{i}]"] * bool(start) + _terms(row, operands, "", opens_sum=not start)
+            for i, row in enumerate(rows)
+        ]
+        return Guess(name, purpose, inference, columns, False, sums)
+
+    last = "The last missing sample of a gap, from the filter's states and the samples around it."
+    early = "Begin the bridge while the filter is idle, since the step that ends a gap is the slowest."
+    forecast = guess("forecast", "An earlier one, which has no next sample.", gaps.forecast, "x", "last")
+    if not gaps.prepares:
+        return [guess("bridge", last, gaps.bridge, *_OPERANDS), forecast]
+    bridge = guess("bridge", last, gaps.bridge, "next", start="s->begun")
+    return [bridge, forecast, guess("begin_bridge", early, gaps.bridge, "x", "last")]

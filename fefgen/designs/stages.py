@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from fefgen.designs.schema import since
+
 Matrix = tuple[tuple[float, ...], ...]
 
 
@@ -26,6 +28,9 @@ class Guard:
         serves longer gaps too. Alarm levels are raised by it.
     fading
         The factor by which that margin shrinks with each accepted sample.
+    jump
+        In place of ``usual``, a distance from the last accepted sample. The first sample beyond it is refused
+        as a spike. If the next is beyond it too, it was the onset of a new level, and counts after all.
     """
 
     reach: tuple[float, ...]
@@ -35,6 +40,7 @@ class Guard:
     forecast: Matrix = ()
     margins: tuple[float, ...] = (0.0,)
     fading: float = 0.0
+    jump: tuple[float, ...] = since(3, ())
 
 
 @dataclass(frozen=True)

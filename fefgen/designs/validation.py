@@ -134,9 +134,10 @@ def _validate_schedule(design: Design, schedule: Schedule) -> None:
 
 def _validate_guard(design: Design, guard: Guard) -> None:
     channels = len(design.channels)
-    for distances in guard.reach, guard.usual or guard.reach:
+    for distances in guard.reach, guard.usual or guard.reach, guard.jump or guard.reach:
         sound = _is_table((distances,), 1, channels) and all(np.array(distances) >= design.spreads)
         _demand(sound, "the guard's reach does not cover each channel's spread")
+    _demand(not (guard.usual and guard.jump), "the guard defines a spike in two ways")
     _demand(0 <= guard.longest_gap <= MAX_GAP, f"the longest gap is not between 0 and {MAX_GAP}")
     sound = 0 < len(guard.margins) <= MAX_GAP.bit_length() + 1 and all(0 <= m < 1e300 for m in guard.margins)
     _demand(sound and 0 <= guard.fading < 1, "the guard's margins are impossible")

@@ -41,14 +41,14 @@ def fit_guard(design: Design, guard: Guard, runs: Sequence[Array]) -> Guard:
     no evidence from a step that was made up.
     """
     rng, longest = np.random.default_rng(0), min(guard.longest_gap, MAX_GAP)
+    guard = Guard(guard.reach, longest, guard.usual, jump=guard.jump)
     if design.detector:
-        return Guard(guard.reach, longest, guard.usual)
+        return guard
     centred = [run - design.offsets for run in runs if len(run) > 2 * longest + 4]
     fitted = design.decimation == 1 and bool(centred)
     if not centred:
         centred = [design.spreads * rng.standard_normal((2 * longest + _ROWS, len(design.channels)))]
     states, samples, places = _pooled(design, centred, longest)
-    guard = replace(guard, bridge=(), forecast=())
     if fitted and len(places) >= _ROWS_PER_TERM * (design.order + 2 * len(design.channels)):
         guard = _with_inferences(design, guard, states, samples, _some(places, _ROWS), rng)
 
@@ -57,7 +57,7 @@ def fit_guard(design: Design, guard: Guard, runs: Sequence[Array]) -> Guard:
     fading, margins = _envelopes(design, echoes) if echoes else (0.0, [])
     covered = [margin for margin in margins if margin < LARGEST_MARGIN >> MARGIN_BITS + 1]
     if not covered:
-        return Guard(guard.reach, 0, guard.usual)
+        return replace(guard, longest_gap=0, bridge=(), forecast=())
     return replace(guard, longest_gap=lengths[len(covered) - 1], margins=tuple(covered), fading=fading)
 
 
@@ -93,13 +93,15 @@ def _with_inferences(
     sizes = np.sqrt(np.mean(known**2, axis=0))
     sizes[sizes == 0] = np.inf
 
-    def regression(count: int) -> Matrix:
-        scaled = np.vstack([known[:, :count] / sizes[:count], _ROUNDING * np.sqrt(len(rows)) * np.eye(count)])
-        wanted = np.pad(samples[rows] + faults, ((0, count), (0, 0)))
-        return tuple(map(tuple, (np.linalg.lstsq(scaled, wanted, rcond=None)[0].T / sizes[:count]).tolist()))
+    def regression(used: slice) -> Matrix:
+        ridge = _ROUNDING * np.sqrt(len(rows)) * np.eye(len(sizes[used]))
+        wanted = np.pad(samples[rows] + faults, ((0, len(ridge)), (0, 0)))
+        gains = np.linalg.lstsq(np.vstack([known[:, used] / sizes[used], ridge]), wanted, rcond=None)[0].T
+        return tuple(map(tuple, np.pad(gains / sizes[used], ((0, 0), (used.start, 0))).tolist()))
 
-    total = known.shape[1]
-    return replace(guard, bridge=regression(total), forecast=regression(total - len(design.channels)))
+    # A forecast from the states too is a little better, but would make a gap's steps the slowest of all.
+    before = slice(design.order, -len(design.channels))
+    return replace(guard, bridge=regression(slice(0, None)), forecast=regression(before))
 
 
 def _errors(

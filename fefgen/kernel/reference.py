@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fefgen.kernel.front.gaps import Gaps
 from fefgen.kernel.kernel import Kernel, LinearKernel
 from fefgen.kernel.state import History, Status, leave
 
@@ -70,6 +71,7 @@ class Reference:
         z, front = np.asarray(z_raw, self.kernel.raw_dtype), self.kernel.front
         self.init()
         if front.check.reach.holds(z[None])[0]:
+            front.check.start_at(self.state, z)
             self.kernel.rest_at(self.state, front.check.centred(z))
             if front.gaps and front.gaps.fills:
                 self.state["last"] = front.check.centred(z)
@@ -100,6 +102,8 @@ class Reference:
             [0, *(np.flatnonzero(accepted[1:] != accepted[:-1]) + 1).tolist(), len(z)]
         ):
             rows, history = slice(first + start, first + stop), History(checked.full)
+            for name, values in checked.items():
+                self.state[name] = values[start]  # the check has run ahead
             if accepted[start]:
                 trace.f[rows], trace.status[rows] = self._accept(check.centred(z[start:stop]), history)
                 self._note(trace, rows, history)
@@ -112,8 +116,9 @@ class Reference:
                 self._note(trace, slice(row, rows.stop if settled else row + 1), history)
                 if settled:
                     break
-        if trace.states is not None:
-            for name, values in checked.items():
+        for name, values in checked.items():
+            self.state[name] = values[-1]
+            if trace.states is not None:
                 trace.states[name][first : first + len(z)] = values
 
     def _note(self, trace: Trace, rows: slice, history: History) -> None:
@@ -130,6 +135,8 @@ class Reference:
             self._fill(made_up)
         if gaps is None or gaps.lost(self.state):
             self.kernel.start_settling(self.state)
+        elif isinstance(gaps, Gaps):
+            gaps.prepare(self.state)
 
     def _accept(self, w: np.ndarray, history: History) -> tuple[np.ndarray, np.ndarray]:
         front, state = self.kernel.front, self.state

@@ -7,6 +7,7 @@ import numpy as np
 
 from fefgen.base.arrays import bits
 from fefgen.kernel.detector_v2.kernel import DetectorKernel
+from fefgen.kernel.front.check import STRAYING_SAMPLES
 from fefgen.kernel.front.dropouts import Dropouts
 from fefgen.kernel.front.gaps import STRAIN, Gaps
 from fefgen.kernel.kernel import Flag, Kernel, LinearKernel
@@ -87,9 +88,25 @@ def _level_episodes(kernel: LinearKernel) -> Iterator[Episode]:
             yield Episode(
                 f"the probe for {'clearing' if raised else 'raising'} alarms", sample[None], state=state
             )
+    if kernel.gaps:
+        yield from _gap_episodes(kernel, kernel.gaps)
     for settling, sample in product((0, 1, 2), (loud, _refused_values(kernel)[:1].repeat(kernel.nz))):
         state, _ = Probe("", (), {"alarms": every, "count": 1, "settling": settling}).setting(kernel)
         yield Episode("the probe for settling", sample[None], state=state)
+
+
+def _gap_episodes(kernel: LinearKernel, gaps: Gaps) -> Iterator[Episode]:
+    """The last channel is the one that is refused or jumps, so that the check takes longest."""
+    lengths = sorted({0, 1, 2, max(gaps.longest - 1, 0), gaps.longest + 1})
+    busy = {"margin": 1, "strain": 1, "blind": 1, "count": kernel.timing.raise_after - 1}
+    for gap, last, straying in product(lengths, (np.nan, 4, 100), (0, 1, STRAYING_SAMPLES)):
+        state, _ = Probe("", (), busy | {"gap": gap, "straying": straying}).setting(kernel)
+        sample = _around(kernel, np.append(np.full(kernel.nz - 1, 4), last))
+        yield Episode("the probe for a gap", sample[None], state=state)
+        if gap and gaps.bridge and straying == 1:
+            state = state.copy()
+            state["last"], state["x"] = -gaps.bridge.limits, kernel.core.peaks / 2
+            yield Episode("the probe for a gap at full scale", sample[None], state=state)
 
 
 def _quiet(kernel: Kernel) -> float:

@@ -12,11 +12,11 @@ def guard_for(channels: Sequence[Channel], pace: float = 1.0, shifts: Sequence[f
 
     ``shifts`` say how many spreads a real fault moves each channel. It must not be refused for that.
     """
-    reach, usual = [], []
+    reach, jump = [], []
     for channel, shift in zip(channels, shifts or [0.0] * len(channels), strict=True):
         peak = max(channel.high - channel.offset, channel.offset - channel.low, shift * channel.spread)
         reach.append(
             max(policy.REACH_SPREADS * channel.spread, policy.REACH_PEAKS * peak, 2 * abs(channel.offset))
         )
-        usual.append(max(policy.SPIKE_SPREADS * channel.spread, policy.SPIKE_PEAKS * peak))
-    return Guard(tuple(reach), round(policy.LONGEST_GAP * pace), tuple(usual))
+        jump.append(max(policy.SPIKE_SPREADS * channel.spread, policy.SPIKE_PEAKS * peak))
+    return Guard(tuple(reach), round(policy.LONGEST_GAP * pace), jump=tuple(jump))

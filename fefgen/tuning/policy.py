@@ -24,7 +24,7 @@ REACH_SPREADS = 3000.0
 REACH_PEAKS = 10.0
 """A channel with rare peaks has a small spread, and must be allowed well beyond those peaks too."""
 SPIKE_SPREADS, SPIKE_PEAKS = 16.0, 3.0
-"""A lone sample beyond both is a spike. A real fault that large loses only its first sample to this."""
+"""A lone jump by more than both is a spike. No two samples of the log lie more than 2 peaks apart."""
 LONGEST_GAP = 10
 """Time units of missing samples that are ridden through: about the time in which the plant forgets."""
 

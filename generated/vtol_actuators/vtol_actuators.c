@@ -67,13 +67,6 @@ static inline uint32_t vtol_actuators_magnitude(vtol_actuators_real value)
     return view.bits << 1;
 }
 
-static inline vtol_actuators_real vtol_actuators_clamp(vtol_actuators_real value, vtol_actuators_real low, vtol_actuators_real high)
-{
-    const vtol_actuators_real raised = (value < low) ? low : value;
-
-    return (raised > high) ? high : raised;
-}
-
 /* The stores are volatile only so that no compiler turns them into a call of memset. */
 static void vtol_actuators_clear(volatile vtol_actuators_real values[], int32_t length)
 {
@@ -95,27 +88,12 @@ static inline bool vtol_actuators_in_reach(const vtol_actuators_real u[VTOL_ACTU
 
 static inline bool vtol_actuators_is_usual(const vtol_actuators_real u[VTOL_ACTUATORS_NU], const vtol_actuators_real y[VTOL_ACTUATORS_NY])
 {
-    return (vtol_actuators_magnitude(u[0] - 0.0019230344f) < vtol_actuators_magnitude(31.383781f))
-        && (vtol_actuators_magnitude(u[1] - 0.0001479989f) < vtol_actuators_magnitude(22.685966f))
-        && (vtol_actuators_magnitude(y[0] - 0.06627544f) < vtol_actuators_magnitude(181.88016f))
-        && (vtol_actuators_magnitude(y[1] - 0.018164495f) < vtol_actuators_magnitude(176.62833f))
-        && (vtol_actuators_magnitude(y[2] - 0.00019523017f) < vtol_actuators_magnitude(54.10589f))
-        && (vtol_actuators_magnitude(y[3] - 0.015890265f) < vtol_actuators_magnitude(125.74576f));
-}
-
-/* A lone sample far from the usual is a spike, and is refused. A second one soon after is believed. */
-static inline bool vtol_actuators_accepts(
-    vtol_actuators_state *s, const vtol_actuators_real u[VTOL_ACTUATORS_NU], const vtol_actuators_real y[VTOL_ACTUATORS_NY])
-{
-    bool accepted = vtol_actuators_is_usual(u, y);
-
-    if (!accepted && vtol_actuators_in_reach(u, y)) {
-        accepted = (s->straying != 0u);
-        s->straying = 8u;
-    } else {
-        s->straying -= (s->straying != 0u) ? 1u : 0u;
-    }
-    return accepted;
+    return (vtol_actuators_magnitude(u[0] - 0.0019230344f) < vtol_actuators_magnitude(15.69189f))
+        && (vtol_actuators_magnitude(u[1] - 0.0001479989f) < vtol_actuators_magnitude(11.342982f))
+        && (vtol_actuators_magnitude(y[0] - 0.06627544f) < vtol_actuators_magnitude(90.94007f))
+        && (vtol_actuators_magnitude(y[1] - 0.018164495f) < vtol_actuators_magnitude(88.314156f))
+        && (vtol_actuators_magnitude(y[2] - 0.00019523017f) < vtol_actuators_magnitude(27.052942f))
+        && (vtol_actuators_magnitude(y[3] - 0.015890265f) < vtol_actuators_magnitude(62.872875f));
 }
 
 /* Subtract the operating point. A tiny constant stands in where that is zero. */
@@ -130,6 +108,83 @@ static inline void vtol_actuators_centre(
     w[5] = y[3] - 0.015890265f; /* "pitch_mix" */
 }
 
+/* The stores are volatile only so that no compiler turns them into a call of memcpy. */
+static inline void vtol_actuators_remember(volatile vtol_actuators_real kept[VTOL_ACTUATORS_NZ], const vtol_actuators_real w[VTOL_ACTUATORS_NZ])
+{
+    kept[0] = w[0];
+    kept[1] = w[1];
+    kept[2] = w[2];
+    kept[3] = w[3];
+    kept[4] = w[4];
+    kept[5] = w[5];
+}
+
+/* Whether a channel lies too far from the last accepted sample. */
+static inline bool vtol_actuators_jumps(const vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ])
+{
+    return (vtol_actuators_magnitude(w[0] - s->accepted[0]) >= vtol_actuators_magnitude(31.383781f))
+        || (vtol_actuators_magnitude(w[1] - s->accepted[1]) >= vtol_actuators_magnitude(22.685966f))
+        || (vtol_actuators_magnitude(w[2] - s->accepted[2]) >= vtol_actuators_magnitude(181.88016f))
+        || (vtol_actuators_magnitude(w[3] - s->accepted[3]) >= vtol_actuators_magnitude(176.62833f))
+        || (vtol_actuators_magnitude(w[4] - s->accepted[4]) >= vtol_actuators_magnitude(54.10589f))
+        || (vtol_actuators_magnitude(w[5] - s->accepted[5]) >= vtol_actuators_magnitude(125.74576f));
+}
+
+/* Count a sample that is no jump. */
+static inline void vtol_actuators_count_down(vtol_actuators_state *s)
+{
+    if (s->straying != 0u) {
+        s->straying--;
+        s->confirmed = 0u;
+    }
+}
+
+/*
+ * Take a sample that is in reach. A lone jump is a spike, and is refused. Another soon after
+ * is believed, and one right after confirms the spike as the onset of a new level.
+ */
+static inline bool vtol_actuators_believes(vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ])
+{
+    const uint32_t believed_for = 8u;
+    bool believed = true;
+
+    if (vtol_actuators_jumps(s, w)) {
+        if (s->straying == 0u) {
+            vtol_actuators_remember(s->spike, w);
+            believed = false;
+        }
+        s->confirmed = (s->straying == believed_for) ? 1u : 0u;
+        s->straying = believed_for;
+    } else {
+        vtol_actuators_count_down(s);
+    }
+    return believed;
+}
+
+/* Return whether a sample is accepted, and if so centre it into w. */
+static inline bool vtol_actuators_accepts(
+    vtol_actuators_state *s, const vtol_actuators_real u[VTOL_ACTUATORS_NU], const vtol_actuators_real y[VTOL_ACTUATORS_NY],
+    vtol_actuators_real w[VTOL_ACTUATORS_NZ])
+{
+    /* A short cut: the usual range is so narrow that no move within it is a jump. */
+    const bool usual = (s->gap == 0u) && vtol_actuators_is_usual(u, y);
+    bool accepted = usual && (s->wary == 0u);
+
+    vtol_actuators_centre(u, y, w);
+    if (!accepted) {
+        if (vtol_actuators_in_reach(u, y)) {
+            accepted = vtol_actuators_believes(s, w);
+        } else {
+            vtol_actuators_count_down(s);
+        }
+        s->wary = usual ? s->straying : 1u;
+    }
+    if (accepted) {
+        vtol_actuators_remember(s->accepted, w);
+    }
+    return accepted;
+}
+
 /* Take the state that a constant sample leads to. */
 static void vtol_actuators_rest_at(vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ])
 {
@@ -139,22 +194,19 @@ static void vtol_actuators_rest_at(vtol_actuators_state *s, const vtol_actuators
          1.6940659e-21f},
         {-0.009927871f, -0.008813177f, 2.6026175f, -0.16773196f, 0.4304089f, 0.40286747f,
          1.6940659e-21f},
-        {0.13022055f, 0.045841552f, -3.8855193f, 0.08528807f, -0.93000984f, -0.12896176f,
+        {0.13022055f, 0.045841552f, -3.8855193f, 0.08528808f, -0.93000984f, -0.12896176f,
          1.6940659e-21f},
         {-0.74361295f, 0.658817f, 2.765708f, -0.12598538f, 0.6311314f, 0.15648843f, 1.6940659e-21f},
         {-0.6694113f, -1.2315929f, -0.2700108f, 0.10280835f, 0.6944149f, 0.24689311f,
          1.6940659e-21f},
-        {-0.052593667f, -0.07012099f, 1.4291362f, -0.022913165f, 0.21866652f, 0.068399645f,
+        {-0.052593667f, -0.07012098f, 1.4291362f, -0.022913165f, 0.21866652f, 0.068399645f,
          1.6940659e-21f},
     };
 
     for (int32_t i = 0; i < VTOL_ACTUATORS_NX; i++) {
-        vtol_actuators_real sum = steady[i][0] * w[0];
-
-        for (int32_t j = 1; j < VTOL_ACTUATORS_NZ; j++) {
-            sum += steady[i][j] * w[j];
-        }
-        s->x[i] = sum + steady[i][VTOL_ACTUATORS_NZ];
+        s->x[i] = (steady[i][0] * w[0]) + (steady[i][1] * w[1]) + (steady[i][2] * w[2])
+                + (steady[i][3] * w[3]) + (steady[i][4] * w[4]) + (steady[i][5] * w[5])
+                + steady[i][VTOL_ACTUATORS_NZ];
     }
 }
 
@@ -190,7 +242,7 @@ static inline void vtol_actuators_advance(
     f0 = f0 + x2;
     f1 = f1 + (0.38721642f * x2);
     s->x[2] = (0.1355978f * w[0]) + (0.047734506f * w[1]) - (4.0459657f * w[2])
-            + (0.08880991f * w[3]) - (0.9684132f * w[4]) - (0.13428703f * w[5])
+            + (0.088809915f * w[3]) - (0.9684132f * w[4]) - (0.13428703f * w[5])
             - (0.041293442f * x2) + 1.6940659e-21f;
 
     /* Pole at -0.00107176. */
@@ -213,7 +265,7 @@ static inline void vtol_actuators_advance(
     const vtol_actuators_real x5 = s->x[5];
     f0 = f0 + (0.03335772f * x5);
     f1 = f1 + x5;
-    s->x[5] = (-0.05157736f * w[0]) - (0.06876599f * w[1]) + (1.4015198f * w[2])
+    s->x[5] = (-0.05157736f * w[0]) - (0.06876598f * w[1]) + (1.4015198f * w[2])
             - (0.022470396f * w[3]) + (0.21444106f * w[4]) + (0.067077905f * w[5])
             + (0.019323792f * x5) + 1.6940659e-21f;
 
@@ -247,14 +299,15 @@ static inline void vtol_actuators_watch(
             }
         } else {
             /* Within the margin, an estimate speaks neither for the alarm nor against it. */
-            if (vtol_actuators_magnitude(estimate) <= vtol_actuators_magnitude(vtol_actuators_widened(s, release, threshold))) {
+            if ((s->margin != 0u)
+                && (vtol_actuators_magnitude(estimate) <= vtol_actuators_magnitude(vtol_actuators_widened(s, release, threshold)))) {
                 count = before;
             }
         }
     } else {
-        const vtol_actuators_real level = vtol_actuators_widened(s, (before == 0u) ? threshold : release, threshold);
+        const vtol_actuators_real level = (before == 0u) ? threshold : release;
 
-        if (vtol_actuators_magnitude(estimate) > vtol_actuators_magnitude(level)) {
+        if (vtol_actuators_magnitude(estimate) > vtol_actuators_magnitude((s->margin == 0u) ? level : vtol_actuators_widened(s, level, threshold))) {
             count = before + 1u;
             if (count >= raise_after) {
                 s->alarms ^= bit;
@@ -296,133 +349,185 @@ static inline vtol_actuators_status vtol_actuators_update(
  * alarm levels as a margin, which fades. If too much is missing, the filter settles again.
  */
 
-/* One channel of a missing sample, from the filter's states and the samples around it. */
-struct vtol_actuators_guess {
+/* Whether a made-up sample is within about the range that is accepted. If not, the one before stands in. */
+static inline bool vtol_actuators_plausible(const vtol_actuators_real w[VTOL_ACTUATORS_NZ])
+{
+    return (vtol_actuators_magnitude(w[0]) <= vtol_actuators_magnitude(8192.0f))
+        && (vtol_actuators_magnitude(w[1]) <= vtol_actuators_magnitude(8192.0f))
+        && (vtol_actuators_magnitude(w[2]) <= vtol_actuators_magnitude(32768.0f))
+        && (vtol_actuators_magnitude(w[3]) <= vtol_actuators_magnitude(65536.0f))
+        && (vtol_actuators_magnitude(w[4]) <= vtol_actuators_magnitude(16384.0f))
+        && (vtol_actuators_magnitude(w[5]) <= vtol_actuators_magnitude(32768.0f));
+}
+
+/* The last missing sample of a gap, from the filter's states and the samples around it. */
+static inline void vtol_actuators_bridge(
+    const vtol_actuators_state *s, const vtol_actuators_real next[VTOL_ACTUATORS_NZ], vtol_actuators_real w[VTOL_ACTUATORS_NZ])
+{
+    w[0] = s->begun[0] + (0.00027311852f * next[0]) + (0.00010486022f * next[1])
+         - (0.051482204f * next[2]) - (0.23591456f * next[3]) - (0.5287167f * next[4])
+         - (0.13402563f * next[5]) + 5.551115e-17f;
+    w[1] = s->begun[1] - (0.000106179585f * next[0]) + (0.00096333795f * next[1])
+         + (0.14406f * next[2]) - (0.061385103f * next[3]) + (0.1777522f * next[4])
+         - (0.411272f * next[5]) + 5.551115e-17f;
+    w[2] = s->begun[2] - (0.0012682386f * next[0]) + (0.0005168996f * next[1])
+         + (0.38340834f * next[2]) + (0.03938708f * next[3]) + (0.069937095f * next[4])
+         + (0.00551753f * next[5]) + 2.1175824e-22f;
+    w[3] = s->begun[3] - (0.00034141363f * next[0]) + (0.0011411115f * next[1])
+         + (0.34130043f * next[2]) + (0.45881402f * next[3]) + (0.596433f * next[4])
+         - (0.4200872f * next[5]) + 1.0587912e-22f;
+    w[4] = s->begun[4] + (0.0009388176f * next[0]) - (0.001177363f * next[1])
+         - (0.19263424f * next[2]) - (0.41847515f * next[3]) - (0.53835034f * next[4])
+         + (0.39782336f * next[5]) + 1.0587912e-22f;
+    w[5] = s->begun[5] - (6.334926e-05f * next[0]) - (0.0004014737f * next[1])
+         - (0.1014214f * next[2]) - (0.1613775f * next[3]) - (0.20816697f * next[4])
+         + (0.1500251f * next[5]) + 4.2351647e-22f;
+}
+
+/* An earlier one, which has no next sample. */
+static inline void vtol_actuators_forecast(
+    const vtol_actuators_state *s, vtol_actuators_real w[VTOL_ACTUATORS_NZ])
+{
+    w[0] = (0.9916582f * s->last[0]) + (0.0059520607f * s->last[1]) + (0.018575888f * s->last[2])
+         - (0.20498008f * s->last[3]) - (0.89396495f * s->last[4]) + (0.37061882f * s->last[5])
+         + 5.551115e-17f;
+    w[1] = (-0.0008034912f * s->last[0]) + (0.9950302f * s->last[1]) + (0.011894789f * s->last[2])
+         + (0.033873346f * s->last[3]) - (0.16943724f * s->last[4]) - (0.026155636f * s->last[5])
+         + 5.551115e-17f;
+    w[2] = (0.0008605168f * s->last[0]) + (0.00017104582f * s->last[1])
+         + (0.98080665f * s->last[2]) + (0.25374293f * s->last[3]) + (0.34068006f * s->last[4])
+         - (0.24124059f * s->last[5]) + 2.1175824e-22f;
+    w[3] = (0.005376337f * s->last[0]) - (0.015525613f * s->last[1]) + (0.0149166f * s->last[2])
+         + (2.2905028f * s->last[3]) + (1.933633f * s->last[4]) - (2.0529904f * s->last[5])
+         + 1.0587912e-22f;
+    w[4] = (-0.007525645f * s->last[0]) + (0.008326492f * s->last[1]) + (0.046542555f * s->last[2])
+         - (0.39969346f * s->last[3]) - (0.77998775f * s->last[4]) + (0.7195015f * s->last[5])
+         + 1.0587912e-22f;
+    w[5] = (-0.0039647454f * s->last[0]) - (0.0050963974f * s->last[1])
+         + (0.07307677f * s->last[2]) + (0.78823674f * s->last[3]) + (0.19417949f * s->last[4])
+         - (0.1489158f * s->last[5]) + 4.2351647e-22f;
+}
+
+struct vtol_actuators_begin_bridge_row {
     vtol_actuators_real x[VTOL_ACTUATORS_NX];
     vtol_actuators_real last[VTOL_ACTUATORS_NZ];
-    vtol_actuators_real next[VTOL_ACTUATORS_NZ];
-    vtol_actuators_real tiny; /* the constant that ends the sum */
-    vtol_actuators_real limit; /* no accepted sample is larger */
 };
 
-/* For the last sample of a gap. */
-static const VTOL_ACTUATORS_ROM struct vtol_actuators_guess vtol_actuators_bridge[VTOL_ACTUATORS_NZ] = {
-    { /* "collective" */
-        {-0.50433767f, -2.7213898f, 36.524517f, 1159.3655f, -41.44913f, -1087.2611f},
-        {773.4068f, -892.7958f, -1515.3523f, 122.37261f, -430.24335f, -91.23685f},
-        {0.00027311852f, 0.00010486022f, -0.051482204f, -0.23591456f, -0.5287167f, -0.13402563f},
-        5.551115e-17f, 5884.459f
-    },
-    { /* "cyclic" */
-        {-1.8625997f, -4.3629317f, 12.363051f, -947.7229f, -35.837135f, -1014.3631f},
-        {-783.7283f, 509.50726f, 4118.185f, -139.69344f, 857.1749f, 229.11278f},
-        {-0.000106179585f, 0.00096333795f, 0.14406f, -0.061385103f, 0.1777522f, -0.411272f},
-        5.551115e-17f, 4148.4136f
-    },
-    { /* "horizontal_speed" */
-        {0.664646f, 1.3590708f, -3.9474552f, -10.843719f, 6.090306f, 165.15501f},
-        {5.22735f, 26.41724f, -221.87994f, 2.116733f, -37.419384f, -11.901741f},
-        {-0.0012682386f, 0.0005168996f, 0.38340834f, 0.03938708f, 0.069937095f, 0.00551753f},
-        5.293956e-23f, 25903.432f
-    },
-    { /* "vertical_speed" */
-        {-2.2221627f, -5.1038747f, -0.4288606f, -2359.6355f, -36.94914f, -1110.634f},
-        {-1837.7932f, 1431.1594f, 8112.0186f, -318.18323f, 1758.0946f, 455.51062f},
-        {-0.00034141363f, 0.0011411115f, 0.34130043f, 0.45881402f, 0.596433f, -0.4200872f},
-        1.0587912e-22f, 33117.812f
-    },
-    { /* "pitch_rate" */
-        {1.6882441f, 1.3957473f, 33.03864f, 2337.9578f, -14.994952f, -327.98358f},
-        {1706.956f, -1583.2557f, -5874.519f, 285.4539f, -1362.2168f, -335.28668f},
-        {0.0009388176f, -0.001177363f, -0.19263424f, -0.41847515f, -0.53835034f, 0.39782336f},
-        1.0587912e-22f, 10144.8545f
-    },
-    { /* "pitch_mix" */
-        {-1.2470953f, -3.9613862f, 37.58199f, 349.89587f, -53.862717f, -1476.851f},
-        {141.52635f, -402.16833f, 1283.3448f, 12.909777f, 175.78464f, 65.87178f},
-        {-6.334926e-05f, -0.0004014737f, -0.1014214f, -0.1613775f, -0.20816697f, 0.1500251f},
-        4.2351647e-22f, 23577.33f
-    },
-};
-
-/* For the earlier ones, which have no next sample. */
-static const VTOL_ACTUATORS_ROM struct vtol_actuators_guess vtol_actuators_forecast[VTOL_ACTUATORS_NZ] = {
-    { /* "collective" */
-        {0.31792963f, -0.7950018f, 44.90717f, 2461.1265f, -34.62195f, -850.41925f},
-        {1757.3647f, -1725.7687f, -5423.853f, 289.82407f, -1300.9741f, -311.8556f},
-        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
-        5.551115e-17f, 5884.459f
-    },
-    { /* "cyclic" */
-        {-1.7689672f, -3.566249f, 18.06989f, -62.428764f, -30.528212f, -833.45197f},
-        {-113.07854f, -54.770027f, 1432.9342f, -25.363466f, 260.40387f, 77.551926f},
-        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
-        5.551115e-17f, 4148.4136f
-    },
-    { /* "horizontal_speed" */
-        {1.3227558f, 2.175209f, -7.3642755f, -237.63478f, 7.9063997f, 204.14801f},
-        {-159.70009f, 180.96548f, 335.86774f, -25.395956f, 92.599686f, 19.883518f},
-        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
-        5.293956e-23f, 25903.432f
-    },
-    { /* "vertical_speed" */
-        {-1.1225563f, -4.0034814f, -12.599144f, -3206.3257f, -31.20547f, -987.6178f},
-        {-2455.4946f, 2005.2406f, 10230.932f, -421.43155f, 2249.9148f, 576.34326f},
-        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
-        1.0587912e-22f, 33117.812f
-    },
-    { /* "pitch_rate" */
-        {0.87389284f, 0.6320463f, 43.35925f, 3058.2913f, -19.820398f, -431.4921f},
-        {2232.5818f, -2071.505f, -7679.181f, 373.3238f, -1780.9833f, -438.21063f},
-        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
-        1.0587912e-22f, 10144.8545f
-    },
-    { /* "pitch_mix" */
-        {-1.6058999f, -4.312996f, 41.735485f, 638.93475f, -55.818638f, -1518.7924f},
-        {352.40033f, -598.1354f, 559.89343f, 48.15833f, 7.8713107f, 24.61384f},
-        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
-        4.2351647e-22f, 23577.33f
-    },
-};
-
-static void vtol_actuators_make_up(
-    const VTOL_ACTUATORS_ROM struct vtol_actuators_guess table[VTOL_ACTUATORS_NZ], const vtol_actuators_state *s,
-    const vtol_actuators_real next[VTOL_ACTUATORS_NZ], vtol_actuators_real w[VTOL_ACTUATORS_NZ])
+/* Begin the bridge while the filter is idle, since the step that ends a gap is the slowest. */
+static inline void vtol_actuators_begin_bridge(
+    vtol_actuators_state *s)
 {
+    static const VTOL_ACTUATORS_ROM struct vtol_actuators_begin_bridge_row rows[VTOL_ACTUATORS_NZ] = {
+        { /* "collective" */
+            {-0.50433767f, -2.7213898f, 36.524517f, 1159.3655f, -41.44913f, -1087.2611f},
+            {773.4068f, -892.7958f, -1515.3523f, 122.37261f, -430.24335f, -91.23685f},
+        },
+        { /* "cyclic" */
+            {-1.8625997f, -4.3629317f, 12.363051f, -947.7229f, -35.837135f, -1014.3631f},
+            {-783.7283f, 509.50726f, 4118.185f, -139.69344f, 857.1749f, 229.11278f},
+        },
+        { /* "horizontal_speed" */
+            {0.664646f, 1.3590708f, -3.9474552f, -10.843719f, 6.0903063f, 165.15501f},
+            {5.22735f, 26.41724f, -221.87994f, 2.116733f, -37.419384f, -11.901741f},
+        },
+        { /* "vertical_speed" */
+            {-2.2221627f, -5.1038747f, -0.4288606f, -2359.6355f, -36.94914f, -1110.634f},
+            {-1837.7932f, 1431.1594f, 8112.0186f, -318.18323f, 1758.0946f, 455.51062f},
+        },
+        { /* "pitch_rate" */
+            {1.6882441f, 1.3957473f, 33.03864f, 2337.9578f, -14.994952f, -327.98358f},
+            {1706.956f, -1583.2557f, -5874.519f, 285.4539f, -1362.2168f, -335.28668f},
+        },
+        { /* "pitch_mix" */
+            {-1.2470953f, -3.9613862f, 37.58199f, 349.89587f, -53.862717f, -1476.851f},
+            {141.52635f, -402.16833f, 1283.3448f, 12.909777f, 175.78464f, 65.87178f},
+        },
+    };
+
     for (int32_t i = 0; i < VTOL_ACTUATORS_NZ; i++) {
-        const VTOL_ACTUATORS_ROM struct vtol_actuators_guess *const row = &table[i];
+        const VTOL_ACTUATORS_ROM struct vtol_actuators_begin_bridge_row *const row = &rows[i];
         const vtol_actuators_real sum = (row->x[0] * s->x[0]) + (row->x[1] * s->x[1])
                                       + (row->x[2] * s->x[2]) + (row->x[3] * s->x[3])
                                       + (row->x[4] * s->x[4]) + (row->x[5] * s->x[5])
                                       + (row->last[0] * s->last[0]) + (row->last[1] * s->last[1])
                                       + (row->last[2] * s->last[2]) + (row->last[3] * s->last[3])
-                                      + (row->last[4] * s->last[4]) + (row->last[5] * s->last[5])
-                                      + (row->next[0] * next[0]) + (row->next[1] * next[1])
-                                      + (row->next[2] * next[2]) + (row->next[3] * next[3])
-                                      + (row->next[4] * next[4]) + (row->next[5] * next[5]);
+                                      + (row->last[4] * s->last[4]) + (row->last[5] * s->last[5]);
 
-        w[i] = vtol_actuators_clamp(sum + row->tiny, -row->limit, row->limit);
+        s->begun[i] = sum;
     }
 }
 
-static inline void vtol_actuators_remember(vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ])
+/* Take a made-up sample. It moves the state on as vtol_actuators_advance does, and gives no estimate. */
+static void vtol_actuators_fill(vtol_actuators_state *s, const vtol_actuators_real sample[VTOL_ACTUATORS_NZ])
 {
-    volatile vtol_actuators_real *const last = s->last; /* or a compiler might call memcpy */
+    /* A copy, which can stay in registers while the state is written. */
+    const vtol_actuators_real w[VTOL_ACTUATORS_NZ] = {
+        sample[0], sample[1], sample[2], sample[3], sample[4], sample[5],
+    };
 
-    last[0] = w[0];
-    last[1] = w[1];
-    last[2] = w[2];
-    last[3] = w[3];
-    last[4] = w[4];
-    last[5] = w[5];
+    const vtol_actuators_real x0 = s->x[0];
+    s->x[0] = (0.00067190954f * w[0]) + (0.00056980486f * w[1]) - (0.535056f * w[2])
+            + (0.2352728f * w[3]) - (0.2379273f * w[4]) - (0.28396228f * w[5]) + (0.54147196f * x0)
+            + 1.6940659e-21f;
+
+    const vtol_actuators_real x1 = s->x[1];
+    s->x[1] = (-0.0068966625f * w[0]) - (0.006122311f * w[1]) + (1.8079783f * w[2])
+            - (0.116519526f * w[3]) + (0.29899514f * w[4]) + (0.27986273f * w[5])
+            + (0.30532306f * x1) + 1.6940659e-21f;
+
+    const vtol_actuators_real x2 = s->x[2];
+    s->x[2] = (0.1355978f * w[0]) + (0.047734506f * w[1]) - (4.0459657f * w[2])
+            + (0.088809915f * w[3]) - (0.9684132f * w[4]) - (0.13428703f * w[5])
+            - (0.041293442f * x2) + 1.6940659e-21f;
+
+    const vtol_actuators_real x3 = s->x[3];
+    s->x[3] = (-0.7444099f * w[0]) + (0.65952307f * w[1]) + (2.7686722f * w[2])
+            - (0.1261204f * w[3]) + (0.6318078f * w[4]) + (0.15665615f * w[5])
+            - (0.0010717566f * x3) + 1.6940659e-21f;
+
+    const vtol_actuators_real x4 = s->x[4];
+    s->x[4] = (-0.68055916f * w[0]) - (1.2389477f * w[1]) + (0.44164503f * w[2])
+            + (0.089217976f * w[3]) + (0.7870124f * w[4]) + (0.2752008f * w[5])
+            + (0.022141553f * x4) - (0.49377897f * s->x[5]) + 1.6940659e-21f;
+
+    const vtol_actuators_real x5 = s->x[5];
+    s->x[5] = (-0.05157736f * w[0]) - (0.06876598f * w[1]) + (1.4015198f * w[2])
+            - (0.022470396f * w[3]) + (0.21444106f * w[4]) + (0.067077905f * w[5])
+            + (0.019323792f * x5) + 1.6940659e-21f;
 }
 
-/* Take a made-up sample. It moves the filter on, but changes no alarm. */
-static void vtol_actuators_fill(vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ])
+/* The same again for the slowest step, which has no time for a call. */
+static inline void vtol_actuators_fill_inline(vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ])
 {
-    vtol_actuators_real unused[VTOL_ACTUATORS_NF];
+    const vtol_actuators_real x0 = s->x[0];
+    s->x[0] = (0.00067190954f * w[0]) + (0.00056980486f * w[1]) - (0.535056f * w[2])
+            + (0.2352728f * w[3]) - (0.2379273f * w[4]) - (0.28396228f * w[5]) + (0.54147196f * x0)
+            + 1.6940659e-21f;
 
-    vtol_actuators_advance(s, w, unused);
+    const vtol_actuators_real x1 = s->x[1];
+    s->x[1] = (-0.0068966625f * w[0]) - (0.006122311f * w[1]) + (1.8079783f * w[2])
+            - (0.116519526f * w[3]) + (0.29899514f * w[4]) + (0.27986273f * w[5])
+            + (0.30532306f * x1) + 1.6940659e-21f;
+
+    const vtol_actuators_real x2 = s->x[2];
+    s->x[2] = (0.1355978f * w[0]) + (0.047734506f * w[1]) - (4.0459657f * w[2])
+            + (0.088809915f * w[3]) - (0.9684132f * w[4]) - (0.13428703f * w[5])
+            - (0.041293442f * x2) + 1.6940659e-21f;
+
+    const vtol_actuators_real x3 = s->x[3];
+    s->x[3] = (-0.7444099f * w[0]) + (0.65952307f * w[1]) + (2.7686722f * w[2])
+            - (0.1261204f * w[3]) + (0.6318078f * w[4]) + (0.15665615f * w[5])
+            - (0.0010717566f * x3) + 1.6940659e-21f;
+
+    const vtol_actuators_real x4 = s->x[4];
+    s->x[4] = (-0.68055916f * w[0]) - (1.2389477f * w[1]) + (0.44164503f * w[2])
+            + (0.089217976f * w[3]) + (0.7870124f * w[4]) + (0.2752008f * w[5])
+            + (0.022141553f * x4) - (0.49377897f * s->x[5]) + 1.6940659e-21f;
+
+    const vtol_actuators_real x5 = s->x[5];
+    s->x[5] = (-0.05157736f * w[0]) - (0.06876598f * w[1]) + (1.4015198f * w[2])
+            - (0.022470396f * w[3]) + (0.21444106f * w[4]) + (0.067077905f * w[5])
+            + (0.019323792f * x5) + 1.6940659e-21f;
 }
 
 /* Raise the margin as the gap grows. It counts in thresholds, with 16 fraction bits. */
@@ -436,16 +541,16 @@ static void vtol_actuators_widen(vtol_actuators_state *s)
         added = 77820u; /* 1.19 thresholds */
         break;
     case 2u:
-        added = 2234353u; /* 34.1 thresholds */
+        added = 2636790u; /* 40.2 thresholds */
         break;
     case 3u:
-        added = 2715014u; /* 41.4 thresholds */
+        added = 2896670u; /* 44.2 thresholds */
         break;
     case 5u:
-        added = 4827620u; /* 73.7 thresholds */
+        added = 6293460u; /* 96 thresholds */
         break;
     case 9u:
-        added = 7744515u; /* 118 thresholds */
+        added = 9155658u; /* 140 thresholds */
         break;
     default:
         added = 0u;
@@ -455,6 +560,7 @@ static void vtol_actuators_widen(vtol_actuators_state *s)
     /* The errors of separate gaps add as squares. This is never below the root of their sum. */
     const uint32_t sum = (added > s->margin) ? (added + (s->margin >> 1)) : (s->margin + (added >> 1));
 
+    s->earlier_margin = s->margin;
     s->margin = (sum < largest) ? sum : largest;
 }
 
@@ -469,18 +575,23 @@ static void vtol_actuators_refuse(vtol_actuators_state *s)
         s->margin = 0u;
         s->blind = 1u;
         vtol_actuators_start_settling(s);
-    } else if (s->gap == 1u) {
-        if (s->margin > 196608u) {
+    } else {
+        if ((s->gap == 1u) && (s->margin > 196608u)) {
             s->blind = 1u; /* gaps come faster than the margin fades */
         }
         vtol_actuators_widen(s);
-    } else {
-        vtol_actuators_real w[VTOL_ACTUATORS_NZ];
+        if (s->gap > 1u) {
+            vtol_actuators_real w[VTOL_ACTUATORS_NZ];
 
-        vtol_actuators_make_up(vtol_actuators_forecast, s, s->last, w);
-        vtol_actuators_remember(s, w);
-        vtol_actuators_widen(s);
-        vtol_actuators_fill(s, s->last);
+            vtol_actuators_forecast(s, w);
+            if (vtol_actuators_plausible(w)) {
+                vtol_actuators_remember(s->last, w);
+            }
+            vtol_actuators_fill(s, s->last);
+        } else {
+            vtol_actuators_remember(s->last, s->accepted);
+        }
+        vtol_actuators_begin_bridge(s);
     }
 }
 
@@ -488,12 +599,19 @@ static void vtol_actuators_refuse(vtol_actuators_state *s)
 static void vtol_actuators_resume(vtol_actuators_state *s, const vtol_actuators_real next[VTOL_ACTUATORS_NZ])
 {
     if (s->gap > 10u) {
-        vtol_actuators_rest_at(s, next);
+        vtol_actuators_rest_at(s, s->accepted);
+    } else if (s->confirmed != 0u) {
+        s->margin = s->earlier_margin; /* the spike was an onset, so it need not be made up */
+        vtol_actuators_fill(s, s->spike);
     } else {
         vtol_actuators_real w[VTOL_ACTUATORS_NZ];
 
-        vtol_actuators_make_up(vtol_actuators_bridge, s, next, w);
-        vtol_actuators_fill(s, w);
+        vtol_actuators_bridge(s, next, w);
+        if (vtol_actuators_plausible(w)) {
+            vtol_actuators_fill_inline(s, w);
+        } else {
+            vtol_actuators_fill(s, s->last);
+        }
     }
     s->gap = 0u;
 }
@@ -515,9 +633,15 @@ void vtol_actuators_init(vtol_actuators_state *s)
     volatile vtol_actuators_state *const fresh = s; /* or a compiler might call memset */
 
     vtol_actuators_clear(s->x, VTOL_ACTUATORS_NX);
+    vtol_actuators_clear(s->accepted, VTOL_ACTUATORS_NZ);
+    vtol_actuators_clear(s->spike, VTOL_ACTUATORS_NZ);
+    vtol_actuators_clear(s->begun, VTOL_ACTUATORS_NZ);
     vtol_actuators_clear(s->last, VTOL_ACTUATORS_NZ);
     fresh->alarms = 0u;
     fresh->straying = 0u;
+    fresh->confirmed = 0u;
+    fresh->wary = 0u;
+    fresh->earlier_margin = 0u;
     fresh->gap = 0u;
     fresh->strain = 0u;
     fresh->margin = 0u;
@@ -533,7 +657,9 @@ void vtol_actuators_init_at(vtol_actuators_state *s, const vtol_actuators_real u
 
         vtol_actuators_centre(u, y, w);
         vtol_actuators_rest_at(s, w);
-        vtol_actuators_remember(s, w);
+        vtol_actuators_remember(s->last, w);
+        vtol_actuators_remember(s->accepted, w);
+        s->wary = vtol_actuators_is_usual(u, y) ? 0u : 1u;
     }
 }
 
@@ -541,15 +667,12 @@ vtol_actuators_status vtol_actuators_step(vtol_actuators_state *s, const vtol_ac
                                           vtol_actuators_real f[VTOL_ACTUATORS_NF])
 {
     vtol_actuators_status status;
+    vtol_actuators_real w[VTOL_ACTUATORS_NZ];
 
-    if (vtol_actuators_accepts(s, u, y)) {
-        vtol_actuators_real w[VTOL_ACTUATORS_NZ];
-
-        vtol_actuators_centre(u, y, w);
+    if (vtol_actuators_accepts(s, u, y, w)) {
         if (s->gap != 0u) {
             vtol_actuators_resume(s, w);
         }
-        vtol_actuators_remember(s, w);
         status = vtol_actuators_update(s, w, f);
         vtol_actuators_recover(s);
     } else {

@@ -16,7 +16,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define VTOL_ACTUATORS_DESIGN_HASH "f571e24e729306198705ca6c00001ebb694e5c9b44c0629c5e6fded85742f4e4"
+#define VTOL_ACTUATORS_DESIGN_HASH "64a3087826c0496c7bf5ab57a3e4d7183e87387e5f7b18f03f8165d8f8535d74"
 #define VTOL_ACTUATORS_DTYPE "float32"
 
 #define VTOL_ACTUATORS_NU 2 /* plant inputs: the commands */
@@ -61,11 +61,17 @@ typedef enum {
 /* The filter's memory. It may be copied; leave its members to the functions below. */
 typedef struct {
     vtol_actuators_real x[VTOL_ACTUATORS_NX]; /* the filter's states */
-    vtol_actuators_real last[VTOL_ACTUATORS_NU + VTOL_ACTUATORS_NY]; /* the latest sample, accepted or made up */
+    vtol_actuators_real accepted[VTOL_ACTUATORS_NU + VTOL_ACTUATORS_NY]; /* the latest accepted sample */
+    vtol_actuators_real spike[VTOL_ACTUATORS_NU + VTOL_ACTUATORS_NY]; /* the latest sample that was refused for its jump */
+    vtol_actuators_real begun[VTOL_ACTUATORS_NU + VTOL_ACTUATORS_NY]; /* the bridge's sums, less the next sample */
+    vtol_actuators_real last[VTOL_ACTUATORS_NU + VTOL_ACTUATORS_NY]; /* the sample before a missing one, accepted or made up */
     uint32_t count[VTOL_ACTUATORS_NF]; /* steps that speak for changing each alarm */
     uint32_t alarms; /* a bit for each fault */
     uint32_t settling; /* steps until alarms may change */
-    uint32_t straying; /* counts down after a sample far from the usual */
+    uint32_t straying; /* counts down after a jump */
+    uint32_t confirmed; /* whether the latest two samples both jumped */
+    uint32_t wary; /* not 0 after an unusual sample, or a jump */
+    uint32_t earlier_margin; /* the margin before the latest refused sample */
     uint32_t gap; /* refused samples in a row */
     uint32_t strain; /* grows with refused samples, shrinks with accepted ones */
     uint32_t margin; /* on the alarm levels after a gap */

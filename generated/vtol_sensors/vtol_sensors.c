@@ -67,13 +67,6 @@ static inline uint32_t vtol_sensors_magnitude(vtol_sensors_real value)
     return view.bits << 1;
 }
 
-static inline vtol_sensors_real vtol_sensors_clamp(vtol_sensors_real value, vtol_sensors_real low, vtol_sensors_real high)
-{
-    const vtol_sensors_real raised = (value < low) ? low : value;
-
-    return (raised > high) ? high : raised;
-}
-
 /* The stores are volatile only so that no compiler turns them into a call of memset. */
 static void vtol_sensors_clear(volatile vtol_sensors_real values[], int32_t length)
 {
@@ -95,27 +88,12 @@ static inline bool vtol_sensors_in_reach(const vtol_sensors_real u[VTOL_SENSORS_
 
 static inline bool vtol_sensors_is_usual(const vtol_sensors_real u[VTOL_SENSORS_NU], const vtol_sensors_real y[VTOL_SENSORS_NY])
 {
-    return (vtol_sensors_magnitude(u[0] - 0.0019230344f) < vtol_sensors_magnitude(31.383781f))
-        && (vtol_sensors_magnitude(u[1] - 0.0001479989f) < vtol_sensors_magnitude(22.685966f))
-        && (vtol_sensors_magnitude(y[0] - 0.06627544f) < vtol_sensors_magnitude(138.15163f))
-        && (vtol_sensors_magnitude(y[1] - 0.018164495f) < vtol_sensors_magnitude(176.62833f))
-        && (vtol_sensors_magnitude(y[2] - 0.00019523017f) < vtol_sensors_magnitude(54.10589f))
-        && (vtol_sensors_magnitude(y[3] - 0.015890265f) < vtol_sensors_magnitude(125.74576f));
-}
-
-/* A lone sample far from the usual is a spike, and is refused. A second one soon after is believed. */
-static inline bool vtol_sensors_accepts(
-    vtol_sensors_state *s, const vtol_sensors_real u[VTOL_SENSORS_NU], const vtol_sensors_real y[VTOL_SENSORS_NY])
-{
-    bool accepted = vtol_sensors_is_usual(u, y);
-
-    if (!accepted && vtol_sensors_in_reach(u, y)) {
-        accepted = (s->straying != 0u);
-        s->straying = 8u;
-    } else {
-        s->straying -= (s->straying != 0u) ? 1u : 0u;
-    }
-    return accepted;
+    return (vtol_sensors_magnitude(u[0] - 0.0019230344f) < vtol_sensors_magnitude(15.69189f))
+        && (vtol_sensors_magnitude(u[1] - 0.0001479989f) < vtol_sensors_magnitude(11.342982f))
+        && (vtol_sensors_magnitude(y[0] - 0.06627544f) < vtol_sensors_magnitude(69.075806f))
+        && (vtol_sensors_magnitude(y[1] - 0.018164495f) < vtol_sensors_magnitude(88.314156f))
+        && (vtol_sensors_magnitude(y[2] - 0.00019523017f) < vtol_sensors_magnitude(27.052942f))
+        && (vtol_sensors_magnitude(y[3] - 0.015890265f) < vtol_sensors_magnitude(62.872875f));
 }
 
 /* Subtract the operating point. A tiny constant stands in where that is zero. */
@@ -128,6 +106,83 @@ static inline void vtol_sensors_centre(
     w[3] = y[1] - 0.018164495f; /* "vertical_speed" */
     w[4] = y[2] - 0.00019523017f; /* "pitch_rate" */
     w[5] = y[3] - 0.015890265f; /* "pitch_mix" */
+}
+
+/* The stores are volatile only so that no compiler turns them into a call of memcpy. */
+static inline void vtol_sensors_remember(volatile vtol_sensors_real kept[VTOL_SENSORS_NZ], const vtol_sensors_real w[VTOL_SENSORS_NZ])
+{
+    kept[0] = w[0];
+    kept[1] = w[1];
+    kept[2] = w[2];
+    kept[3] = w[3];
+    kept[4] = w[4];
+    kept[5] = w[5];
+}
+
+/* Whether a channel lies too far from the last accepted sample. */
+static inline bool vtol_sensors_jumps(const vtol_sensors_state *s, const vtol_sensors_real w[VTOL_SENSORS_NZ])
+{
+    return (vtol_sensors_magnitude(w[0] - s->accepted[0]) >= vtol_sensors_magnitude(31.383781f))
+        || (vtol_sensors_magnitude(w[1] - s->accepted[1]) >= vtol_sensors_magnitude(22.685966f))
+        || (vtol_sensors_magnitude(w[2] - s->accepted[2]) >= vtol_sensors_magnitude(138.15163f))
+        || (vtol_sensors_magnitude(w[3] - s->accepted[3]) >= vtol_sensors_magnitude(176.62833f))
+        || (vtol_sensors_magnitude(w[4] - s->accepted[4]) >= vtol_sensors_magnitude(54.10589f))
+        || (vtol_sensors_magnitude(w[5] - s->accepted[5]) >= vtol_sensors_magnitude(125.74576f));
+}
+
+/* Count a sample that is no jump. */
+static inline void vtol_sensors_count_down(vtol_sensors_state *s)
+{
+    if (s->straying != 0u) {
+        s->straying--;
+        s->confirmed = 0u;
+    }
+}
+
+/*
+ * Take a sample that is in reach. A lone jump is a spike, and is refused. Another soon after
+ * is believed, and one right after confirms the spike as the onset of a new level.
+ */
+static inline bool vtol_sensors_believes(vtol_sensors_state *s, const vtol_sensors_real w[VTOL_SENSORS_NZ])
+{
+    const uint32_t believed_for = 8u;
+    bool believed = true;
+
+    if (vtol_sensors_jumps(s, w)) {
+        if (s->straying == 0u) {
+            vtol_sensors_remember(s->spike, w);
+            believed = false;
+        }
+        s->confirmed = (s->straying == believed_for) ? 1u : 0u;
+        s->straying = believed_for;
+    } else {
+        vtol_sensors_count_down(s);
+    }
+    return believed;
+}
+
+/* Return whether a sample is accepted, and if so centre it into w. */
+static inline bool vtol_sensors_accepts(
+    vtol_sensors_state *s, const vtol_sensors_real u[VTOL_SENSORS_NU], const vtol_sensors_real y[VTOL_SENSORS_NY],
+    vtol_sensors_real w[VTOL_SENSORS_NZ])
+{
+    /* A short cut: the usual range is so narrow that no move within it is a jump. */
+    const bool usual = (s->gap == 0u) && vtol_sensors_is_usual(u, y);
+    bool accepted = usual && (s->wary == 0u);
+
+    vtol_sensors_centre(u, y, w);
+    if (!accepted) {
+        if (vtol_sensors_in_reach(u, y)) {
+            accepted = vtol_sensors_believes(s, w);
+        } else {
+            vtol_sensors_count_down(s);
+        }
+        s->wary = usual ? s->straying : 1u;
+    }
+    if (accepted) {
+        vtol_sensors_remember(s->accepted, w);
+    }
+    return accepted;
 }
 
 /* Take the state that a constant sample leads to. */
@@ -146,12 +201,9 @@ static void vtol_sensors_rest_at(vtol_sensors_state *s, const vtol_sensors_real 
     };
 
     for (int32_t i = 0; i < VTOL_SENSORS_NX; i++) {
-        vtol_sensors_real sum = steady[i][0] * w[0];
-
-        for (int32_t j = 1; j < VTOL_SENSORS_NZ; j++) {
-            sum += steady[i][j] * w[j];
-        }
-        s->x[i] = sum + steady[i][VTOL_SENSORS_NZ];
+        s->x[i] = (steady[i][0] * w[0]) + (steady[i][1] * w[1]) + (steady[i][2] * w[2])
+                + (steady[i][3] * w[3]) + (steady[i][4] * w[4]) + (steady[i][5] * w[5])
+                + steady[i][VTOL_SENSORS_NZ];
     }
 }
 
@@ -223,14 +275,15 @@ static inline void vtol_sensors_watch(
             }
         } else {
             /* Within the margin, an estimate speaks neither for the alarm nor against it. */
-            if (vtol_sensors_magnitude(estimate) <= vtol_sensors_magnitude(vtol_sensors_widened(s, release, threshold))) {
+            if ((s->margin != 0u)
+                && (vtol_sensors_magnitude(estimate) <= vtol_sensors_magnitude(vtol_sensors_widened(s, release, threshold)))) {
                 count = before;
             }
         }
     } else {
-        const vtol_sensors_real level = vtol_sensors_widened(s, (before == 0u) ? threshold : release, threshold);
+        const vtol_sensors_real level = (before == 0u) ? threshold : release;
 
-        if (vtol_sensors_magnitude(estimate) > vtol_sensors_magnitude(level)) {
+        if (vtol_sensors_magnitude(estimate) > vtol_sensors_magnitude((s->margin == 0u) ? level : vtol_sensors_widened(s, level, threshold))) {
             count = before + 1u;
             if (count >= raise_after) {
                 s->alarms ^= bit;
@@ -272,132 +325,162 @@ static inline vtol_sensors_status vtol_sensors_update(
  * alarm levels as a margin, which fades. If too much is missing, the filter settles again.
  */
 
-/* One channel of a missing sample, from the filter's states and the samples around it. */
-struct vtol_sensors_guess {
+/* Whether a made-up sample is within about the range that is accepted. If not, the one before stands in. */
+static inline bool vtol_sensors_plausible(const vtol_sensors_real w[VTOL_SENSORS_NZ])
+{
+    return (vtol_sensors_magnitude(w[0]) <= vtol_sensors_magnitude(8192.0f))
+        && (vtol_sensors_magnitude(w[1]) <= vtol_sensors_magnitude(8192.0f))
+        && (vtol_sensors_magnitude(w[2]) <= vtol_sensors_magnitude(32768.0f))
+        && (vtol_sensors_magnitude(w[3]) <= vtol_sensors_magnitude(65536.0f))
+        && (vtol_sensors_magnitude(w[4]) <= vtol_sensors_magnitude(16384.0f))
+        && (vtol_sensors_magnitude(w[5]) <= vtol_sensors_magnitude(32768.0f));
+}
+
+/* The last missing sample of a gap, from the filter's states and the samples around it. */
+static inline void vtol_sensors_bridge(
+    const vtol_sensors_state *s, const vtol_sensors_real next[VTOL_SENSORS_NZ], vtol_sensors_real w[VTOL_SENSORS_NZ])
+{
+    w[0] = s->begun[0] - (0.00026376516f * next[0]) - (0.0003967571f * next[1])
+         + (0.13719007f * next[2]) - (0.0573447f * next[3]) - (0.29348293f * next[4])
+         - (0.2908802f * next[5]) + 2.7105054e-20f;
+    w[1] = s->begun[1] - (7.436605e-05f * next[0]) - (0.000711381f * next[1])
+         + (0.26032877f * next[2]) - (0.19806448f * next[3]) + (0.011609176f * next[4])
+         - (0.25948972f * next[5]) + 1.3552527e-20f;
+    w[2] = s->begun[2] - (0.00032682484f * next[0]) + (0.0005643958f * next[1])
+         + (0.45682392f * next[2]) + (0.009436344f * next[3]) + (0.036078624f * next[4])
+         + (0.045485407f * next[5]) + 1.3877788e-17f;
+    w[3] = s->begun[3] + (0.00067956524f * next[0]) - (0.0024462135f * next[1])
+         + (0.328601f * next[2]) + (0.24185401f * next[3]) + (0.32157505f * next[4])
+         - (0.20241891f * next[5]) + 5.551115e-17f;
+    w[4] = s->begun[4] + (0.00037540979f * next[0]) + (0.0020135914f * next[1])
+         - (0.16655737f * next[2]) - (0.0069185323f * next[3]) - (0.018402051f * next[4])
+         - (0.014368152f * next[5]) + 8.4703295e-22f;
+    w[5] = s->begun[5] - (0.0011810191f * next[0]) - (0.0023117366f * next[1])
+         + (0.27418122f * next[2]) - (0.1058493f * next[3]) - (0.11825831f * next[4])
+         + (0.14030367f * next[5]) + 1.6940659e-21f;
+}
+
+/* An earlier one, which has no next sample. */
+static inline void vtol_sensors_forecast(
+    const vtol_sensors_state *s, vtol_sensors_real w[VTOL_SENSORS_NZ])
+{
+    w[0] = (-1.1898367f * s->last[0]) + (0.8900619f * s->last[1]) + (0.0002219587f * s->last[2])
+         - (4.1985688e-05f * s->last[3]) + (0.39266694f * s->last[4]) - (0.013129652f * s->last[5])
+         + 2.7105054e-20f;
+    w[1] = (-0.36789897f * s->last[0]) + (0.08154334f * s->last[1]) + (6.367694e-05f * s->last[2])
+         + (3.4484598e-05f * s->last[3]) + (0.06337849f * s->last[4]) + (0.11050346f * s->last[5])
+         + 1.3552527e-20f;
+    w[2] = (0.27017555f * s->last[0]) + (0.048244122f * s->last[1]) + (0.99959546f * s->last[2])
+         - (3.779936e-06f * s->last[3]) - (0.15389928f * s->last[4]) + (0.12217821f * s->last[5])
+         + 1.3877788e-17f;
+    w[3] = (1.8090762f * s->last[0]) - (3.4037917f * s->last[1]) - (0.0010262782f * s->last[2])
+         + (1.0000542f * s->last[3]) - (0.38215902f * s->last[4]) + (0.17994885f * s->last[5])
+         + 5.551115e-17f;
+    w[4] = (-2.4105005f * s->last[0]) + (1.788779f * s->last[1]) + (0.00081919425f * s->last[2])
+         - (6.9424e-06f * s->last[3]) + (0.79679364f * s->last[4]) - (0.028065117f * s->last[5])
+         + 8.4703295e-22f;
+    w[5] = (-1.217027f * s->last[0]) - (1.1437248f * s->last[1]) + (5.9037247e-06f * s->last[2])
+         + (7.7628276e-05f * s->last[3]) - (0.14257357f * s->last[4]) + (1.1432601f * s->last[5])
+         + 1.6940659e-21f;
+}
+
+struct vtol_sensors_begin_bridge_row {
     vtol_sensors_real x[VTOL_SENSORS_NX];
     vtol_sensors_real last[VTOL_SENSORS_NZ];
-    vtol_sensors_real next[VTOL_SENSORS_NZ];
-    vtol_sensors_real tiny; /* the constant that ends the sum */
-    vtol_sensors_real limit; /* no accepted sample is larger */
 };
 
-/* For the last sample of a gap. */
-static const VTOL_SENSORS_ROM struct vtol_sensors_guess vtol_sensors_bridge[VTOL_SENSORS_NZ] = {
-    { /* "collective" */
-        {-0.013695022f, -0.31111288f, -0.43891937f, 0.16213453f},
-        {0.07758979f, 0.0038050814f, -0.13719523f, 0.05734529f, 0.006224068f, -0.107071884f},
-        {-0.00026376516f, -0.0003967571f, 0.13719007f, -0.0573447f, -0.29348293f, -0.2908802f},
-        2.7105054e-20f, 5884.459f
-    },
-    { /* "cyclic" */
-        {0.1242878f, -0.661953f, -0.77644545f, 0.34051225f},
-        {0.25547165f, -0.2526227f, -0.260333f, 0.19805773f, 0.06655935f, -0.22302443f},
-        {-7.436605e-05f, -0.000711381f, 0.26032877f, -0.19806448f, 0.011609176f, -0.25948972f},
-        1.3552527e-20f, 4148.4136f
-    },
-    { /* "horizontal_speed" */
-        {-0.0041978452f, 0.08087529f, 0.11772384f, -0.11364306f},
-        {-0.055448573f, 0.07468498f, 0.54318035f, -0.009448059f, 0.047756076f, 0.06625379f},
-        {-0.00032682484f, 0.0005643958f, 0.45682392f, 0.009436344f, 0.036078624f, 0.045485407f},
-        1.3877788e-17f, 25903.432f
-    },
-    { /* "vertical_speed" */
-        {0.20653327f, -0.98621684f, -1.1829134f, 0.57043314f},
-        {1.6064782f, -2.208908f, -0.32861644f, 0.75812703f, 0.19980352f, -0.5907349f},
-        {0.00067956524f, -0.0024462135f, 0.328601f, 0.24185401f, 0.32157505f, -0.20241891f},
-        5.551115e-17f, 33117.812f
-    },
-    { /* "pitch_rate" */
-        {-0.18268849f, 0.5068231f, 0.5155913f, -1.8303057f},
-        {0.4611165f, -0.5259509f, 0.1665532f, 0.006917686f, -0.14132053f, -0.0018740454f},
-        {0.00037540979f, 0.0020135914f, -0.16655737f, -0.0069185323f, -0.018402051f, -0.014368152f},
-        8.4703295e-22f, 10144.8545f
-    },
-    { /* "pitch_mix" */
-        {0.044201076f, -0.8463892f, -1.2571158f, 1.764923f},
-        {0.017001854f, 0.2517807f, -0.27419394f, 0.105848394f, 0.02187053f, -0.27016369f},
-        {-0.0011810191f, -0.0023117366f, 0.27418122f, -0.1058493f, -0.11825831f, 0.14030367f},
-        1.6940659e-21f, 23577.33f
-    },
-};
-
-/* For the earlier ones, which have no next sample. */
-static const VTOL_SENSORS_ROM struct vtol_sensors_guess vtol_sensors_forecast[VTOL_SENSORS_NZ] = {
-    { /* "collective" */
-        {-0.11377317f, 0.38312438f, 0.42300314f, -1.4669794f},
-        {0.6818848f, -0.8216904f, -0.0001431054f, -3.669507e-05f, -0.1804069f, 0.035526294f},
-        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
-        2.7105054e-20f, 5884.459f
-    },
-    { /* "cyclic" */
-        {0.019574177f, -0.2812285f, -0.44712415f, 1.6632009f},
-        {-0.9727394f, 1.565613f, 1.7283153e-05f, 2.9958575e-05f, 0.20529836f, -0.19915202f},
-        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
-        1.3552527e-20f, 4148.4136f
-    },
-    { /* "horizontal_speed" */
-        {0.085999094f, -0.19217142f, -0.16633481f, -0.13101667f},
-        {-0.06872242f, 0.14653832f, 1.0000027f, -8.980473e-06f, 0.08919854f, 0.082716025f},
-        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
-        1.3877788e-17f, 25903.432f
-    },
-    { /* "vertical_speed" */
-        {0.27402222f, -1.0717527f, -1.1924736f, -0.410922f},
-        {2.3107302f, -3.2215252f, -2.047113e-05f, 0.9999775f, 0.24936688f, -0.6887915f},
-        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
-        5.551115e-17f, 33117.812f
-    },
-    { /* "pitch_rate" */
-        {-0.2161704f, 0.6084971f, 0.6212359f, -1.8241554f},
-        {0.4638969f, -0.5485398f, -3.7421173e-06f, -1.6526827e-06f, -0.15874359f, -0.0049718916f},
-        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
-        8.4703295e-22f, 10144.8545f
-    },
-    { /* "pitch_mix" */
-        {0.097806506f, -1.0672894f, -1.525865f, 2.2324288f},
-        {-0.34119406f, 0.8164118f, -1.20793275e-05f, 2.9429473e-06f, 0.04012257f, -0.20994416f},
-        {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f},
-        1.6940659e-21f, 23577.33f
-    },
-};
-
-static void vtol_sensors_make_up(
-    const VTOL_SENSORS_ROM struct vtol_sensors_guess table[VTOL_SENSORS_NZ], const vtol_sensors_state *s,
-    const vtol_sensors_real next[VTOL_SENSORS_NZ], vtol_sensors_real w[VTOL_SENSORS_NZ])
+/* Begin the bridge while the filter is idle, since the step that ends a gap is the slowest. */
+static inline void vtol_sensors_begin_bridge(
+    vtol_sensors_state *s)
 {
+    static const VTOL_SENSORS_ROM struct vtol_sensors_begin_bridge_row rows[VTOL_SENSORS_NZ] = {
+        { /* "collective" */
+            {-0.013695022f, -0.31111288f, -0.43891937f, 0.16213453f},
+            {0.07758979f, 0.0038050814f, -0.13719523f, 0.05734529f, 0.006224068f, -0.107071884f},
+        },
+        { /* "cyclic" */
+            {0.1242878f, -0.661953f, -0.77644545f, 0.34051225f},
+            {0.25547165f, -0.2526227f, -0.260333f, 0.19805773f, 0.06655935f, -0.22302443f},
+        },
+        { /* "horizontal_speed" */
+            {-0.0041978452f, 0.08087529f, 0.11772384f, -0.11364306f},
+            {-0.055448573f, 0.07468498f, 0.54318035f, -0.009448059f, 0.047756076f, 0.06625379f},
+        },
+        { /* "vertical_speed" */
+            {0.20653327f, -0.98621684f, -1.1829134f, 0.57043314f},
+            {1.6064782f, -2.208908f, -0.32861644f, 0.75812703f, 0.19980352f, -0.5907349f},
+        },
+        { /* "pitch_rate" */
+            {-0.18268849f, 0.5068231f, 0.5155913f, -1.8303057f},
+            {0.4611165f, -0.5259509f, 0.1665532f, 0.006917686f, -0.14132053f, -0.0018740454f},
+        },
+        { /* "pitch_mix" */
+            {0.044201076f, -0.8463892f, -1.2571158f, 1.764923f},
+            {0.017001854f, 0.2517807f, -0.27419394f, 0.105848394f, 0.02187053f, -0.27016369f},
+        },
+    };
+
     for (int32_t i = 0; i < VTOL_SENSORS_NZ; i++) {
-        const VTOL_SENSORS_ROM struct vtol_sensors_guess *const row = &table[i];
+        const VTOL_SENSORS_ROM struct vtol_sensors_begin_bridge_row *const row = &rows[i];
         const vtol_sensors_real sum = (row->x[0] * s->x[0]) + (row->x[1] * s->x[1])
                                     + (row->x[2] * s->x[2]) + (row->x[3] * s->x[3])
                                     + (row->last[0] * s->last[0]) + (row->last[1] * s->last[1])
                                     + (row->last[2] * s->last[2]) + (row->last[3] * s->last[3])
-                                    + (row->last[4] * s->last[4]) + (row->last[5] * s->last[5])
-                                    + (row->next[0] * next[0]) + (row->next[1] * next[1])
-                                    + (row->next[2] * next[2]) + (row->next[3] * next[3])
-                                    + (row->next[4] * next[4]) + (row->next[5] * next[5]);
+                                    + (row->last[4] * s->last[4]) + (row->last[5] * s->last[5]);
 
-        w[i] = vtol_sensors_clamp(sum + row->tiny, -row->limit, row->limit);
+        s->begun[i] = sum;
     }
 }
 
-static inline void vtol_sensors_remember(vtol_sensors_state *s, const vtol_sensors_real w[VTOL_SENSORS_NZ])
+/* Take a made-up sample. It moves the state on as vtol_sensors_advance does, and gives no estimate. */
+static void vtol_sensors_fill(vtol_sensors_state *s, const vtol_sensors_real sample[VTOL_SENSORS_NZ])
 {
-    volatile vtol_sensors_real *const last = s->last; /* or a compiler might call memcpy */
+    /* A copy, which can stay in registers while the state is written. */
+    const vtol_sensors_real w[VTOL_SENSORS_NZ] = {
+        sample[0], sample[1], sample[2], sample[3], sample[4], sample[5],
+    };
 
-    last[0] = w[0];
-    last[1] = w[1];
-    last[2] = w[2];
-    last[3] = w[3];
-    last[4] = w[4];
-    last[5] = w[5];
+    const vtol_sensors_real x0 = s->x[0];
+    s->x[0] = (-1.514645f * w[0]) + (0.009714516f * w[1]) - (1.5353975e-06f * w[2])
+            - (4.6848992e-08f * w[3]) - (0.021049498f * w[4]) - (0.05570734f * w[5])
+            + (0.9363907f * x0) + 4.2351647e-22f;
+
+    const vtol_sensors_real x1 = s->x[1];
+    s->x[1] = (-13.539279f * w[0]) + (3.625626f * w[1]) - (1.0864006e-06f * w[2])
+            - (1.3610057e-06f * w[3]) + (1.7369093f * w[4]) + (1.1525556f * w[5])
+            + (0.56385785f * x1) + 4.2351647e-22f;
+
+    const vtol_sensors_real x2 = s->x[2];
+    const vtol_sensors_real x3 = s->x[3];
+    s->x[2] = (11.796707f * w[0]) - (2.7512155f * w[1]) + (4.3321023e-07f * w[2])
+            - (4.166365e-07f * w[3]) - (1.1734192f * w[4]) - (1.606141f * w[5])
+            + (0.38809726f * x2) + x3 + 4.2351647e-22f;
+    s->x[3] = (1.2626415f * w[0]) - (1.0180947f * w[1]) + (1.7337459e-07f * w[2])
+            - (1.6673123e-07f * w[3]) - (0.08302803f * w[4]) - (0.1372698f * w[5])
+            - (0.019468913f * x2) + (0.38809726f * x3) + 4.2351647e-22f;
 }
 
-/* Take a made-up sample. It moves the filter on, but changes no alarm. */
-static void vtol_sensors_fill(vtol_sensors_state *s, const vtol_sensors_real w[VTOL_SENSORS_NZ])
+/* The same again for the slowest step, which has no time for a call. */
+static inline void vtol_sensors_fill_inline(vtol_sensors_state *s, const vtol_sensors_real w[VTOL_SENSORS_NZ])
 {
-    vtol_sensors_real unused[VTOL_SENSORS_NF];
+    const vtol_sensors_real x0 = s->x[0];
+    s->x[0] = (-1.514645f * w[0]) + (0.009714516f * w[1]) - (1.5353975e-06f * w[2])
+            - (4.6848992e-08f * w[3]) - (0.021049498f * w[4]) - (0.05570734f * w[5])
+            + (0.9363907f * x0) + 4.2351647e-22f;
 
-    vtol_sensors_advance(s, w, unused);
+    const vtol_sensors_real x1 = s->x[1];
+    s->x[1] = (-13.539279f * w[0]) + (3.625626f * w[1]) - (1.0864006e-06f * w[2])
+            - (1.3610057e-06f * w[3]) + (1.7369093f * w[4]) + (1.1525556f * w[5])
+            + (0.56385785f * x1) + 4.2351647e-22f;
+
+    const vtol_sensors_real x2 = s->x[2];
+    const vtol_sensors_real x3 = s->x[3];
+    s->x[2] = (11.796707f * w[0]) - (2.7512155f * w[1]) + (4.3321023e-07f * w[2])
+            - (4.166365e-07f * w[3]) - (1.1734192f * w[4]) - (1.606141f * w[5])
+            + (0.38809726f * x2) + x3 + 4.2351647e-22f;
+    s->x[3] = (1.2626415f * w[0]) - (1.0180947f * w[1]) + (1.7337459e-07f * w[2])
+            - (1.6673123e-07f * w[3]) - (0.08302803f * w[4]) - (0.1372698f * w[5])
+            - (0.019468913f * x2) + (0.38809726f * x3) + 4.2351647e-22f;
 }
 
 /* Raise the margin as the gap grows. It counts in thresholds, with 16 fraction bits. */
@@ -408,19 +491,19 @@ static void vtol_sensors_widen(vtol_sensors_state *s)
 
     switch (s->gap) {
     case 1u:
-        added = 37241u; /* 0.568 thresholds */
+        added = 36921u; /* 0.563 thresholds */
         break;
     case 2u:
-        added = 1333317u; /* 20.3 thresholds */
+        added = 1343131u; /* 20.5 thresholds */
         break;
     case 3u:
-        added = 1743555u; /* 26.6 thresholds */
+        added = 2154324u; /* 32.9 thresholds */
         break;
     case 5u:
-        added = 3959312u; /* 60.4 thresholds */
+        added = 4550587u; /* 69.4 thresholds */
         break;
     case 9u:
-        added = 5424176u; /* 82.8 thresholds */
+        added = 5656642u; /* 86.3 thresholds */
         break;
     default:
         added = 0u;
@@ -430,6 +513,7 @@ static void vtol_sensors_widen(vtol_sensors_state *s)
     /* The errors of separate gaps add as squares. This is never below the root of their sum. */
     const uint32_t sum = (added > s->margin) ? (added + (s->margin >> 1)) : (s->margin + (added >> 1));
 
+    s->earlier_margin = s->margin;
     s->margin = (sum < largest) ? sum : largest;
 }
 
@@ -444,18 +528,23 @@ static void vtol_sensors_refuse(vtol_sensors_state *s)
         s->margin = 0u;
         s->blind = 1u;
         vtol_sensors_start_settling(s);
-    } else if (s->gap == 1u) {
-        if (s->margin > 196608u) {
+    } else {
+        if ((s->gap == 1u) && (s->margin > 196608u)) {
             s->blind = 1u; /* gaps come faster than the margin fades */
         }
         vtol_sensors_widen(s);
-    } else {
-        vtol_sensors_real w[VTOL_SENSORS_NZ];
+        if (s->gap > 1u) {
+            vtol_sensors_real w[VTOL_SENSORS_NZ];
 
-        vtol_sensors_make_up(vtol_sensors_forecast, s, s->last, w);
-        vtol_sensors_remember(s, w);
-        vtol_sensors_widen(s);
-        vtol_sensors_fill(s, s->last);
+            vtol_sensors_forecast(s, w);
+            if (vtol_sensors_plausible(w)) {
+                vtol_sensors_remember(s->last, w);
+            }
+            vtol_sensors_fill(s, s->last);
+        } else {
+            vtol_sensors_remember(s->last, s->accepted);
+        }
+        vtol_sensors_begin_bridge(s);
     }
 }
 
@@ -463,12 +552,19 @@ static void vtol_sensors_refuse(vtol_sensors_state *s)
 static void vtol_sensors_resume(vtol_sensors_state *s, const vtol_sensors_real next[VTOL_SENSORS_NZ])
 {
     if (s->gap > 10u) {
-        vtol_sensors_rest_at(s, next);
+        vtol_sensors_rest_at(s, s->accepted);
+    } else if (s->confirmed != 0u) {
+        s->margin = s->earlier_margin; /* the spike was an onset, so it need not be made up */
+        vtol_sensors_fill(s, s->spike);
     } else {
         vtol_sensors_real w[VTOL_SENSORS_NZ];
 
-        vtol_sensors_make_up(vtol_sensors_bridge, s, next, w);
-        vtol_sensors_fill(s, w);
+        vtol_sensors_bridge(s, next, w);
+        if (vtol_sensors_plausible(w)) {
+            vtol_sensors_fill_inline(s, w);
+        } else {
+            vtol_sensors_fill(s, s->last);
+        }
     }
     s->gap = 0u;
 }
@@ -478,7 +574,7 @@ static inline void vtol_sensors_recover(vtol_sensors_state *s)
 {
     if ((s->strain | s->margin | s->blind) != 0u) {
         s->strain -= (s->strain != 0u) ? 1u : 0u;
-        s->margin = (uint32_t)(((uint64_t)s->margin * 15598114u) >> 24); /* times 0.92972 */
+        s->margin = (uint32_t)(((uint64_t)s->margin * 15665885u) >> 24); /* times 0.93376 */
         if ((s->settling == 0u) && (s->margin <= 196608u)) {
             s->blind = 0u;
         }
@@ -490,9 +586,15 @@ void vtol_sensors_init(vtol_sensors_state *s)
     volatile vtol_sensors_state *const fresh = s; /* or a compiler might call memset */
 
     vtol_sensors_clear(s->x, VTOL_SENSORS_NX);
+    vtol_sensors_clear(s->accepted, VTOL_SENSORS_NZ);
+    vtol_sensors_clear(s->spike, VTOL_SENSORS_NZ);
+    vtol_sensors_clear(s->begun, VTOL_SENSORS_NZ);
     vtol_sensors_clear(s->last, VTOL_SENSORS_NZ);
     fresh->alarms = 0u;
     fresh->straying = 0u;
+    fresh->confirmed = 0u;
+    fresh->wary = 0u;
+    fresh->earlier_margin = 0u;
     fresh->gap = 0u;
     fresh->strain = 0u;
     fresh->margin = 0u;
@@ -508,7 +610,9 @@ void vtol_sensors_init_at(vtol_sensors_state *s, const vtol_sensors_real u[VTOL_
 
         vtol_sensors_centre(u, y, w);
         vtol_sensors_rest_at(s, w);
-        vtol_sensors_remember(s, w);
+        vtol_sensors_remember(s->last, w);
+        vtol_sensors_remember(s->accepted, w);
+        s->wary = vtol_sensors_is_usual(u, y) ? 0u : 1u;
     }
 }
 
@@ -516,15 +620,12 @@ vtol_sensors_status vtol_sensors_step(vtol_sensors_state *s, const vtol_sensors_
                                       vtol_sensors_real f[VTOL_SENSORS_NF])
 {
     vtol_sensors_status status;
+    vtol_sensors_real w[VTOL_SENSORS_NZ];
 
-    if (vtol_sensors_accepts(s, u, y)) {
-        vtol_sensors_real w[VTOL_SENSORS_NZ];
-
-        vtol_sensors_centre(u, y, w);
+    if (vtol_sensors_accepts(s, u, y, w)) {
         if (s->gap != 0u) {
             vtol_sensors_resume(s, w);
         }
-        vtol_sensors_remember(s, w);
         status = vtol_sensors_update(s, w, f);
         vtol_sensors_recover(s);
     } else {

@@ -16,7 +16,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define VTOL_SENSORS_DESIGN_HASH "7b7334ac6112fe9765015047203714bef783fd5ed3aba2e9e685749db5a7d4a1"
+#define VTOL_SENSORS_DESIGN_HASH "0ae73f52ab952cfa861f6544d006c99e740ee895adbee4ec415c098ad0cc755a"
 #define VTOL_SENSORS_DTYPE "float32"
 
 #define VTOL_SENSORS_NU 2 /* plant inputs: the commands */
@@ -61,11 +61,17 @@ typedef enum {
 /* The filter's memory. It may be copied; leave its members to the functions below. */
 typedef struct {
     vtol_sensors_real x[VTOL_SENSORS_NX]; /* the filter's states */
-    vtol_sensors_real last[VTOL_SENSORS_NU + VTOL_SENSORS_NY]; /* the latest sample, accepted or made up */
+    vtol_sensors_real accepted[VTOL_SENSORS_NU + VTOL_SENSORS_NY]; /* the latest accepted sample */
+    vtol_sensors_real spike[VTOL_SENSORS_NU + VTOL_SENSORS_NY]; /* the latest sample that was refused for its jump */
+    vtol_sensors_real begun[VTOL_SENSORS_NU + VTOL_SENSORS_NY]; /* the bridge's sums, less the next sample */
+    vtol_sensors_real last[VTOL_SENSORS_NU + VTOL_SENSORS_NY]; /* the sample before a missing one, accepted or made up */
     uint32_t count[VTOL_SENSORS_NF]; /* steps that speak for changing each alarm */
     uint32_t alarms; /* a bit for each fault */
     uint32_t settling; /* steps until alarms may change */
-    uint32_t straying; /* counts down after a sample far from the usual */
+    uint32_t straying; /* counts down after a jump */
+    uint32_t confirmed; /* whether the latest two samples both jumped */
+    uint32_t wary; /* not 0 after an unusual sample, or a jump */
+    uint32_t earlier_margin; /* the margin before the latest refused sample */
     uint32_t gap; /* refused samples in a row */
     uint32_t strain; /* grows with refused samples, shrinks with accepted ones */
     uint32_t margin; /* on the alarm levels after a gap */

@@ -39,7 +39,7 @@ def test_every_bit_and_letter_survives_the_file(path, seed, order, nu, note):
 def test_every_stage_survives_the_file(path, design):
     fefgen.save(design, path)
     assert vars(fefgen.load(path)) | {"filter": None} == vars(design) | {"filter": None}
-    assert json.loads(path.read_text())["version"] == 2
+    assert json.loads(path.read_text())["version"] == (3 if design.guard and design.guard.jump else 2)
 
 
 @pytest.mark.parametrize("version", range(1, VERSION + 1))

@@ -26,6 +26,7 @@ DIGESTS = {
     "version2_schedule": {"float32": "40cea265e388a1a4", "float64": "126f1d9bcc18f797"},
     "version2_calibration": {"float32": "46bf2f9b3d8ee25e", "float64": "a8503283bd2bd32c"},
     "version2_decimation": {"float32": "e3445834d945d923", "float64": "43ef96598e113e54"},
+    "version3": {"float32": "0ef3a77f647108de", "float64": "90170d1b95b61139", "fixed": "f6c37c505b49d34c"},
 }
 
 

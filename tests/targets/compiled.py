@@ -2,13 +2,20 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 import fefgen
 from fefgen.codegen.folder import open_folder
 from fefgen.codegen.render import render
 from fefgen.kernel.kernel import Kernel
+from fefgen.kernel.reference import Reference
 from fefgen.targets.compilers import find_compiler
+from fefgen.targets.emulator import Emulator
 from fefgen.targets.episodes import Episode, play
 from fefgen.targets.host import Host
+from fefgen.targets.image import compile_object, link
+from fefgen.targets.processors import PROCESSORS
+from fefgen.targets.trials import noise
 
 
 @dataclass
@@ -26,3 +33,16 @@ def compiled(design, folder, dtype="float32"):
     emitted, driver = open_folder(folder), folder / "driver.c"
     driver.write_text(render("verify/driver.c.j2", name=emitted.name, kernel=emitted.kernel))
     return Compiled(emitted.kernel, Host(emitted, driver, find_compiler()))
+
+
+def ordinary_instructions(folder, cc):
+    """Return the most that a step takes on the Cortex-M4F, on noise of which no sample is refused."""
+    emitted, compiler = open_folder(folder), find_compiler("cortex-m4f", cc)
+    built = compile_object(compiler, emitted.source, folder / "step.o", include=folder)
+    emulator = Emulator(PROCESSORS["cortex-m4f"], link(compiler, [built], ["fef_step"], folder / "step.elf"))
+    kernel = emitted.kernel
+    state, f = bytearray(Reference(kernel).state.tobytes()), np.zeros(kernel.nf, kernel.raw_dtype)
+    calls = (
+        [bytearray(part.tobytes()) for part in (*np.split(z, [kernel.nu]), f)] for z in noise(kernel, 200)
+    )
+    return max(emulator.measure("fef_step", [state, *arguments]).instructions for arguments in calls)

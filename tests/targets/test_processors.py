@@ -13,8 +13,10 @@ from fefgen.targets.compilers import find_compiler
 from fefgen.targets.emulator import Emulator
 from fefgen.targets.image import compile_object, link
 from fefgen.targets.processors import PROCESSORS
+from fefgen.tuning.policy import LONGEST_GAP
 from fefgen.verification.verify import verify
-from tests.random_designs import random_design
+from tests.random_designs import guarded, random_design
+from tests.targets.compiled import ordinary_instructions
 
 pytest.importorskip("unicorn")
 pytest.importorskip("ziglang")
@@ -137,6 +139,15 @@ def test_a_step_keeps_its_budget(tmp_path, compiler, order, instructions, kind):
     assert result.flash_bytes <= 2500
     assert result.stack_bytes <= 64
     assert result.ram_bytes == 4 * (order + 2 + 2)
+
+
+def test_a_guarded_step_keeps_its_budgets(tmp_path, compiler):
+    design = guarded(random_design(0, 8, kinds=("complex",)), LONGEST_GAP)
+    emit(design, tmp_path)
+    assert 3 * 6 * 8 < ordinary_instructions(tmp_path, compiler(GCC)) <= 400
+    result = verify(tmp_path, target="cortex-m4f", cc=compiler(GCC))
+    assert result.passed, result.first_mismatch
+    assert 2 * 3 * 6 * 8 < result.instructions <= 800
 
 
 def test_fixed_point_halves_the_work_without_a_floating_point_unit(tmp_path, compiler):

@@ -18,6 +18,10 @@ DESIGNS = staged_designs() | detectors()
     [
         ("guarded", "float32", "host"),
         ("guarded", "fixed", "host"),
+        ("guarded_by_level", "float32", "host"),
+        ("guarded_by_level", "fixed", "host"),
+        ("jumps", "float32", "host"),
+        ("jumps_averaged", "float64", "host"),
         ("averaged", "float64", "host"),
         ("guarded_averaged", "fixed", "rv32"),
         ("scheduled", "float32", "host"),

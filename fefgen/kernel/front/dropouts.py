@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fefgen.kernel.front.check import confirms_onset
 from fefgen.kernel.front.gaps import STRAIN
 from fefgen.kernel.state import Flag, History, Member, leave
 
@@ -68,10 +69,13 @@ class Dropouts:
         return None
 
     def before(self, state: np.ndarray, w: np.ndarray) -> np.ndarray | None:
-        """Return the last missing sample of the gap that ``w`` ends, if it is made up."""
+        """Return the last missing sample of the gap that ``w`` ends, if it is made up. An onset is kept."""
         if not self.fills:
-            state["missing"] = 1
+            if state["gap"] > confirms_onset(state):
+                state["missing"] = 1
             return None
+        if confirms_onset(state):
+            return state["spike"].copy()
         self._count(state, int(state["gap"]))
         return 0.5 * (state["last"] + w)
 

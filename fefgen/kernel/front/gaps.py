@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fefgen.kernel.front.check import confirms_onset
 from fefgen.kernel.numbers import half, ordered_sums, shifted
 from fefgen.kernel.state import Flag, History, Member, leave
 
@@ -27,7 +28,7 @@ STRAIN = 3
 
 @dataclass(frozen=True, eq=False)
 class Inference:
-    """A missing sample as ``rows [x; last; next]``, kept within ``limits`` so that no guarantee fails.
+    """A missing sample as ``rows [x; last; next]``, which must stay within ``limits`` for the guarantees.
 
     Each sum ends with its entry of ``endings``: a floor, or in fixed point the number of fraction bits.
     """
@@ -36,23 +37,30 @@ class Inference:
     endings: np.ndarray
     limits: np.ndarray
 
-    def __call__(self, state: np.ndarray, following: np.ndarray) -> np.ndarray:
-        operands = np.concatenate([state["x"], state["last"], following])
-        if self.rows.dtype.kind == "i":
-            guess = shifted(self.rows @ operands.astype(np.int64), self.endings, half(self.endings))
-        else:
-            guess = ordered_sums(self.rows, operands[None])[0] + self.endings
-        return np.minimum(np.maximum(guess, -self.limits), self.limits)
+    def begin(self, state: np.ndarray) -> np.ndarray:
+        """Return the sums up to the terms of the next sample."""
+        rows, operands = self.rows[:, : -len(self.rows)], np.concatenate([state["x"], state["last"]])
+        fixed = rows.dtype.kind == "i"
+        return rows @ operands.astype(np.int64) if fixed else ordered_sums(rows, operands[None])[0]
+
+    def finish(self, begun: np.ndarray, following: np.ndarray) -> np.ndarray:
+        guess = np.add.accumulate([begun, *(self.rows[:, -len(begun) :] * following).T])[-1]
+        fixed = self.rows.dtype.kind == "i"
+        return shifted(guess, self.endings, half(self.endings)) if fixed else guess + self.endings
 
 
 @dataclass(frozen=True, eq=False)
 class Gaps:
-    """``margins`` are for gaps of up to 1, 2, 4, ... samples. With no inference, the last sample repeats."""
+    """``margins`` are for gaps of up to 1, 2, 4, ... samples. With no inference, the last sample repeats.
+
+    With ``confirms`` a spike can prove to be an onset, and the check keeps the latest accepted sample.
+    """
 
     channels: int
     longest: int
     margins: tuple[int, ...]
     fading: int
+    confirms: bool
     bridge: Inference | None = None
     forecast: Inference | None = None
 
@@ -60,9 +68,20 @@ class Gaps:
     """Missing samples are made up."""
 
     @property
+    def prepares(self) -> bool:
+        """Whether a refused step begins the bridge's sums, which shortens the slowest step: the next one.
+
+        The state of format version 2 has no room for them, nor has a 32-bit integer.
+        """
+        return self.confirms and self.bridge is not None and self.bridge.rows.dtype.kind == "f"
+
+    @property
     def members(self) -> list[Member]:
         return [
-            Member("last", "the latest sample, accepted or made up", True, self.channels, "NZ"),
+            *[Member("begun", "the bridge's sums, less the next sample", True, self.channels, "NZ")]
+            * self.prepares,
+            *[Member("earlier_margin", "the margin before the latest refused sample")] * self.confirms,
+            Member("last", "the sample before a missing one, accepted or made up", True, self.channels, "NZ"),
             Member("gap", "refused samples in a row"),
             Member("strain", "grows with refused samples, shrinks with accepted ones"),
             Member("margin", "on the alarm levels after a gap"),
@@ -85,6 +104,8 @@ class Gaps:
             state["gap"], state["margin"], state["blind"] = self.longest + 1, 0, 1
             return None
         state["gap"] = gap
+        if self.confirms:
+            state["earlier_margin"] = margin
         if gap == 1 and margin > BLIND_MARGIN:
             state["blind"] = 1
         kind = (gap - 1).bit_length()
@@ -93,14 +114,34 @@ class Gaps:
             added = self.margins[kind]
             state["margin"] = min(max(margin, added) + min(margin, added) // 2, LARGEST_MARGIN)
         if gap == 1:
+            if self.confirms:
+                state["last"] = state["accepted"]
             return None
         if self.forecast:
-            state["last"] = self.forecast(state, state["last"])
+            state["last"] = self._guess(self.forecast, state, self.forecast.begin(state), state["last"])
         return state["last"].copy()
+
+    def prepare(self, state: np.ndarray) -> None:
+        """End a refused step that the filter rides through."""
+        if self.bridge and self.prepares:
+            state["begun"] = self.bridge.begin(state)
 
     def before(self, state: np.ndarray, w: np.ndarray) -> np.ndarray:
         """Return the last missing sample of the gap that ``w`` ends."""
-        return self.bridge(state, w) if self.bridge else state["last"].copy()
+        if confirms_onset(state):
+            state["margin"] = state["earlier_margin"]  # it is no guess
+            return state["spike"].copy()
+        if self.bridge is None:
+            return state["last"].copy()
+        return self._guess(
+            self.bridge, state, state["begun"] if self.prepares else self.bridge.begin(state), w
+        )
+
+    def _guess(self, inference: Inference, state: np.ndarray, begun: np.ndarray, w: np.ndarray) -> np.ndarray:
+        guess, limits = inference.finish(begun, w), inference.limits
+        if self.prepares:  # a test is quicker than a clip
+            return guess if (np.abs(guess) <= limits).all() else state["last"].copy()
+        return np.minimum(np.maximum(guess, -limits), limits)
 
     def margins_for(self, state: np.ndarray, count: int) -> np.ndarray | None:
         """Return the margin at each of so many accepted samples, and after them; None if there is none."""
@@ -112,7 +153,8 @@ class Gaps:
 
     def recover(self, state: np.ndarray, w: np.ndarray, margins: np.ndarray | None, history: History) -> None:
         """Follow accepted samples that the other stages have taken, given `margins_for` them."""
-        leave(state, history, last=w)
+        if not self.confirms:
+            leave(state, history, last=w)
         if state["strain"]:
             leave(state, history, strain=np.maximum(int(state["strain"]) - 1 - np.arange(len(w)), 0))
         if margins is not None:

@@ -72,13 +72,21 @@ def _gap_probes(kernel: LinearKernel, gaps: Gaps) -> Iterator[Probe]:
     if gaps.bridge:
         # Small enough that the sample which is made up stays within its limit.
         sizes = power_of_two_below(np.append(kernel.core.peaks, gaps.bridge.limits) / 256)
-        last = slots_of(kernel)["last"]
-        slots = [*range(kernel.nz, kernel.nz + kernel.order), *range(last, last + kernel.nz)]
-        for slot, size in zip(slots, kernel.nearest(sizes).tolist(), strict=True):
+        for index, size in enumerate(kernel.nearest(sizes).tolist()):
+            member, at = ("x", index) if index < kernel.order else ("last", index - kernel.order)
+            slot = slots_of(kernel)[member] + at
             yield Probe(f"the forecast from slot {slot}", ((slot, size), *refused), {"gap": 1})
-            yield Probe(f"the bridge from slot {slot}", ((slot, size),), {"gap": 1})
+            if gaps.prepares:
+                slot = slots_of(kernel)[member.replace("last", "accepted")] + at
+                yield Probe(f"the bridge from slot {slot}", ((slot, size), *refused))
+            else:
+                yield Probe(f"the bridge from slot {slot}", ((slot, size),), {"gap": 1})
         for channel, value in enumerate(kernel.nearest(kernel.offsets + kernel.spreads).tolist()):
             yield Probe(f"the bridge from channel {channel}", ((channel, value),), {"gap": 1})
+        for channel, limit in enumerate(gaps.bridge.limits if gaps.prepares else ()):
+            for side, value in ("at", limit.item()), ("past", next_raw(limit, 1)):
+                begun = ((slots_of(kernel)["begun"] + channel, value),)
+                yield Probe(f"a made-up channel {channel} {side} its limit", begun, {"gap": 1})
 
 
 def _level_probes(kernel: LinearKernel, aim: "_Aim", place: str) -> Iterator[Probe]:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
+from fefgen.kernel.front.check import STRAYING_SAMPLES
 from fefgen.kernel.kernel import Kernel
 from fefgen.kernel.reference import Reference
 
@@ -30,6 +32,7 @@ class Probe:
         scene = {
             "phase": kernel.decimation - 1,
             "straying": 1,
+            "wary": 1,
             **kernel.initial,
             "calibrating": 0,
             **self.scene,
@@ -85,3 +88,15 @@ def limit_probes(kernel: Kernel) -> Iterator[Probe]:
                 yield Probe(
                     f"channel {channel} past its {name}", ((channel, next_raw(limit, outward)),), scene
                 )
+    if check.jump:
+        slots = slots_of(kernel)
+        for channel, limit in enumerate(check.jump.highest):
+            for side, size in ("at", limit.item()), ("past", next_raw(limit, 1)):
+                earlier = ((slots["accepted"] + channel, size * (-1) ** channel),)
+                yield Probe(f"channel {channel} {side} its largest jump", earlier, {"straying": 0})
+        onset = (0, kernel.highest[0].item()), (slots["spike"], kernel.spreads[0].item())
+        for gap, straying in product((1, 2), (STRAYING_SAMPLES - 1, STRAYING_SAMPLES)):
+            scene = {"gap": gap, "straying": straying, "margin": 2, "earlier_margin": 1}
+            yield Probe(
+                f"a jump {STRAYING_SAMPLES + 1 - straying} after a spike, in a gap of {gap}", onset, scene
+            )

@@ -97,6 +97,7 @@ def _front(design: Design, scales: Array, reach: Array, guesses: Array) -> Front
     accepted = np.array(guard.reach) if guard else reach
     usual = band(np.minimum(guard.usual, accepted)) if guard and guard.usual else None
     limits = (np.ceil(np.minimum(accepted, reach) / units) - 1).astype(np.int32)
+    jump = np.minimum(np.floor(guard.jump / units), limits).astype(np.int32) if guard and guard.jump else None
     inferences = [
         Inference(*_integer_rows(rows / units[:, None], _ESTIMATE_FRACTION_BITS), limits)
         for rows in np.split(guesses, 2)
@@ -104,8 +105,9 @@ def _front(design: Design, scales: Array, reach: Array, guesses: Array) -> Front
     ]
     count = design.decimation
     average = Average(len(reach), len(design.faults), count, np.int32(2**FRACTION_BITS // count), None)
+    gains, jumps = (scales / units).astype(np.int32), None if jump is None else Band(-jump, jump)
     return Front(
-        Check(offsets.astype(np.int32), band(accepted), usual, (scales / units).astype(np.int32)),
+        Check(offsets.astype(np.int32), band(accepted), usual, gains, jumps),
         gaps_of(design, inferences),
         average if count > 1 else None,
     )

@@ -94,7 +94,10 @@ def float_check(design: Design, dtype: str, limits: Array, floors: Array) -> Che
         return Check(offsets, Band(-highest, highest, limits.astype(dtype)))
     reach = np.minimum(guard.reach, limits / 2).astype(dtype)
     usual = _band(offsets, np.minimum(guard.usual, reach).astype(dtype)) if guard.usual else None
-    return Check(offsets, _band(offsets, reach), usual)
+    jump = _band(0 * offsets, np.minimum(guard.jump, reach).astype(dtype)) if guard.jump else None
+    if jump and not design.detector:  # whose slowest step would only grow, and is all that counts
+        usual = _band(offsets, jump.highest / 2)
+    return Check(offsets, _band(offsets, reach), usual, jump=jump)
 
 
 def float_average(design: Design, dtype: str, floors: Array) -> Average | None:
@@ -107,8 +110,10 @@ def float_average(design: Design, dtype: str, floors: Array) -> Average | None:
 def _front(design: Design, dtype: str, limits: Array, floors: Array, guesses: Array) -> Front:
     check = float_check(design, dtype, limits, floors)
     assert check.reach.radius is not None
+    # A power of two is quicker to compare with. It is still safe, as the reach is at most half the limit.
+    largest = power_of_two_above(check.reach.radius).astype(dtype) if check.jump else check.reach.radius
     inferences = [
-        Inference(rows.astype(dtype), floors.astype(dtype), check.reach.radius)
+        Inference(rows.astype(dtype), floors.astype(dtype), largest)
         for rows in np.split(guesses, 2)
         if len(rows)
     ]

@@ -17,7 +17,7 @@ def gaps_of(design: Design, inferences: list[Inference]) -> Gaps | None:
         return None
     margins = tuple(math.ceil(min(math.ldexp(m, MARGIN_BITS), LARGEST_MARGIN)) for m in guard.margins)
     fading = min(math.ceil(math.ldexp(guard.fading, FADING_BITS)), 2**FADING_BITS - 1)
-    return Gaps(len(design.channels), guard.longest_gap, margins, fading, *inferences)
+    return Gaps(len(design.channels), guard.longest_gap, margins, fading, bool(guard.jump), *inferences)
 
 
 def inference_rows(design: Design, order: int) -> Array:

@@ -30,6 +30,7 @@ def unrounded_kernel(design: Design) -> Kernel:
 
     reach = np.array(guard.reach) if guard else np.full(channels, np.finfo(np.float64).max)
     usual = band(np.minimum(guard.usual, reach)) if guard and guard.usual else None
+    jump = np.minimum(guard.jump, reach) if guard and guard.jump else None
     rows = inference_rows(design, system.order)
     inferences = [Inference(part, nothing, reach) for part in np.split(rows, 2) if len(part)]
     count = design.decimation
@@ -40,7 +41,7 @@ def unrounded_kernel(design: Design) -> Kernel:
         nu=len(design.inputs),
         spreads=design.spreads,
         front=Front(
-            Check(design.offsets, band(reach), usual),
+            Check(design.offsets, band(reach), usual, jump=None if jump is None else Band(-jump, jump)),
             gaps_of(design, inferences),
             average if count > 1 else None,
         ),
