@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from fefgen.base.contents import looks_like_log
 from fefgen.base.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -46,7 +47,7 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike]) -> None:
-    """Refuse, before any long work, outputs that would replace an input, a folder or each other."""
+    """Refuse, before any long work, outputs that would replace an input, a log, a folder or each other."""
     sources = {Path(source).resolve() for source in inputs}
     seen: set[Path] = set()
     for output in filter(None, outputs):
@@ -58,3 +59,16 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike]
         if target in seen:
             raise InputError(f"{output} is named for two outputs; give each its own path.")
         seen.add(target)
+        spare_log(output)
+
+
+def spare_log(output: PathLike) -> None:
+    """Refuse to replace a log, as ``-o *.csv`` would. A file that cannot be read may be one."""
+    try:
+        is_log = Path(output).is_file() and looks_like_log(Path(output))
+    except OSError as error:
+        raise InputError(f"Cannot write {output} ({error.strerror}); choose another path.") from error
+    if is_log:
+        raise InputError(
+            f"{output} looks like a log and would be lost; choose another path, or delete it first."
+        )

@@ -2,12 +2,13 @@
 
 import importlib
 import io
+import signal
 import sys
 
 import click
 
 from fefgen.base.errors import CheckError, FefgenError
-from fefgen.cli.output import complain
+from fefgen.cli.output import complain, discard
 from fefgen.version import __version__
 
 COMMANDS = ("demo", "inspect", "design", "estimate", "emit", "verify", "hil")
@@ -60,6 +61,16 @@ def run(arguments: list[str] | None = None) -> int:
     except MemoryError:
         complain("This machine ran out of memory; use fewer channels or a shorter span.")
         return 2
+    except OSError as error:
+        place = f" at {error.filename}" if error.filename else ""
+        complain(
+            f"The system reports: {error.strerror or error}{place}; mend that and run the command again."
+        )
+        try:
+            sys.stdout.flush()
+        except OSError:
+            discard(sys.stdout)
+        return 2
 
 
 def main() -> None:
@@ -67,4 +78,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             # A channel's name must not crash a console that cannot show it.
             stream.reconfigure(errors="backslashreplace")
+    # A cancelled job or a closed terminal ends a command as Ctrl-C does, which removes its temporary files.
+    for number in (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
     sys.exit(run())

@@ -1,22 +1,43 @@
 """Everything that commands print. A user's text never acts on the terminal."""
 
 import json
+import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TextIO
 
 import click
 
+from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress, silent
 from fefgen.base.text import printable
 
 
+def _print(text: str, err: bool = False) -> None:
+    try:
+        click.echo(text, err=err)
+    except OSError as error:
+        discard(sys.stderr if err else sys.stdout)
+        if not err:
+            raise InputError(
+                f"Cannot write to standard output ({error.strerror or error}), so the output is cut short."
+            ) from error
+
+
+def discard(stream: TextIO) -> None:
+    """Give up a stream that failed, or Python would fail on what it holds once more when it ends."""
+    with suppress(OSError, ValueError), Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
 def say(line: str = "") -> None:
-    click.echo(printable(line))
+    _print(printable(line))
 
 
 def warn(sentence: str) -> None:
-    click.echo(f"Warning: {printable(sentence)}", err=True)
+    _print(f"Warning: {printable(sentence)}", err=True)
 
 
 def say_note(note: str, opening: str = "") -> None:
@@ -30,11 +51,11 @@ def say_note(note: str, opening: str = "") -> None:
 
 
 def complain(sentence: str) -> None:
-    click.echo(f"Error: {printable(sentence)}", err=True)
+    _print(f"Error: {printable(sentence)}", err=True)
 
 
 def say_json(result: Mapping[str, object]) -> None:
-    click.echo(json.dumps(result, indent=2, allow_nan=False))
+    _print(json.dumps(result, indent=2, allow_nan=False))
 
 
 def say_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -45,7 +66,7 @@ def say_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         padded = (cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
-        click.echo("  ".join(padded).rstrip())
+        _print("  ".join(padded).rstrip())
 
 
 @contextmanager

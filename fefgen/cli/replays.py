@@ -12,6 +12,7 @@ from fefgen.designs.design import Design
 from fefgen.estimation.alarms import Alarm
 from fefgen.estimation.estimate import Estimator
 from fefgen.estimation.fleet import Outcome, alarms_per_hour, seconds_watched
+from fefgen.estimation.lasting import LEAST_LOSS, ranking
 from fefgen.estimation.unexplained import Unexplained
 from fefgen.logs.log import WARNING
 
@@ -24,6 +25,7 @@ def as_object(outcomes: Sequence[Outcome]) -> dict[str, Any]:
         "watched": seconds_watched(outcomes),
         "alarms": sum(len(one.alarms) for one in outcomes),
         "alarms_per_hour": alarms_per_hour(outcomes),
+        "ranking": [asdict(rank) for rank in ranking([one.imbalance for one in outcomes if one.imbalance])],
     }
 
 
@@ -36,10 +38,30 @@ def say_lines(design: Design, outcomes: Sequence[Outcome]) -> None:
     replayed = [one for one in outcomes if not one.error]
     some = f"{len(replayed):,} of " * (len(replayed) < len(outcomes))
     say(f"Replayed {some}{counted(len(outcomes), 'log')}. {_totals(replayed) if replayed else ''}".strip())
+    _say_ranking(design, outcomes)
     for one in outcomes:
         name = Path(one.log).name
         for caution in (caution.removeprefix(WARNING) for caution in one.cautions):
             warn(one.log + (caution.removeprefix(name) if caution.startswith(name) else f": {caution}"))
+
+
+def _say_ranking(design: Design, outcomes: Sequence[Outcome]) -> None:
+    if not (imbalances := [one.imbalance for one in outcomes if one.imbalance]):
+        return
+    say()
+    if ranks := ranking(imbalances):
+        rows = [
+            [design.title(rank.fault), f"{100 * rank.loss:.0f} %", f"{rank.logs} of {len(imbalances)}"]
+            for rank in ranks
+        ]
+        say_table(["Weakest first", "Lasting loss", "Logs"], rows)
+    else:
+        say(f"No motor alone was weak by {100 * LEAST_LOSS:.0f} % or more throughout a log.")
+    if uneven := sum(one.fault is None and one.loss >= LEAST_LOSS for one in imbalances):
+        say(
+            f"In {counted(uneven, 'log')} the balance differs from the design's, but no one motor "
+            "explains it; a shifted weight, wind or several weak motors would."
+        )
 
 
 def _cells(design: Design, one: Outcome) -> list[str]:
@@ -93,6 +115,8 @@ def say_details(estimator: Estimator, outcome: Outcome, output: str | None, plot
             [f"{_span(flag, estimator)}; {flag.channel or 'no channel'} is suspected" for flag in flags]
         )
     say(_totals([outcome]))
+    if (weak := outcome.imbalance) and weak.fault:
+        say(f"Throughout most of the log, {design.title(weak.fault)} reads a {loss_text(weak.loss)}.")
     for note in estimator.notes:
         say_note(note, "Note: ")
     if output is not None:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fefgen.base.errors import CheckError, InputError
-from fefgen.base.files import PathLike, write_text
+from fefgen.base.files import PathLike, spare_log, write_text
 from fefgen.designs.design import Design
 from fefgen.designs.schema import least_version, parse, plain
 from fefgen.designs.stages import Matrix
@@ -75,9 +75,10 @@ def dumps(design: Design) -> str:
 
 
 def save(design: Design, path: PathLike) -> None:
-    """Write a design file atomically. An unstable or inconsistent design is refused."""
+    """Write a design file atomically. Refuse an unstable or inconsistent design, and a log's path."""
     if not isinstance(design, Design):
         raise InputError(f"Cannot save a {type(design).__name__}; give the design first and then the path.")
+    spare_log(path)
     write_text(path, dumps(design))
 
 

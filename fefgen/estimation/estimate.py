@@ -11,6 +11,7 @@ from fefgen.base.files import PathLike
 from fefgen.base.progress import Progress, silent
 from fefgen.designs.design import Design
 from fefgen.estimation.alarms import Alarm, Recorder
+from fefgen.estimation.lasting import Balance
 from fefgen.estimation.reading import design_for, read_for
 from fefgen.estimation.replay import Steps, runs_of, steps
 from fefgen.estimation.tally import Tally
@@ -69,6 +70,7 @@ class Estimator:
         self.design, self.log = design, log
         self._alarms: list[list[Alarm]] = [[] for _ in design.faults]
         self._tally = Tally(design)
+        self.balance = Balance(design)
         self.has_flag = has_flag(design)
         self.unexplained: list[Unexplained] = []
         self.cut_short: dict[Alarm | Unexplained, Segment] = {}
@@ -119,6 +121,7 @@ class Estimator:
         flag = FlagRecorder([channel.name for channel in design.outputs])
         for block in steps(design, run, self._tally.garbage.append):
             self._tally.add(block)
+            self.balance.add(block)
             new = _rows_of(design, block)
             if block.trace.alarms.any() or any(recorder.raised for recorder in recorders):
                 logged = _logged(new)
@@ -127,7 +130,7 @@ class Estimator:
                     recorder.record(logged.values[:, column], logged.times, logged.raised[:, column], losses)
             if self.has_flag:
                 kept, raised = ~np.isnan(block.times), block.trace.flags & Flag.UNEXPLAINED.value != 0
-                suspects = getattr(block.trace, "outputs", {}).get("suspect", np.zeros(len(kept), int))
+                suspects = block.trace.outputs.get("suspect", np.zeros(len(kept), int))
                 flag.record(block.times[kept], raised[kept], suspects[kept])
                 new = new._replace(unexplained=raised)
             yield new

@@ -1,8 +1,9 @@
 """Many logs through one design, side by side: how long each was watched, and its alarms."""
 
-from collections.abc import Mapping, Sequence
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import chdir
+from contextlib import chdir, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from fefgen.base.progress import Progress, silent
 from fefgen.designs.design import Design
 from fefgen.estimation.alarms import Alarm
 from fefgen.estimation.estimate import Estimator
+from fefgen.estimation.lasting import Imbalance
 from fefgen.estimation.reading import read_for
 from fefgen.estimation.unexplained import Unexplained
 from fefgen.logs.log import WARNING
@@ -44,6 +46,7 @@ class Outcome:
     cautions: tuple[str, ...] = ()
     error: str | None = None
     unexplained: tuple[Unexplained, ...] = ()
+    imbalance: Imbalance | None = None
 
 
 def outcome_of(name: str, estimator: Estimator) -> Outcome:
@@ -52,7 +55,9 @@ def outcome_of(name: str, estimator: Estimator) -> Outcome:
     cautions = tuple(note for note in notes if note.startswith(WARNING) or note not in log.notes)
     alarms = tuple(sorted(estimator.alarms, key=lambda alarm: alarm.began))
     watched, unexplained = round(estimator.watched * log.dt, 9), tuple(estimator.unexplained)
-    return Outcome(name, watched, log.timed, alarms, notes, cautions, unexplained=unexplained)
+    return Outcome(
+        name, watched, log.timed, alarms, notes, cautions, None, unexplained, estimator.balance.imbalance()
+    )
 
 
 def seconds_watched(outcomes: Sequence[Outcome]) -> float | None:
@@ -74,11 +79,14 @@ def replay_all(
     progress(stage, 0.0)
     # The readers of autopilots' logs are pure Python, so threads would gain nothing.
     parallel = joblib.Parallel(min(len(logs), joblib.cpu_count()), return_as="generator", batch_size=1)
-    jobs = (joblib.delayed(_replay_one)(design, log, Path.cwd(), reading) for log in logs)
     try:
-        for outcome in parallel(jobs):
-            outcomes.append(outcome)
-            progress(stage, len(outcomes) / len(logs))
+        # An interrupt kills the workers, so their temporary files lie in a folder that this process removes.
+        with tempfile.TemporaryDirectory(prefix="fefgen-", ignore_cleanup_errors=True) as scratch:
+            jobs = (joblib.delayed(_replay_one)(design, log, Path.cwd(), scratch, reading) for log in logs)
+            with closing(parallel(jobs)) as results:
+                for outcome in results:
+                    outcomes.append(outcome)
+                    progress(stage, len(outcomes) / len(logs))
     except BrokenExecutor:
         raise InputError(
             "A process that replayed the logs was ended, perhaps for lack of memory; "
@@ -87,16 +95,27 @@ def replay_all(
     return outcomes
 
 
-def _replay_one(design: Design, name: str, folder: Path, reading: Mapping[str, Any]) -> Outcome:
+@contextmanager
+def _working_in(folder: Path, scratch: str) -> Iterator[None]:
+    """A worker is kept for later calls, and would stay in the folders of the first."""
+    before, tempfile.tempdir = tempfile.tempdir, scratch
     try:
-        with chdir(folder):  # A worker is kept for later calls, and stays in the folder of the first.
+        with chdir(folder):
+            yield
+    finally:
+        tempfile.tempdir = before
+
+
+def _replay_one(design: Design, name: str, folder: Path, scratch: str, reading: Mapping[str, Any]) -> Outcome:
+    try:
+        with _working_in(folder, scratch):
             estimator = Estimator(design, read_for(design, name, **reading))
-        for _ in estimator.blocks():
-            pass
+            for _ in estimator.blocks():
+                pass
+        return outcome_of(name, estimator)
     except FefgenError as error:
         return Outcome(name, error=str(error) if name in str(error) else f"{name}: {error}")
     except MemoryError:
         return Outcome(name, error=f"{name} does not fit in memory; replay it alone, or in spans.")
     except Exception as error:  # Even a fault of our own must not cost the results of the other logs.
         return Outcome(name, error=f"{name} made fefgen fail with {error!r}; replay it alone to see where.")
-    return outcome_of(name, estimator)

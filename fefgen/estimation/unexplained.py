@@ -7,7 +7,7 @@ import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.designs.design import Design
-from fefgen.kernel.rounding.unrounded import unrounded_kernel
+from fefgen.estimation.runner import runner_of
 from fefgen.kernel.state import Flag
 
 
@@ -24,7 +24,7 @@ class Unexplained:
 
 
 def has_flag(design: Design) -> bool:
-    return design.detector is not None and Flag.UNEXPLAINED in unrounded_kernel(design).flags.values()
+    return design.detector is not None and Flag.UNEXPLAINED in runner_of(design).kernel.flags.values()
 
 
 class FlagRecorder:

@@ -32,7 +32,7 @@ def staged(tmp_path, monkeypatch):
             suspect = 1 * between(times, 1, 1.2) + 2 * between(times, 1.2, 2) + 3 * between(times, 4.5, 4.6)
             trace.alarms[:] = 1 * between(times, 2.5, 4) + 2 * between(times, 3, 9)
             trace.losses[:] = [0.5, -0.25, 0] * (trace.alarms[:, None] >> np.arange(3) & 1)
-            vars(trace).setdefault("outputs", {})["suspect"] = suspect
+            trace.outputs["suspect"] = suspect
             yield block
 
     monkeypatch.setattr(MODULE, "steps", steps)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from fefgen.base.errors import InputError
 from fefgen.base.extras import require
@@ -49,6 +49,14 @@ def open_workbook(path: Path, label: str, options: Options, cleanup: ExitStack) 
             rows = following and following + _take(label, data, _CHUNK_ROWS)
 
     return table_below(layout, chunks, "row")
+
+
+def first_sheet(stream: BinaryIO, label: str) -> list[tuple[int, list[str]]]:
+    """Return the number and the cells of each row of a small table that is no log."""
+    openpyxl = require("openpyxl", "xlsx", f"Reading the workbook {label}")
+    with guarded(label, _KIND), hushed():
+        sheet = openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets[0]
+        return [(row.line, row.cells) for row in _rows(sheet, Options()) if not row.comment]
 
 
 def _take(label: str, rows: Iterator[Row], count: int) -> list[Row]:

@@ -1,0 +1,134 @@
+"""The truth file: which fault began when in which log."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from fefgen.base.errors import InputError
+from fefgen.designs.design import Design
+from fefgen.logs.formats.dialect import find_encoding
+from fefgen.logs.formats.workbook import first_sheet
+
+_COLUMNS = "log", "fault", "time"
+_MAX_BYTES = 16 << 20
+_HEADER_BYTES = 1 << 12
+_SECONDS = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+
+_Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Label:
+    """A fault by its name in the design, and the time on its log's clock from which it acts."""
+
+    fault: str
+    time: float
+
+
+def read_truth(path: str, design: Design, logs: Sequence[str]) -> dict[str, list[Label]]:
+    """Return the labels of each of these logs, in order of time. A healthy log has none."""
+    rows = _rows(path)
+    line, header = next(rows, (1, []))
+    if not (places := _places(header)):
+        raise InputError(
+            f"{path}, line {line}: this is no header with the columns log, fault and time; add one."
+        )
+    labels: dict[str, set[Label]] = {log: set() for log in logs}
+    for line, cells in rows:
+        name, fault, time = (cells[at] if at < len(cells) else "" for at in places)
+        try:
+            if any(cells[len(header) :]):
+                raise InputError(
+                    "it has more cells than the header; write a decimal point, or quote the cell"
+                )
+            log = _log(name, list(labels))
+            if fault or time:
+                labels[log].add(Label(_fault(fault, design), _seconds(time)))
+        except InputError as error:
+            raise InputError(f"{path}, line {line}: {error}.") from None
+    return {log: sorted(found, key=lambda one: (one.time, one.fault)) for log, found in labels.items()}
+
+
+def is_truth(path: Path) -> bool:
+    """Tell a truth file in text from a log, by its header."""
+    with path.open("rb") as stream:
+        start = stream.read(_HEADER_BYTES)
+    try:
+        return any(_places(cells) for _, cells in islice(_text_rows(str(path), start), 2))
+    except InputError:
+        return False
+
+
+def _places(header: Sequence[str]) -> list[int]:
+    names = [cell.casefold().removesuffix("(s)").strip() for cell in header]
+    return [names.index(column) for column in _COLUMNS] if set(_COLUMNS) <= set(names) else []
+
+
+def _rows(path: str) -> Iterator[_Row]:
+    try:
+        with Path(path).open("rb") as stream:
+            raw = stream.read(_MAX_BYTES)
+    except OSError as error:
+        raise InputError(f"Cannot read the truth file {path} ({error.strerror}); check the path.") from error
+    if len(raw) == _MAX_BYTES:
+        raise InputError(f"{path} is too large for a truth file; give one with a row for each fault.")
+    rows = first_sheet(io.BytesIO(raw), path) if raw.startswith(b"PK\x03\x04") else _text_rows(path, raw)
+    return ((line, cells) for line, cells in rows if any(cells) and not cells[0].startswith(("#", "sep=")))
+
+
+def _text_rows(path: str, raw: bytes) -> Iterator[_Row]:
+    text = raw.decode(find_encoding(raw, None)[0], errors="replace").removeprefix("\ufeff")
+    header = next((line for line in text.splitlines() if "fault" in line.casefold() and line[0] != "#"), "")
+    reader = csv.reader(
+        io.StringIO(text, newline=""), delimiter=max(",;\t", key=header.count), skipinitialspace=True
+    )
+    try:
+        for cells in reader:
+            yield reader.line_num, [cell.strip() for cell in cells]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}; save it again as CSV.") from error
+
+
+def _log(name: str, logs: Sequence[str]) -> str:
+    """Find a log by the end of its path."""
+    parts = Path(name.replace("\\", "/")).parts
+    found = [log for log in logs if Path(log).parts == parts]
+    found = found or [log for log in logs if parts and Path(log).absolute().parts[-len(parts) :] == parts]
+    if len(found) > 1:
+        raise InputError(f"{name!r} may be {found[0]} or {found[1]}; add its folder")
+    if not found:
+        raise InputError(
+            f"{name!r} is none of the logs that were given; correct its name, or give that log too"
+        )
+    return found[0]
+
+
+def _fault(text: str, design: Design) -> str:
+    """Find a fault by its channel, or as its owner calls it."""
+    names = [fault.name for fault in design.faults]
+    if text in names:
+        return text
+
+    def loose(words: str) -> str:
+        return words.casefold().replace(" ", "")
+
+    def spellings(name: str) -> set[str]:
+        title = design.title(name)
+        return {loose(name), loose(title), loose(title.removesuffix(f"({name})") or name)}
+
+    if len(found := [name for name in names if loose(text) in spellings(name)]) != 1:
+        raise InputError(
+            f"the design has no fault {text!r}; give one of {', '.join(map(design.title, names))}"
+        )
+    return found[0]
+
+
+def _seconds(text: str) -> float:
+    if not (_SECONDS.fullmatch(text) and math.isfinite(time := float(text.replace(",", ".")))):
+        raise InputError(f"the time {text!r} is no number; give the seconds on that log's clock")
+    return time
