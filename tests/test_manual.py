@@ -64,6 +64,9 @@ def test_make_demo_and_then_the_readme_and_the_python_pages(tmp_path, monkeypatc
     for page in ("README.md", "docs/python.md", "docs/design-file.md"):
         follow((ROOT / page).read_text(), cli, program("gcc", "gcc"))
         shutil.rmtree("out", ignore_errors=True)
+    program("qemu-system-arm", "qemu-system-arm")
+    opening = (ROOT / "docs/hil.md").read_text().split("\n## ")[0]
+    follow(opening.replace("demo/", ""), cli, program("gcc", "gcc"))
 
 
 def test_the_tutorial_with_shorter_flights(tmp_path, monkeypatch, cli, program):
