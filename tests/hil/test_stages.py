@@ -1,6 +1,7 @@
 """Detectors and staged filters on a board, and what a detector is held to."""
 
 import json
+import re
 from dataclasses import replace
 from itertools import count
 from xml.etree import ElementTree
@@ -176,3 +177,18 @@ def test_the_command_reports_the_blame(cli, board, cable, tmp_path):
     assert json.loads(cli(*words, "--json").out)["faults"][0]["blamed"] == ["left"]
     cases = ElementTree.parse(tmp_path / "hil.xml").findall(".//testcase")
     assert [(case.get("name"), len(case)) for case in cases][-1] == ("blame", 0)
+
+
+def test_the_unexplained_flag_is_reported(cli, board, cable, tmp_path):
+    def flag(sent):
+        (frame,) = Decoder().feed(sent)
+        if frame.kind != 0x84 or next(steps) < 130:
+            return sent
+        return encode(frame._replace(payload=frame.payload[:21] + b"\x08" + frame.payload[22:]))
+
+    cable.to_host, steps = flag, count(-1)  # The handshake tries one step.
+    np.savetxt(tmp_path / "log.csv", flight(200), delimiter=",", header=",".join(NAMES), comments="")
+    words = ["hil", board.folder, "--port", cable.port, "--log", tmp_path / "log.csv", "--timeout", PATIENT]
+    done = cli(*words, "--inject", "a:bias=0.01@1")
+    assert re.search(r"Unexplained after\n.* 0\.3 s\n", done.out)
+    assert "unexplained for 70 samples (0.7 s), first at 1.3 s" in done.err
