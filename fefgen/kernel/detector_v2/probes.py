@@ -1,21 +1,25 @@
 """The probes of a detector: its taps, its signatures, and both sides of each border of the blame."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from itertools import product
+from functools import partial
+from itertools import permutations, product
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fefgen.kernel.portable import power_of_two_below
-from fefgen.kernel.probes.probe import Changes, Probe, past_limit, slots_of
-from fefgen.kernel.reference import Reference
+from fefgen.kernel.probes.borders import border, changes_of
+from fefgen.kernel.probes.probe import Changes, Probe, past_limit
 
 if TYPE_CHECKING:
     from fefgen.kernel.detector_v2.kernel import KernelV2
 
 _MOST_BLAMED = 4
 """Hypotheses that are blamed in the busiest steps. They differ in little but their kind."""
+
+_SCATTERED_STEPS = 200
+_LEVERS = 12
+"""Further tries at each contested border, for verify alone."""
 
 _LOUD = 2.0**20
 """Times its threshold: evidence that no single step can outweigh."""
@@ -31,15 +35,9 @@ def detector_probes(kernel: "KernelV2") -> Iterator[Probe]:
             yield Probe(f"the calibration with {left} to come", _nudge(kernel), {"calibrating": left})
         calm = changes_of(kernel, usual=0.0625), {"calibrating": 1}
         yield Probe("the least noise of a calibration", *calm)
-
-
-def changes_of(kernel: "KernelV2", index: int = 0, **members: float) -> Changes:
-    """Return the changes that set one element of each of these real members."""
-    slots = slots_of(kernel)
-    return tuple(
-        (slots[name] + (index if kernel.state_dtype[name].shape else 0), kernel.nearest(value).item())
-        for name, value in members.items()
-    )
+        gross = min(kernel.fresh.blame.gross, kernel.fresh.blame.hypotheses[0].largest)
+        held = _holding(kernel, 0, gross, 0.5 / (gross * gross)) + changes_of(kernel, noise=_LOUD)
+        yield Probe("evidence at the calibration's end", held, _ripe(kernel) | {"calibrating": 1})
 
 
 def blaming(kernel: "KernelV2", index: int) -> dict[str, int]:
@@ -52,8 +50,8 @@ def _ripe(kernel: "KernelV2") -> dict[str, int]:
     return {"steps": least, "age": kernel.past, "ending_steps": least}
 
 
-def _nudge(kernel: "KernelV2") -> Changes:
-    return ((kernel.nz - 1, (kernel.offsets[-1] + kernel.spreads[-1]).item()),)
+def _nudge(kernel: "KernelV2", spreads: float = 1) -> Changes:
+    return ((kernel.nz - 1, kernel.nearest(kernel.offsets[-1] + spreads * kernel.spreads[-1]).item()),)
 
 
 def _tap_probes(kernel: "KernelV2") -> Iterator[Probe]:
@@ -72,6 +70,11 @@ def _tap_probes(kernel: "KernelV2") -> Iterator[Probe]:
         yield Probe(
             "the envelope's inside", (*changes_of(kernel, level=0.7 / scale.per_half), *_nudge(kernel))
         )
+        for half in 1 / scale.per_half, -1 / scale.per_half:
+            level_at = partial(lambda half, x: changes_of(kernel, level=scale.middle + x * half), half)
+            yield from border(
+                kernel, Probe("an end of the envelope", ()), level_at, "outside", far * scale.per_half
+            )
     for place, level in places:
         for channel in range(kernel.nz):
             yield Probe(f"the taps of channel {channel}{place}", ((channel, newest[channel]), *level))
@@ -83,50 +86,56 @@ def _tap_probes(kernel: "KernelV2") -> Iterator[Probe]:
 def _blame_probes(kernel: "KernelV2") -> Iterator[Probe]:
     hypotheses, ripe = kernel.fresh.blame.hypotheses, _ripe(kernel)
     deaf = changes_of(kernel, noise=_LOUD, usual=_LOUD)  # so that the step's own evidence hardly counts
-
-    def holding(index: int, size: float, thresholds: float = _LOUD) -> Changes:
-        strength = thresholds * hypotheses[index].threshold
-        return changes_of(kernel, index, match=size * strength, strength=strength, size=size)
-
-    def rising(index: int, base: Changes) -> Callable[[float], Changes]:
-        """At the stated size, a score is half the match."""
-        return lambda thresholds: base + holding(index, 1, 2 * thresholds)[:2]
-
+    holding, rising = partial(_holding, kernel), partial(_rising, kernel)
     for index, h in enumerate(hypotheses):
         scene, name = blaming(kernel, index), f"hypothesis {index}"
-        yield from _border(kernel, Probe(f"the threshold of {name}", (), ripe), rising(index, deaf))
+        yield from border(kernel, Probe(f"the threshold of {name}", (), ripe), rising(index, deaf))
         yield Probe(f"the largest size of {name}", holding(index, 2 * h.largest), scene)
         for age in range(min(h.onset + 1, kernel.past), kernel.past + 1):
             changes = holding(index, 0.75, 2.0**-10) + _nudge(kernel)
             yield Probe(f"the signature of {name} at age {age}", changes, scene | {"age": age})
 
-    blamed, rival = deaf + holding(0, 1), len(hypotheses) - 1
+    blamed = deaf + holding(0, 1)
     ending = Probe("the end of a blame", (), blaming(kernel, 0))
     threshold = hypotheses[0].threshold
-    yield from _border(kernel, ending, lambda share: blamed + changes_of(kernel, ending=share * threshold))
+    yield from border(kernel, ending, lambda share: blamed + changes_of(kernel, ending=share * threshold))
     yield Probe("a gross fault", deaf + holding(0, hypotheses[0].largest), blaming(kernel, 0))
     yield Probe("evidence that is too young", holding(0, 1), ripe | {"steps": max(ripe["steps"] - 2, 0)})
     yield Probe("the calmest noise", changes_of(kernel, usual=_LOUD))
-    if hypotheses[rival].fault != hypotheses[0].fault:
-        contested = rising(0, deaf + holding(rival, 1, 2)[:2])
-        yield from _border(kernel, Probe("the lead over a rival", (), ripe), contested)
-        yield from _border(kernel, replace(ending, purpose="a rival's takeover"), rising(rival, blamed))
+    yield from _contests(kernel, 1.0)
 
 
-def _border(kernel: "KernelV2", probe: Probe, changes: Callable[[float], Changes]) -> Iterator[Probe]:
-    """Yield the probes for two neighbouring values, found by bisection, that leave different alarms."""
-    reference, real = Reference(kernel), kernel.raw_dtype.type
+def _contests(kernel: "KernelV2", lever: float) -> Iterator[Probe]:
+    """The borders that a share or a factor sets. Its last bit shows for some levers, not for all."""
+    hypotheses, deaf = kernel.fresh.blame.hypotheses, changes_of(kernel, noise=_LOUD, usual=_LOUD)
+    for first, second in permutations((0, len(hypotheses) - 1)) if kernel.nf > 1 else ():
+        rival = _holding(kernel, second, 1, 2 * lever)[:2]
+        lead = Probe("the lead over a rival", (), _ripe(kernel))
+        yield from border(kernel, lead, _rising(kernel, first, deaf + rival))
+        takeover = Probe("a rival's takeover", (), blaming(kernel, first))
+        yield from border(kernel, takeover, _rising(kernel, second, deaf + _holding(kernel, first, lever)))
+    column, onset = kernel.fresh.modes[0].column, hypotheses[0].onset
+    drive = changes_of(
+        kernel, column * kernel.past + max(onset - 1, 0), window=lever * kernel.spreads[column]
+    )
+    loud = _nudge(kernel, 16 * lever) + drive
+    # A count that is too high stays only if the step is not heeded.
+    scene = blaming(kernel, 0) | {"age": onset, "ending_steps": kernel.fresh.blame.least_steps + 1}
+    for changes in (
+        lambda size: loud + _holding(kernel, 0, size),
+        lambda usual: loud + _holding(kernel, 0, lever) + changes_of(kernel, usual=usual),
+    ):
+        yield from border(kernel, Probe("a misfit that is heeded", (), scene), changes, "ending_steps", _LOUD)
 
-    def alarms(value: float) -> int:
-        reference.state, sample = replace(probe, changes=changes(value)).setting(kernel)
-        return reference.step(sample)[2]
 
-    low, high = 2.0**-8, 2.0**8
-    below = alarms(low)
-    while low < (middle := float(real((low + high) / 2))) < high:
-        low, high = (middle, high) if alarms(middle) == below else (low, middle)
-    for side, value in ("short of", low), ("past", high):
-        yield replace(probe, purpose=f"just {side} {probe.purpose}", changes=changes(value))
+def _holding(kernel: "KernelV2", index: int, size: float, thresholds: float = _LOUD) -> Changes:
+    strength = thresholds * kernel.fresh.blame.hypotheses[index].threshold
+    return changes_of(kernel, index, match=size * strength, strength=strength, size=size)
+
+
+def _rising(kernel: "KernelV2", index: int, base: Changes) -> Callable[[float], Changes]:
+    """At the stated size, a score is half the match."""
+    return lambda thresholds: base + _holding(kernel, index, 1, 2 * thresholds)[:2]
 
 
 def _dropout_probes(kernel: "KernelV2") -> Iterator[Probe]:
@@ -137,6 +146,8 @@ def _dropout_probes(kernel: "KernelV2") -> Iterator[Probe]:
         yield Probe(f"the end of a gap of {gap}", nudge, {"gap": gap})
     for missing in gaps.tolerated, gaps.tolerated + 1:
         yield Probe(f"a step that misses {missing}", nudge, {"missing": missing})
+        scene = {"missing": missing, "gap": 1, "phase": 0}
+        yield Probe(f"a gap that goes on after {missing} are missed", refused, scene)
     for strain in gaps.most_strain - 1, gaps.most_strain:
         yield Probe(f"waiting under a strain of {strain}", nudge, {"waiting": 1, "strain": strain})
     for strain in 1, gaps.most_strain:
@@ -169,3 +180,24 @@ def busy_steps(kernel: "KernelV2") -> Iterator[tuple[np.ndarray, np.ndarray]]:
         if far:
             sample[-1] = min(usual.highest[-1] + kernel.spreads[-1], kernel.highest[-1])
         yield state, sample
+    for lever in rng.uniform(1, 4, _LEVERS):
+        yield from (probe.setting(kernel) for probe in _contests(kernel, lever))
+    yield from (_scattered(kernel, rng) for _ in range(_SCATTERED_STEPS))
+
+
+def _scattered(kernel: "KernelV2", rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """A step from random evidence, whose many roundings show the last bits that round values hide."""
+    hypotheses = kernel.fresh.blame.hypotheses
+    count, blamed = len(hypotheses), int(rng.integers(len(hypotheses)))
+    state, sample = Probe("", (), blaming(kernel, blamed) if rng.random() < 0.7 else _ripe(kernel)).setting(
+        kernel
+    )
+    state["age"] = [rng.integers(min(h.onset + 1, kernel.past), kernel.past + 1) for h in hypotheses]
+    state["size"], state["strength"], state["standing"] = 2 ** rng.uniform(-4, 4, (3, count))
+    state["match"] = state["strength"] * rng.uniform(-1, 4, count)
+    state["noise"], state["usual"], state["ending"] = 2 ** rng.uniform(-4, 12, 3)
+    noise = kernel.spreads * rng.standard_normal((kernel.past + 1, kernel.nz)) * 2 ** rng.uniform(-4, 4)
+    state["window"] = noise[1:].T.ravel()
+    if scale := kernel.fresh.scale:
+        state["level"] = scale.middle + rng.uniform(-1, 1) / scale.per_half
+    return state, kernel.nearest(sample + noise[0])

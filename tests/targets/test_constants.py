@@ -1,0 +1,39 @@
+"""Verify notices a change to any number in a detector's C, unless that change can alter no result."""
+
+import re
+
+import numpy as np
+import pytest
+
+from tests.random_designs import detectors
+from tests.targets.mutants import Mutants, switched
+
+WITHOUT_EFFECT = {
+    r"^\{.*@(\(double\))?0\.0[fL]": "zeros fill a table's rows that are never read",
+    r"top = @|leader = @": "a leader counts only above its threshold",
+    r"\(i > @0\) && h->opposite": "only a bias that comes first has its opposite at 1",
+    r"share = fef_smaller\(size, @.* -> 1\.0": "the largest size is a whole loss, up to rounding",
+    r"strain > @3u.* -> 2": "3 less 3 is 0 too",
+    r"s->missing = @1u": "any count above none spoils the step, which clears it",
+}
+
+
+@pytest.mark.parametrize(("name", "dtype"), [("mixed", "float32"), ("losses", "float64")])
+def test_verify_notices_every_changed_number(program, tmp_path, name, dtype):
+    mutants = Mutants(detectors()[name], tmp_path, program("g++", "g++"), dtype)
+    named = {word for one in mutants.constants for word in re.findall(r"fef_(\w+) = @", str(one))}
+    assert {"tenure", "gross", "misfit_share"} <= named
+    missed = mutants.missed()
+    assert any("top = @" in change for change in missed)  # so the harness can miss
+    assert [change for change in missed if not any(re.search(way, change) for way in WITHOUT_EFFECT)] == []
+
+
+def test_every_number_is_found_but_comments_names_and_lengths():
+    source = """#if X != 53
+#define FEF_N 2u /* 7 */
+#define FEF_M 9
+static const fef_real t1[FEF_N][FEF_M][3] = {-1.5e-07f, (double)2.0L, 0x1Fu};
+    const fef_real w1 = line[4] * 1e+30f + FEF_N;
+"""
+    values = [one.value for one in switched(source, np.float64)[1]]
+    assert values == [2, 1.5e-7, 2.0, 31, 4, 1e30]
