@@ -134,6 +134,8 @@ def _is_units(cells: Sequence[str], above: Sequence[str]) -> bool:
         return True
     # Among enough known units, the rest are units too.
     known = sum(map(is_unit, filled))
+    if known == filled.count("1"):  # That is a unit only beside others, and alone a damaged row of numbers.
+        return False
     enough = 2 * known > len(filled) or (3 * known >= len(filled) > 0 and not any(map(is_unit, above)))
     return enough and not any(map(is_time_name, filled))
 

@@ -50,6 +50,8 @@ def in_order(rows: Array) -> Array:
     before, now, after = rows[:-2, 0], rows[1:-1, 0], rows[2:, 0]
     keep = np.ones(len(rows), dtype=bool)
     keep[1:-1] = (before > after) | ((before <= now) & (now <= after))
+    if len(now):  # The first and the last row have their two neighbours on one side.
+        keep[0], keep[-1] = not now[0] <= after[0] < before[0], not after[-1] < before[-1] <= now[-1]
     return rows[keep]
 
 

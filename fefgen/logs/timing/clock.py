@@ -13,12 +13,17 @@ from fefgen.base.errors import InputError
 from fefgen.logs.cells.dates import StampColumn, is_stamp
 from fefgen.logs.cells.numbers import CellError, NumberColumn, is_missing
 from fefgen.logs.cells.units import seconds_per
+from fefgen.logs.limits import MAX_TIME
 from fefgen.logs.log import WARNING
 from fefgen.logs.names import Heading, loose, split_unit
 from fefgen.logs.options import Options
 from fefgen.logs.table import Table
 
 ASSUMED_SECONDS = "time has no unit and was read as seconds; --time-unit sets another"
+
+_LEADING_ROWS = 10
+_FAR_STEPS = 1e6
+"""A first step that is this many times the next ones is no pause of the logger."""
 
 _TIME_NAMES = re.compile(
     "time(?:stamp)?s?|datetime|elapsed(?:time)?|timeelapsed|tout"
@@ -164,6 +169,14 @@ def _may_count_days(values: Array) -> bool:
     return 0 < step < 1e-3 and is_round(86_400 * step) and not is_round(1 / step)
 
 
+def _starts_astray(times: Array) -> bool:
+    """Recognise a first row that was stamped before the clock was set, or with garbage."""
+    steps = np.diff(times[:_LEADING_ROWS].clip(-MAX_TIME, MAX_TIME))
+    if len(steps) < 3 or not (steps[1:].min() >= 0 and steps[1:].max() > 0):
+        return False
+    return bool(abs(steps[0]) > _FAR_STEPS * steps[1:].max() and abs(times[0]) < MAX_TIME)
+
+
 class TimeColumn:
     """Converts the blocks of a time column. Numbers keep their zero; dates count from the first row."""
 
@@ -178,9 +191,20 @@ class TimeColumn:
         self._stamped: bool | None = None
         self._scale: Fraction | None = None
         self._origin: int | None = None
+        self._begun = False
         self.unit_is_assumed = False
 
     def __call__(self, cells: pl.Series) -> Array:
+        times, first, self._begun = self._seconds(cells), not self._begun, True
+        if first and _starts_astray(times):
+            self._table.notes.append(
+                f"{WARNING}{self._table.label}: the first row's time is far from the rest, and was not used."
+            )
+            self._stamps, self._origin = StampColumn(), None
+            return np.append(np.nan, self._seconds(cells[1:]))
+        return times
+
+    def _seconds(self, cells: pl.Series) -> Array:
         if cells.dtype in (pl.Categorical, pl.Enum):
             cells = cells.cast(pl.String)
         if cells.null_count() == len(cells):
@@ -215,14 +239,14 @@ class TimeColumn:
         label, name = self._table.label, self._heading.name
         if scale := seconds_per(self._unit):
             return scale
-        first = next(iter(values[np.isfinite(values)]), 0.0)
+        first = next(iter(values[np.isfinite(values)][int(_starts_astray(values)) :]), 0.0)
         for unit, per_second in ("s", 1), ("ms", 10**3), ("us", 10**6), ("ns", 10**9):
             if 1e9 < first / per_second < 4e9 and per_second > 1:
                 self._table.notes.append(
                     f"{label}: {name!r} was read as Unix time in {unit}; --time-unit sets another unit."
                 )
                 return Fraction(1, per_second)
-        if _may_count_days(values):
+        if _may_count_days(values[int(_starts_astray(values)) :]):
             raise InputError(
                 f"{label}: {name!r} starts at {first:.12g}, which may be a spreadsheet's count of days; "
                 "give --time-unit d, or --time-unit s."
