@@ -192,6 +192,6 @@ def detectors():
         "bias": detecting(3, 2, nu=0, ny=2, kinds="b."),
         "all_lossy": replace(detecting(3, 1, nu=1, ny=1, kinds="ll", calibration=3), decimation=2),
         "jumps": by_jumps(detecting(3, 2, nu=0, ny=2, kinds="b.")),
-        "jumps_averaged": by_jumps(replace(detecting(3, 1, nu=1, ny=1, kinds="lb"), decimation=2)),
+        "jumps_averaged": by_jumps(replace(detecting(3, 2, nu=1, ny=1, kinds="lb"), decimation=2)),
         "mixed": replace(detecting(2, 3, kinds="lbbl.", envelope=2, calibration=40), decimation=3),
     }

@@ -63,6 +63,8 @@ def layout(core: Linear, name: str) -> dict[str, object]:
     times = f"{name}_times" if isinstance(core, FixedLinear) else ""
     return {
         "looped": looped,
+        # Filling a gap is quicker with two more copies of the state's update, if the flash allows.
+        "copied": isinstance(core, FloatLinear) and 3 * core.terms <= STRAIGHT_LINE_TERMS,
         "guesses": partial(_guesses, times=times),
         "steady_terms": [_product(f"steady[i][{j}]", w, "") for j, w in enumerate(centred)],
         "direct_sums": [_terms(row, centred, times) for row in core.d],
