@@ -30,7 +30,7 @@ class Guard:
         The factor by which that margin shrinks with each accepted sample.
     jump
         In place of ``usual``, a distance from the last accepted sample. The first sample beyond it is refused
-        as a spike. If the next is beyond it too, it was the onset of a new level, and counts after all.
+        as a spike. If the next is beyond half of it, that was the onset of a new level, and counts after all.
     """
 
     reach: tuple[float, ...]

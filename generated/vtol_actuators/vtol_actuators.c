@@ -130,6 +130,17 @@ static inline bool vtol_actuators_jumps(const vtol_actuators_state *s, const vto
         || (vtol_actuators_magnitude(w[5] - s->accepted[5]) >= vtol_actuators_magnitude(125.74576f));
 }
 
+/* Right after a jump half as far counts, so that noise cannot hide an onset near the limit. */
+static inline bool vtol_actuators_goes_on(const vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ])
+{
+    return (vtol_actuators_magnitude(w[0] - s->accepted[0]) >= vtol_actuators_magnitude(15.691891f))
+        || (vtol_actuators_magnitude(w[1] - s->accepted[1]) >= vtol_actuators_magnitude(11.342983f))
+        || (vtol_actuators_magnitude(w[2] - s->accepted[2]) >= vtol_actuators_magnitude(90.94008f))
+        || (vtol_actuators_magnitude(w[3] - s->accepted[3]) >= vtol_actuators_magnitude(88.31416f))
+        || (vtol_actuators_magnitude(w[4] - s->accepted[4]) >= vtol_actuators_magnitude(27.052944f))
+        || (vtol_actuators_magnitude(w[5] - s->accepted[5]) >= vtol_actuators_magnitude(62.87288f));
+}
+
 /* Count a sample that is no jump. */
 static inline void vtol_actuators_count_down(vtol_actuators_state *s)
 {
@@ -146,14 +157,15 @@ static inline void vtol_actuators_count_down(vtol_actuators_state *s)
 static inline bool vtol_actuators_believes(vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ])
 {
     const uint32_t believed_for = 8u;
+    const bool second = s->straying == believed_for;
     bool believed = true;
 
-    if (vtol_actuators_jumps(s, w)) {
+    if (second ? vtol_actuators_goes_on(s, w) : vtol_actuators_jumps(s, w)) {
         if (s->straying == 0u) {
             vtol_actuators_remember(s->spike, w);
             believed = false;
         }
-        s->confirmed = (s->straying == believed_for) ? 1u : 0u;
+        s->confirmed = second ? 1u : 0u;
         s->straying = believed_for;
     } else {
         vtol_actuators_count_down(s);

@@ -123,9 +123,10 @@ static vtol_sensors_real vtol_sensors_probed(
 static uint32_t vtol_sensors_run_probe(
     uint32_t checksum, vtol_sensors_state *s, const VTOL_SENSORS_ROM struct vtol_sensors_probe *setting)
 {
-    static const VTOL_SENSORS_ROM struct vtol_sensors_scene scenes[24] = {
+    static const VTOL_SENSORS_ROM struct vtol_sensors_scene scenes[25] = {
         {0u, 0u, 0u, 1u, 0u, 1u, 0u, 0u, 0u, 0u, 0u},
         {0u, 0u, 0u, 0u, 0u, 1u, 0u, 0u, 0u, 0u, 0u},
+        {0u, 0u, 0u, 8u, 0u, 1u, 0u, 0u, 0u, 0u, 0u},
         {0u, 0u, 0u, 7u, 0u, 1u, 1u, 1u, 0u, 2u, 0u},
         {0u, 0u, 0u, 8u, 0u, 1u, 1u, 1u, 0u, 2u, 0u},
         {0u, 0u, 0u, 7u, 0u, 1u, 1u, 2u, 0u, 2u, 0u},
@@ -232,7 +233,7 @@ static uint32_t vtol_sensors_run_noise(uint32_t checksum, vtol_sensors_state *s)
 
 bool vtol_sensors_selftest(void)
 {
-    static const VTOL_SENSORS_ROM struct vtol_sensors_probe probes[145] = {
+    static const VTOL_SENSORS_ROM struct vtol_sensors_probe probes[157] = {
         {{0.0019230344f, 0.0f}, {0, -1}, 0u, false}, /* rest */
         {{5884.4604f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 at its limit */
         {{5884.461f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 past its limit */
@@ -282,22 +283,34 @@ bool vtol_sensors_selftest(void)
         {{62.888767f, 0.0f}, {5, -1}, 1u, false}, /* channel 5 past its usual range */
         {{-62.85698f, 0.0f}, {5, -1}, 1u, false}, /* channel 5 at its usual range */
         {{-62.856983f, 0.0f}, {5, -1}, 1u, false}, /* channel 5 past its usual range */
-        {{31.38378f, 0.0f}, {10, -1}, 1u, false}, /* channel 0 at its largest jump */
-        {{31.383781f, 0.0f}, {10, -1}, 1u, false}, /* channel 0 past its largest jump */
-        {{-22.685965f, 0.0f}, {11, -1}, 1u, false}, /* channel 1 at its largest jump */
-        {{-22.685966f, 0.0f}, {11, -1}, 1u, false}, /* channel 1 past its largest jump */
-        {{138.15161f, 0.0f}, {12, -1}, 1u, false}, /* channel 2 at its largest jump */
-        {{138.15163f, 0.0f}, {12, -1}, 1u, false}, /* channel 2 past its largest jump */
-        {{-176.62831f, 0.0f}, {13, -1}, 1u, false}, /* channel 3 at its largest jump */
-        {{-176.62833f, 0.0f}, {13, -1}, 1u, false}, /* channel 3 past its largest jump */
-        {{54.105885f, 0.0f}, {14, -1}, 1u, false}, /* channel 4 at its largest jump */
-        {{54.10589f, 0.0f}, {14, -1}, 1u, false}, /* channel 4 past its largest jump */
-        {{-125.74575f, 0.0f}, {15, -1}, 1u, false}, /* channel 5 at its largest jump */
-        {{-125.74576f, 0.0f}, {15, -1}, 1u, false}, /* channel 5 past its largest jump */
-        {{5884.4604f, 2.0f}, {0, 16}, 2u, false}, /* a jump 2 after a spike, in a gap of 1 */
-        {{5884.4604f, 2.0f}, {0, 16}, 3u, false}, /* a jump 1 after a spike, in a gap of 1 */
-        {{5884.4604f, 2.0f}, {0, 16}, 4u, false}, /* a jump 2 after a spike, in a gap of 2 */
-        {{5884.4604f, 2.0f}, {0, 16}, 5u, false}, /* a jump 1 after a spike, in a gap of 2 */
+        {{31.38378f, 0.0f}, {10, -1}, 1u, false}, /* channel 0 at a jump of 31.4 */
+        {{31.383781f, 0.0f}, {10, -1}, 1u, false}, /* channel 0 past a jump of 31.4 */
+        {{15.69189f, 0.0f}, {10, -1}, 2u, false}, /* channel 0 at a jump of 15.7 */
+        {{15.691891f, 0.0f}, {10, -1}, 2u, false}, /* channel 0 past a jump of 15.7 */
+        {{-22.685965f, 0.0f}, {11, -1}, 1u, false}, /* channel 1 at a jump of 22.7 */
+        {{-22.685966f, 0.0f}, {11, -1}, 1u, false}, /* channel 1 past a jump of 22.7 */
+        {{-11.342982f, 0.0f}, {11, -1}, 2u, false}, /* channel 1 at a jump of 11.3 */
+        {{-11.342983f, 0.0f}, {11, -1}, 2u, false}, /* channel 1 past a jump of 11.3 */
+        {{138.15161f, 0.0f}, {12, -1}, 1u, false}, /* channel 2 at a jump of 138 */
+        {{138.15163f, 0.0f}, {12, -1}, 1u, false}, /* channel 2 past a jump of 138 */
+        {{69.075806f, 0.0f}, {12, -1}, 2u, false}, /* channel 2 at a jump of 69.1 */
+        {{69.07581f, 0.0f}, {12, -1}, 2u, false}, /* channel 2 past a jump of 69.1 */
+        {{-176.62831f, 0.0f}, {13, -1}, 1u, false}, /* channel 3 at a jump of 177 */
+        {{-176.62833f, 0.0f}, {13, -1}, 1u, false}, /* channel 3 past a jump of 177 */
+        {{-88.314156f, 0.0f}, {13, -1}, 2u, false}, /* channel 3 at a jump of 88.3 */
+        {{-88.31416f, 0.0f}, {13, -1}, 2u, false}, /* channel 3 past a jump of 88.3 */
+        {{54.105885f, 0.0f}, {14, -1}, 1u, false}, /* channel 4 at a jump of 54.1 */
+        {{54.10589f, 0.0f}, {14, -1}, 1u, false}, /* channel 4 past a jump of 54.1 */
+        {{27.052942f, 0.0f}, {14, -1}, 2u, false}, /* channel 4 at a jump of 27.1 */
+        {{27.052944f, 0.0f}, {14, -1}, 2u, false}, /* channel 4 past a jump of 27.1 */
+        {{-125.74575f, 0.0f}, {15, -1}, 1u, false}, /* channel 5 at a jump of 126 */
+        {{-125.74576f, 0.0f}, {15, -1}, 1u, false}, /* channel 5 past a jump of 126 */
+        {{-62.872875f, 0.0f}, {15, -1}, 2u, false}, /* channel 5 at a jump of 62.9 */
+        {{-62.87288f, 0.0f}, {15, -1}, 2u, false}, /* channel 5 past a jump of 62.9 */
+        {{5884.4604f, 2.0f}, {0, 16}, 3u, false}, /* a jump 2 after a spike, in a gap of 1 */
+        {{5884.4604f, 2.0f}, {0, 16}, 4u, false}, /* a jump 1 after a spike, in a gap of 1 */
+        {{5884.4604f, 2.0f}, {0, 16}, 5u, false}, /* a jump 2 after a spike, in a gap of 2 */
+        {{5884.4604f, 2.0f}, {0, 16}, 6u, false}, /* a jump 1 after a spike, in a gap of 2 */
         {{4096.002f, 0.0f}, {0, -1}, 0u, false}, /* coefficients of channel 0 */
         {{4096.0f, 0.0f}, {1, -1}, 0u, false}, /* coefficients of channel 1 */
         {{16384.066f, 0.0f}, {2, -1}, 0u, false}, /* coefficients of channel 2 */
@@ -310,80 +323,80 @@ bool vtol_sensors_selftest(void)
         {{16384.0f, 0.0f}, {9, -1}, 0u, false}, /* coefficients of state 3 */
         {{0.27608135f, 0.0f}, {6, -1}, 0u, false}, /* fault 0 at its threshold */
         {{0.27608138f, 0.0f}, {6, -1}, 0u, false}, /* fault 0 past its threshold */
-        {{0.13804068f, 0.0f}, {6, -1}, 6u, false}, /* fault 0 at its release level */
-        {{0.13804069f, 0.0f}, {6, -1}, 6u, false}, /* fault 0 past its release level */
-        {{0.5521627f, 0.0f}, {6, -1}, 7u, false}, /* fault 0 at its widened level */
-        {{0.55216277f, 0.0f}, {6, -1}, 7u, false}, /* fault 0 past its widened level */
-        {{0.5521627f, 0.0f}, {6, -1}, 8u, false}, /* fault 0 at its widened level, raised */
-        {{0.55216277f, 0.0f}, {6, -1}, 8u, false}, /* fault 0 past its widened level, raised */
+        {{0.13804068f, 0.0f}, {6, -1}, 7u, false}, /* fault 0 at its release level */
+        {{0.13804069f, 0.0f}, {6, -1}, 7u, false}, /* fault 0 past its release level */
+        {{0.5521627f, 0.0f}, {6, -1}, 8u, false}, /* fault 0 at its widened level */
+        {{0.55216277f, 0.0f}, {6, -1}, 8u, false}, /* fault 0 past its widened level */
+        {{0.5521627f, 0.0f}, {6, -1}, 9u, false}, /* fault 0 at its widened level, raised */
+        {{0.55216277f, 0.0f}, {6, -1}, 9u, false}, /* fault 0 past its widened level, raised */
         {{0.37445658f, 0.0f}, {7, -1}, 0u, false}, /* fault 1 at its threshold */
         {{0.3744566f, 0.0f}, {7, -1}, 0u, false}, /* fault 1 past its threshold */
-        {{0.18722829f, 0.0f}, {7, -1}, 6u, false}, /* fault 1 at its release level */
-        {{0.1872283f, 0.0f}, {7, -1}, 6u, false}, /* fault 1 past its release level */
-        {{0.74891317f, 0.0f}, {7, -1}, 7u, false}, /* fault 1 at its widened level */
-        {{0.7489132f, 0.0f}, {7, -1}, 7u, false}, /* fault 1 past its widened level */
-        {{0.74891317f, 0.0f}, {7, -1}, 8u, false}, /* fault 1 at its widened level, raised */
-        {{0.7489132f, 0.0f}, {7, -1}, 8u, false}, /* fault 1 past its widened level, raised */
+        {{0.18722829f, 0.0f}, {7, -1}, 7u, false}, /* fault 1 at its release level */
+        {{0.1872283f, 0.0f}, {7, -1}, 7u, false}, /* fault 1 past its release level */
+        {{0.74891317f, 0.0f}, {7, -1}, 8u, false}, /* fault 1 at its widened level */
+        {{0.7489132f, 0.0f}, {7, -1}, 8u, false}, /* fault 1 past its widened level */
+        {{0.74891317f, 0.0f}, {7, -1}, 9u, false}, /* fault 1 at its widened level, raised */
+        {{0.7489132f, 0.0f}, {7, -1}, 9u, false}, /* fault 1 past its widened level, raised */
         {{5884.461f, 0.0f}, {0, -1}, 0u, false}, /* refused sample 1 of a gap */
-        {{5884.461f, 0.0f}, {0, -1}, 9u, false}, /* refused sample 2 of a gap */
-        {{5884.461f, 0.0f}, {0, -1}, 10u, false}, /* refused sample 3 of a gap */
-        {{5884.461f, 0.0f}, {0, -1}, 11u, false}, /* refused sample 5 of a gap */
-        {{5884.461f, 0.0f}, {0, -1}, 12u, false}, /* refused sample 9 of a gap */
-        {{5884.461f, 0.0f}, {0, -1}, 13u, false}, /* refused sample 10 of a gap */
-        {{5884.461f, 0.0f}, {0, -1}, 14u, false}, /* refused sample 11 of a gap */
-        {{5884.461f, 0.0f}, {0, -1}, 15u, false}, /* a refused sample under a strain of 27 */
-        {{5884.461f, 0.0f}, {0, -1}, 16u, false}, /* a refused sample under a strain of 28 */
-        {{5884.461f, 0.0f}, {0, -1}, 17u, false}, /* a refused sample under a strain of 31 */
-        {{5884.461f, 0.0f}, {0, -1}, 18u, false}, /* a refused sample at a margin of 196608 */
-        {{5884.461f, 0.0f}, {0, -1}, 19u, false}, /* a refused sample at a margin of 196609 */
-        {{5884.461f, 0.0f}, {0, -1}, 20u, false}, /* a refused sample at a margin of 1073741824 */
-        {{0.0019230344f, 0.0f}, {0, -1}, 21u, false}, /* the margin's fading */
-        {{0.0019230344f, 0.0f}, {0, -1}, 22u, false}, /* the end of blindness */
-        {{4096.002f, 0.0f}, {0, -1}, 23u, false}, /* the end of a long gap */
-        {{512.0f, 5884.461f}, {6, 0}, 9u, false}, /* the forecast from slot 6 */
+        {{5884.461f, 0.0f}, {0, -1}, 10u, false}, /* refused sample 2 of a gap */
+        {{5884.461f, 0.0f}, {0, -1}, 11u, false}, /* refused sample 3 of a gap */
+        {{5884.461f, 0.0f}, {0, -1}, 12u, false}, /* refused sample 5 of a gap */
+        {{5884.461f, 0.0f}, {0, -1}, 13u, false}, /* refused sample 9 of a gap */
+        {{5884.461f, 0.0f}, {0, -1}, 14u, false}, /* refused sample 10 of a gap */
+        {{5884.461f, 0.0f}, {0, -1}, 15u, false}, /* refused sample 11 of a gap */
+        {{5884.461f, 0.0f}, {0, -1}, 16u, false}, /* a refused sample under a strain of 27 */
+        {{5884.461f, 0.0f}, {0, -1}, 17u, false}, /* a refused sample under a strain of 28 */
+        {{5884.461f, 0.0f}, {0, -1}, 18u, false}, /* a refused sample under a strain of 31 */
+        {{5884.461f, 0.0f}, {0, -1}, 19u, false}, /* a refused sample at a margin of 196608 */
+        {{5884.461f, 0.0f}, {0, -1}, 20u, false}, /* a refused sample at a margin of 196609 */
+        {{5884.461f, 0.0f}, {0, -1}, 21u, false}, /* a refused sample at a margin of 1073741824 */
+        {{0.0019230344f, 0.0f}, {0, -1}, 22u, false}, /* the margin's fading */
+        {{0.0019230344f, 0.0f}, {0, -1}, 23u, false}, /* the end of blindness */
+        {{4096.002f, 0.0f}, {0, -1}, 24u, false}, /* the end of a long gap */
+        {{512.0f, 5884.461f}, {6, 0}, 10u, false}, /* the forecast from slot 6 */
         {{512.0f, 5884.461f}, {6, 0}, 0u, false}, /* the bridge from slot 6 */
-        {{1024.0f, 5884.461f}, {7, 0}, 9u, false}, /* the forecast from slot 7 */
+        {{1024.0f, 5884.461f}, {7, 0}, 10u, false}, /* the forecast from slot 7 */
         {{1024.0f, 5884.461f}, {7, 0}, 0u, false}, /* the bridge from slot 7 */
-        {{512.0f, 5884.461f}, {8, 0}, 9u, false}, /* the forecast from slot 8 */
+        {{512.0f, 5884.461f}, {8, 0}, 10u, false}, /* the forecast from slot 8 */
         {{512.0f, 5884.461f}, {8, 0}, 0u, false}, /* the bridge from slot 8 */
-        {{64.0f, 5884.461f}, {9, 0}, 9u, false}, /* the forecast from slot 9 */
+        {{64.0f, 5884.461f}, {9, 0}, 10u, false}, /* the forecast from slot 9 */
         {{64.0f, 5884.461f}, {9, 0}, 0u, false}, /* the bridge from slot 9 */
-        {{32.0f, 5884.461f}, {28, 0}, 9u, false}, /* the forecast from slot 28 */
+        {{32.0f, 5884.461f}, {28, 0}, 10u, false}, /* the forecast from slot 28 */
         {{32.0f, 5884.461f}, {10, 0}, 0u, false}, /* the bridge from slot 10 */
-        {{32.0f, 5884.461f}, {29, 0}, 9u, false}, /* the forecast from slot 29 */
+        {{32.0f, 5884.461f}, {29, 0}, 10u, false}, /* the forecast from slot 29 */
         {{32.0f, 5884.461f}, {11, 0}, 0u, false}, /* the bridge from slot 11 */
-        {{128.0f, 5884.461f}, {30, 0}, 9u, false}, /* the forecast from slot 30 */
+        {{128.0f, 5884.461f}, {30, 0}, 10u, false}, /* the forecast from slot 30 */
         {{128.0f, 5884.461f}, {12, 0}, 0u, false}, /* the bridge from slot 12 */
-        {{256.0f, 5884.461f}, {31, 0}, 9u, false}, /* the forecast from slot 31 */
+        {{256.0f, 5884.461f}, {31, 0}, 10u, false}, /* the forecast from slot 31 */
         {{256.0f, 5884.461f}, {13, 0}, 0u, false}, /* the bridge from slot 13 */
-        {{64.0f, 5884.461f}, {32, 0}, 9u, false}, /* the forecast from slot 32 */
+        {{64.0f, 5884.461f}, {32, 0}, 10u, false}, /* the forecast from slot 32 */
         {{64.0f, 5884.461f}, {14, 0}, 0u, false}, /* the bridge from slot 14 */
-        {{128.0f, 5884.461f}, {33, 0}, 9u, false}, /* the forecast from slot 33 */
+        {{128.0f, 5884.461f}, {33, 0}, 10u, false}, /* the forecast from slot 33 */
         {{128.0f, 5884.461f}, {15, 0}, 0u, false}, /* the bridge from slot 15 */
-        {{2.001923f, 0.0f}, {0, -1}, 9u, false}, /* the bridge from channel 0 */
-        {{2.000148f, 0.0f}, {1, -1}, 9u, false}, /* the bridge from channel 1 */
-        {{16.066275f, 0.0f}, {2, -1}, 9u, false}, /* the bridge from channel 2 */
-        {{16.018164f, 0.0f}, {3, -1}, 9u, false}, /* the bridge from channel 3 */
-        {{4.000195f, 0.0f}, {4, -1}, 9u, false}, /* the bridge from channel 4 */
-        {{8.01589f, 0.0f}, {5, -1}, 9u, false}, /* the bridge from channel 5 */
-        {{8192.0f, 0.0f}, {22, -1}, 9u, false}, /* a made-up channel 0 at its limit */
-        {{8192.001f, 0.0f}, {22, -1}, 9u, false}, /* a made-up channel 0 past its limit */
-        {{8192.0f, 0.0f}, {23, -1}, 9u, false}, /* a made-up channel 1 at its limit */
-        {{8192.001f, 0.0f}, {23, -1}, 9u, false}, /* a made-up channel 1 past its limit */
-        {{32768.0f, 0.0f}, {24, -1}, 9u, false}, /* a made-up channel 2 at its limit */
-        {{32768.004f, 0.0f}, {24, -1}, 9u, false}, /* a made-up channel 2 past its limit */
-        {{65536.0f, 0.0f}, {25, -1}, 9u, false}, /* a made-up channel 3 at its limit */
-        {{65536.01f, 0.0f}, {25, -1}, 9u, false}, /* a made-up channel 3 past its limit */
-        {{16384.0f, 0.0f}, {26, -1}, 9u, false}, /* a made-up channel 4 at its limit */
-        {{16384.002f, 0.0f}, {26, -1}, 9u, false}, /* a made-up channel 4 past its limit */
-        {{32768.0f, 0.0f}, {27, -1}, 9u, false}, /* a made-up channel 5 at its limit */
-        {{32768.004f, 0.0f}, {27, -1}, 9u, false}, /* a made-up channel 5 past its limit */
+        {{2.001923f, 0.0f}, {0, -1}, 10u, false}, /* the bridge from channel 0 */
+        {{2.000148f, 0.0f}, {1, -1}, 10u, false}, /* the bridge from channel 1 */
+        {{16.066275f, 0.0f}, {2, -1}, 10u, false}, /* the bridge from channel 2 */
+        {{16.018164f, 0.0f}, {3, -1}, 10u, false}, /* the bridge from channel 3 */
+        {{4.000195f, 0.0f}, {4, -1}, 10u, false}, /* the bridge from channel 4 */
+        {{8.01589f, 0.0f}, {5, -1}, 10u, false}, /* the bridge from channel 5 */
+        {{8192.0f, 0.0f}, {22, -1}, 10u, false}, /* a made-up channel 0 at its limit */
+        {{8192.001f, 0.0f}, {22, -1}, 10u, false}, /* a made-up channel 0 past its limit */
+        {{8192.0f, 0.0f}, {23, -1}, 10u, false}, /* a made-up channel 1 at its limit */
+        {{8192.001f, 0.0f}, {23, -1}, 10u, false}, /* a made-up channel 1 past its limit */
+        {{32768.0f, 0.0f}, {24, -1}, 10u, false}, /* a made-up channel 2 at its limit */
+        {{32768.004f, 0.0f}, {24, -1}, 10u, false}, /* a made-up channel 2 past its limit */
+        {{65536.0f, 0.0f}, {25, -1}, 10u, false}, /* a made-up channel 3 at its limit */
+        {{65536.01f, 0.0f}, {25, -1}, 10u, false}, /* a made-up channel 3 past its limit */
+        {{16384.0f, 0.0f}, {26, -1}, 10u, false}, /* a made-up channel 4 at its limit */
+        {{16384.002f, 0.0f}, {26, -1}, 10u, false}, /* a made-up channel 4 past its limit */
+        {{32768.0f, 0.0f}, {27, -1}, 10u, false}, /* a made-up channel 5 at its limit */
+        {{32768.004f, 0.0f}, {27, -1}, 10u, false}, /* a made-up channel 5 past its limit */
     };
     vtol_sensors_state s;
     uint32_t checksum = 0u;
 
-    for (int32_t i = 0; i < 145; i++) {
+    for (int32_t i = 0; i < 157; i++) {
         checksum = vtol_sensors_run_probe(checksum, &s, &probes[i]);
     }
-    return vtol_sensors_run_noise(checksum, &s) == 0xFEE57BC3u;
+    return vtol_sensors_run_noise(checksum, &s) == 0x05608E54u;
 }

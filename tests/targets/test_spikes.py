@@ -84,12 +84,24 @@ def test_a_detector_alarms_as_soon_as_one_that_refuses_nothing(decimation, sprea
     assert 0 <= ours.argmax() - ideal.argmax() <= 1
 
 
+@pytest.mark.parametrize("decimation", [1, 2])
+def test_an_onset_is_confirmed_though_noise_takes_the_next_sample_back_within_the_limit(decimation):
+    design = by_jumps(true_detector(8, decimation=decimation))
+    z = np.tile(design.offsets, (ONSET + 40, 1))
+    z[ONSET:, -1] += design.spreads[-1] * np.array([16.1] + [15.9] * 39)
+    trace, ideal = trace_of(design, z), trace_of(refusing_nothing(design), z)
+    assert trace.status[ONSET] == Status.BAD_INPUT
+    assert not trace.states["waiting"][ONSET:].any()
+    assert set(trace.alarms) == {0, 4}
+    assert 0 <= trace.alarms.argmax() - ideal.alarms.argmax() <= 1
+
+
 @settings(max_examples=30)
 @given(levels=st.lists(st.sampled_from([0, 0, 0, 10, 20, 40, np.nan]), min_size=1, max_size=60))
 def test_a_run_refuses_what_the_rule_says_of_each_sample(levels):
     last, jumped, expected = 0, -np.inf, []
     for row, level in enumerate(levels):
-        jumps = abs(level - last) > 16
+        jumps = abs(level - last) > (8 if row == jumped + 1 else 16)
         expected.append(bool(np.isnan(level) or (jumps and row - jumped > 8)))
         last, jumped = last if expected[-1] else level, row if jumps else jumped
     z = DESIGN.offsets + np.outer(levels, DESIGN.spreads)

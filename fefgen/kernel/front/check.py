@@ -98,14 +98,16 @@ class Check:
             state["accepted"] = w[-1]
             return accepted
         jumps, pending = np.zeros(len(z), bool), far.tobytes()
-        expiry, index, base = int(state["straying"]) - 1, pending.find(1), None
+        index, last, jumped = 0, w[0], int(state["straying"]) - STRAYING_SAMPLES - 1
         while 0 <= index < len(rows):
-            if base is None or not jump.holds(w[index + 1, None] - base)[0]:
-                row = rows[index]
-                jumps[row], accepted[row], expiry = True, row <= expiry, row + STRAYING_SAMPLES
-            # After a spike, the next sample is compared with the one before that.
-            base = None if accepted[rows[index]] else w[index] if base is None else base
-            index = pending.find(1, index + 1) if base is None else index + 1
+            row = rows[index]
+            # Right after a jump half as much counts, or noise would unconfirm an onset at the border.
+            if jump.holds((w[index + 1, None] - last) * (2 if row == jumped + 1 else 1))[0]:
+                index = pending.find(1, index + 1)
+                last = w[index]
+            else:
+                jumps[row], accepted[row] = True, row - jumped <= STRAYING_SAMPLES
+                index, last, jumped = index + 1, w[index + 1] if accepted[row] else last, row
 
         def latest(chosen: np.ndarray, name: str) -> np.ndarray:
             return np.vstack([state[name], w[1:][chosen[rows]]])[np.cumsum(chosen)]

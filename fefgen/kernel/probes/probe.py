@@ -90,10 +90,14 @@ def limit_probes(kernel: Kernel) -> Iterator[Probe]:
                 )
     if check.jump:
         slots = slots_of(kernel)
-        for channel, limit in enumerate(check.jump.highest):
+        halves = check.jump.highest // 2 if kernel.numbers.fixed else check.jump.highest / 2
+        for channel, straying in product(range(kernel.nz), (0, STRAYING_SAMPLES)):
+            limit = (halves if straying else check.jump.highest)[channel]
             for side, size in ("at", limit.item()), ("past", next_raw(limit, 1)):
                 earlier = ((slots["accepted"] + channel, size * (-1) ** channel),)
-                yield Probe(f"channel {channel} {side} its largest jump", earlier, {"straying": 0})
+                yield Probe(
+                    f"channel {channel} {side} a jump of {limit:.3g}", earlier, {"straying": straying}
+                )
         onset = (0, kernel.highest[0].item()), (slots["spike"], kernel.spreads[0].item())
         for gap, straying in product((1, 2), (STRAYING_SAMPLES - 1, STRAYING_SAMPLES)):
             scene = {"gap": gap, "straying": straying, "margin": 2, "earlier_margin": 1}
