@@ -22,6 +22,7 @@ from fefgen.vehicles.signals import Signals
 
 _WHOLE = -math.inf, math.inf
 _MOST_LISTED = 8
+_RECALIBRATED = 0.05  # Of their range. By this much the motors' zero may move between logs of one vehicle.
 
 
 class Unused(NamedTuple):
@@ -75,7 +76,7 @@ def read_flights(
     log = read_with(source, None, options_of(reading, finder), progress)
     if not log.segments:
         raise finder.refusals[min(finder.refusals)]
-    vehicle = finder.first[0]
+    vehicle = _typical(finder.first[0], finder.flown)
     count = len(inputs or vehicle.motors)
     return Flown(log, log.names[:count], log.names[count:], vehicle, tuple(sorted(finder.unused)))
 
@@ -89,20 +90,22 @@ class _ForDesign(Expectation):
     outputs: tuple[Channel, ...] = ()
     keep_all: bool = False
     first: list[Multirotor] = field(default_factory=list)
+    flown: list[Multirotor] = field(default_factory=list)
     unused: list[Unused] = field(default_factory=list)
     refusals: dict[str, InputError] = field(default_factory=dict)
 
     def channels_of(self, recording: Recording) -> Sequence[Channel]:
-        vehicle, flights = _found(recording)
+        vehicle, flights = _found(recording, self.inputs + self.outputs)
         if not flights and not all(map(len, map(Signals(recording).values, vehicle.motors))):
             raise no_flight(recording.label)
         self.first.append(vehicle)
         return (self.inputs or vehicle.motors) + (self.outputs or vehicle.sensors)
 
     def cut(self, recording: Recording, log: Log, span: Span) -> Log:
-        vehicle, flights = _found(recording)
+        vehicle, flights = _found(recording, log.names)
         first = self.first[0]
-        if not self.inputs and (vehicle.motors, vehicle.zero) != (first.motors, first.zero):
+        moved = abs(vehicle.zero - first.zero) / (first.full - first.zero)
+        if not self.inputs and (vehicle.motors != first.motors or moved > _RECALIBRATED):
             raise InputError(
                 f"{recording.label} has {_motors(vehicle)}, but the first log has {_motors(first)}; "
                 "give logs of one vehicle."
@@ -111,6 +114,8 @@ class _ForDesign(Expectation):
         if self.keep_all or (not airborne.segments and span != _WHOLE):
             return log
         sound = within(airborne, {0: [part for flight in flights for part in flight.sound]})
+        if sound.segments:
+            self.flown.append(vehicle)
         start, stop = span_of(log.segments[0])[0], span_of(log.segments[-1])[1]
         self.unused.extend(
             Unused(log.origins[0].name, round(max(begins, start), 3), round(min(ends, stop), 3), reason)
@@ -124,9 +129,16 @@ class _ForDesign(Expectation):
         return sound
 
 
-def _found(recording: Recording) -> tuple[Multirotor, list[Flight]]:
+def _typical(first: Multirotor, flown: Sequence[Multirotor]) -> Multirotor:
+    """Give the first log's vehicle the middle one of the flights' curves, which follow their batteries."""
+    curves = [vehicle.curve for vehicle in flown if vehicle.curve and vehicle.motors == first.motors]
+    curves.sort(key=lambda curve: (curve[2] is None, curve[2] or 0, curve[:2]))
+    return replace(first, curve=curves[(len(curves) - 1) // 2]) if curves else first
+
+
+def _found(recording: Recording, wanted: Sequence[Channel]) -> tuple[Multirotor, list[Flight]]:
     try:
-        return find_multirotor(recording)
+        return find_multirotor(recording, wanted)
     except InputError as error:
         raise NoMultirotorError(str(error)) from None
 
@@ -177,7 +189,7 @@ def cut_to_the_air(recording: Recording, log: Log, span: Span) -> Log:
     if recording.format not in AUTOPILOTS:
         return log
     try:
-        vehicle, flights = find_multirotor(recording)
+        vehicle, flights = find_multirotor(recording, log.names)
     except InputError:
         return whole("shows no multirotor's flights")
     airborne = _airborne(log, flights)

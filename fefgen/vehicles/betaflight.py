@@ -1,14 +1,19 @@
-"""A multirotor in a Betaflight blackbox log."""
+"""A multirotor in a Betaflight or INAV blackbox log."""
 
 import math
 
-from fefgen.vehicles.multirotor import FEWEST_MOTORS, Multirotor
+from fefgen.vehicles.betaflight_frames import find_mixing
+from fefgen.vehicles.frames import frame_of, word_for
+from fefgen.vehicles.multirotor import FEWEST_MOTORS, Multirotor, curve_of
 from fefgen.vehicles.signals import Signals
 
 _DSHOT = 48.0, 2047.0  # Values below these are commands to the ESC.
 _PULSES = 1000.0, 2000.0
 _SHORTEST_PULSE = 750  # An idle command below this is DShot's.
-_FASTER = "raise blackbox_sample_rate"
+_FORWARD_DSHOT, _FORWARD_PULSES = 1048.0, 1500.0  # Where forward thrust starts, if motors can reverse
+_REVERSIBLE = 1 << 12  # Among the features: 3D mode
+_LEAST_EXPO = 0.5  # A smaller thrust_linear is a pilot's taste, for no propeller is that linear.
+_FASTER = {"Betaflight": "raise blackbox_sample_rate", "INAV": "lower blackbox_rate_denom"}
 
 
 def describe(signals: Signals) -> Multirotor:
@@ -24,18 +29,31 @@ def describe(signals: Signals) -> Multirotor:
         raise signals.other_airframe(kind, r"(motor|servo)\[\d+\]", gyros + accelerometers)
     if not gyros:
         raise signals.lacking("gyro", "set blackbox_disable_gyro to OFF and fly again")
-    outputs = settings.get("motorOutput")
-    zero, full = _DSHOT if isinstance(outputs, list) and outputs[0] < _SHORTEST_PULSE else _PULSES
+    autopilot = "INAV" if "INAV" in str(settings.get("Firmware revision")) else "Betaflight"
+    zero, idle, full = _limits(signals)
+    mixing, stated = find_mixing(signals, motors, idle, full)
+    expo = (signals.number("thrust_linear") or 0) / 100
     return Multirotor(
-        "Betaflight",
-        motors,
-        zero,
-        full,
-        gyros,
-        accelerometers,
-        signals.rate(motors[0]),
-        _FASTER,
+        *(autopilot, motors, zero, full, gyros, accelerometers, signals.rate(motors[0]), _FASTER[autopilot]),
         flagged=tuple(signals.recording.sessions),
         radian=math.degrees(10 if settings.get("blackbox_high_resolution") else 1),
-        lift=float(settings.get("acc_1G") or 2048),
+        lift=signals.number("acc_1G") or 2048.0,
+        frame=frame_of(mixing) if stated else word_for(len(motors)),
+        mixing=mixing,
+        stated=stated,
+        curve=curve_of(idle, full, 0, 1, expo if expo >= _LEAST_EXPO else None),
     )
+
+
+def _limits(signals: Signals) -> tuple[float, float, float]:
+    """Return the commands at which a motor stops, idles, and gives all its forward thrust."""
+    outputs = signals.settings.get("motorOutput")
+    least = outputs[0] if isinstance(outputs, list) else signals.number("minthrottle")
+    least = least if isinstance(least, int | float) else _PULSES[0]
+    digital = least < _SHORTEST_PULSE
+    zero, full = _DSHOT if digital else _PULSES
+    idle = least if zero <= least < (zero + full) / 2 else zero
+    if not int(signals.number("features") or 0) & _REVERSIBLE:
+        return zero, idle, full
+    forward = _FORWARD_DSHOT if digital else _FORWARD_PULSES
+    return forward, forward + (idle - zero) * digital, full

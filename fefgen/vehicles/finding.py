@@ -1,5 +1,7 @@
 """From an autopilot's log alone to its multirotor and its flights."""
 
+from collections.abc import Sequence
+
 from fefgen.base.errors import InputError
 from fefgen.logs.formats import blackbox, dataflash, ulog
 from fefgen.logs.table import Recording
@@ -16,8 +18,10 @@ AUTOPILOTS = {
 }
 
 
-def find_multirotor(recording: Recording) -> tuple[Multirotor, list[Flight]]:
+def find_multirotor(recording: Recording, wanted: Sequence[object] = ()) -> tuple[Multirotor, list[Flight]]:
     """Return the vehicle of a PX4, ArduPilot or Betaflight log, and its flights, which may be none.
+
+    Where the log has the motors or a sensor more than once, the ``wanted`` channels are taken.
 
     Raises
     ------
@@ -26,7 +30,7 @@ def find_multirotor(recording: Recording) -> tuple[Multirotor, list[Flight]]:
     """
     if recording.format not in AUTOPILOTS:
         raise not_an_autopilot(recording.label)
-    signals = Signals(recording)
+    signals = Signals(recording, wanted)
     vehicle = AUTOPILOTS[recording.format](signals)
     if not vehicle.zero < vehicle.full:
         raise signals.lacking("sound range for its motors' commands", "correct the autopilot's parameters")

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from fefgen.designs.vehicle import Vehicle
 from fefgen.logs.spans import Span
+from fefgen.vehicles.frames import Mixing
+
+Curve = tuple[float, float, float | None]
 
 GRAVITY = 9.80665
 FEWEST_MOTORS = 4
@@ -32,14 +35,18 @@ class Multirotor:
     flagged
         The spans outside which the autopilot was sure to be on the ground; None if it does not say.
     frame
-        In words, such as "hexacopter X". Empty if the log does not say.
+        In words, such as "hexacopter X", or "hexacopter" alone if the log does not say which.
     mixing
         A row for each motor: its effect on the rate of change of each gyro, and then on the last
         accelerometer. Signs are those of the logged axes, and each column has a positive scale of its own.
-        Empty if the log does not say.
+        Empty if the log does not say and no frame is usual.
+    stated
+        Whether the log gives the mixing. Otherwise it is a guess: the autopilot's usual one.
     curve
         ``zero``, ``full`` and ``expo`` of a `Loss` that is a share of thrust. ``expo`` is None if the
         parameters do not tell it.
+    numbers
+        Of the motors in the owner's setup, from 1. Empty stands for their order.
     """
 
     autopilot: str
@@ -54,13 +61,15 @@ class Multirotor:
     radian: float = 1.0
     lift: float = -GRAVITY
     frame: str = ""
-    mixing: tuple[tuple[float, float, float, float], ...] = ()
-    curve: tuple[float, float, float | None] | None = None
+    mixing: Mixing = ()
+    stated: bool = False
+    curve: Curve | None = None
+    numbers: tuple[int, ...] = ()
 
     @property
     def recorded(self) -> Vehicle:
         """What a design keeps of it."""
-        numbers = tuple(range(1, len(self.motors) + 1))
+        numbers = self.numbers or tuple(range(1, len(self.motors) + 1))
         return Vehicle(
             *(self.autopilot, self.frame, self.motors, numbers),
             *(float(self.zero), float(self.full), self.gyros, self.accelerometers),
@@ -79,6 +88,14 @@ class Multirotor:
             f"The motors are logged at only {self.rate:.3g} Hz, and a faster log would find smaller losses "
             f"sooner; {self.faster}."
         )
+
+
+def curve_of(zero: float, full: float, least: float, most: float, expo: float | None) -> Curve:
+    """Return a curve between two shares of a range, with as few digits as a printed command should have."""
+    if not 0 <= least < most <= 1:
+        least, most = 0, 1
+    ends = [float(f"{zero + share * (full - zero):.4g}") for share in (least, most)]
+    return ends[0], ends[1], round(float(expo), 2) if expo is not None and 0 <= expo <= 1 else None
 
 
 def spans_while(times: list[float], flying: list[bool]) -> tuple[Span, ...]:
