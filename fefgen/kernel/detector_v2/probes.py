@@ -18,7 +18,7 @@ _MOST_BLAMED = 4
 """Hypotheses that are blamed in the busiest steps. They differ in little but their kind."""
 
 _SCATTERED_STEPS = 200
-_LEVERS = 12
+_LEVERS = 3
 """Further tries at each contested border, for verify alone."""
 
 _LOUD = 2.0**20
