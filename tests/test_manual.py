@@ -30,7 +30,12 @@ def follow(page, cli, compiler):
         elif language == "c":
             Path("snippet.c").write_text(text)
             subprocess.run([compiler, "-std=c99", "-Wall", "-Werror", "-Iout", "-c", "snippet.c"], check=True)
+        elif language == "csv":
+            Path("flights/truth.csv").write_text(text)
         else:
+            if language == "yaml":
+                text = "\n".join(re.findall(r"run: (fefgen .*)", text))
+                assert text
             for line in text.replace("\\\n", "").splitlines():
                 match shlex.split(line, comments=True):
                     case ["cd", folder]:
@@ -61,7 +66,10 @@ def test_make_demo_and_then_the_readme_and_the_python_pages(tmp_path, monkeypatc
     }
 
     monkeypatch.chdir(tmp_path)
-    for page in ("README.md", "docs/python.md", "docs/design-file.md"):
+    Path("flights").mkdir()
+    for log in ("motor_healthy.csv", "motor_faulty.csv"):
+        shutil.copy(log, "flights")
+    for page in ("README.md", "docs/commands.md", "docs/python.md", "docs/design-file.md"):
         follow((ROOT / page).read_text(), cli, program("gcc", "gcc"))
         shutil.rmtree("out", ignore_errors=True)
     program("qemu-system-arm", "qemu-system-arm")

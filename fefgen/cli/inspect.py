@@ -1,4 +1,4 @@
-"""``fefgen inspect``: what a log holds."""
+"""``fefgen inspect``: what a log or a design holds."""
 
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
@@ -7,7 +7,7 @@ import click
 
 from fefgen.base.text import counted
 from fefgen.cli.output import progress_bar, say, say_json, say_note, say_table
-from fefgen.cli.reading import reading_options
+from fefgen.cli.reading import reading_flags, reading_options
 
 if TYPE_CHECKING:
     from fefgen.logs.summary import ChannelSummary
@@ -15,9 +15,9 @@ if TYPE_CHECKING:
 _MANY = 40
 
 
-@click.command("inspect")
-@click.argument("log")
-@click.argument("patterns", metavar="[PATTERN]...", nargs=-1)
+@click.command("inspect", short_help="List a log's channels, show a design, or compare two.")
+@click.argument("log", metavar="LOG|DESIGN")
+@click.argument("patterns", metavar="[PATTERN... | OTHER_DESIGN]", nargs=-1)
 @click.option("--varying", is_flag=True, help="Leave out channels that are constant, empty or text.")
 @reading_options
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
@@ -29,12 +29,19 @@ def command(
     With patterns, list only the channels whose names hold one of them. Letter case does not matter,
     and * stands for any text.
 
+    Given a design, print its summary. Given two, print what differs.
+
     \b
-    Example:
+    Examples:
+      fefgen inspect design.json newer.json
       fefgen inspect flight.bin rcou "imu.gyr*" --varying --from 90 --to 210
     """
+    from fefgen.designs.file import is_design_file
     from fefgen.logs.summary import summarise
 
+    if is_design_file(log):
+        _inspect_designs(log, patterns, [*reading_flags(reading), *["--varying"] * varying], as_json)
+        return
     with progress_bar() as progress:
         summary = summarise(log, patterns, progress, **reading)
     channels = [c for c in summary.channels if not varying or (c.samples and not c.constant)]
@@ -56,6 +63,20 @@ def command(
         say_note(note)
     if len(channels) > _MANY and not patterns:
         say("To shorten the list, add parts of names, such as gyr, or --varying.")
+
+
+def _inspect_designs(path: str, others: tuple[str, ...], flags: list[str], as_json: bool) -> None:
+    from fefgen.cli.designs import compare, show
+
+    if flags or len(others) > 1:
+        problem = (
+            f"{flags[0]} applies to a log, and {path} is a design" if flags else "Give one design, or two"
+        )
+        raise click.UsageError(problem, click.get_current_context())
+    if others:
+        compare((path, others[0]), as_json)
+    else:
+        show(path, as_json)
 
 
 def _row(channel: "ChannelSummary") -> list[str]:

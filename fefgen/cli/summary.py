@@ -1,4 +1,4 @@
-"""What ``fefgen design`` prints of a design."""
+"""What ``fefgen design`` and ``fefgen inspect`` print of a design."""
 
 import shlex
 from dataclasses import asdict
@@ -9,10 +9,11 @@ from fefgen.cli.output import say, say_note, say_table
 from fefgen.designs import describe
 from fefgen.designs.design import Design
 from fefgen.designs.file import design_hash
+from fefgen.designs.tried import edits_of, is_finding
 
 
-def as_object(design: Design, samples: int, repeat: str) -> dict[str, Any]:
-    names = [fault.name for fault in design.faults]
+def as_object(design: Design, samples: int | None, repeat: str | None) -> dict[str, Any]:
+    names, edits = [fault.name for fault in design.faults], edits_of(design)
     faults = {}
     for fault, channel in zip(design.faults, design.fault_channels, strict=True):
         leakage = {name: leak for name, leak in zip(names, fault.leakage, strict=True) if name != fault.name}
@@ -21,6 +22,12 @@ def as_object(design: Design, samples: int, repeat: str) -> dict[str, Any]:
             "unit": channel.unit,
             "spread": channel.spread,
         }
+        if edits:
+            idle = ("threshold", "release") if design.detector else ()
+            unknown = [
+                key for key in faults[fault.name] if (is_finding(key) and key != "verdict") or key in idle
+            ]
+            faults[fault.name] |= dict.fromkeys(unknown)
     return {
         "order": design.order,
         "delay": design.delay,
@@ -31,7 +38,8 @@ def as_object(design: Design, samples: int, repeat: str) -> dict[str, Any]:
         "inputs": [channel.name for channel in design.inputs],
         "outputs": [channel.name for channel in design.outputs],
         "faults": faults,
-        "false_alarms": design.detector and describe.false_alarm_figures(design.detector),
+        "false_alarms": None if edits else design.detector and describe.false_alarm_figures(design.detector),
+        "edits": edits,
         "left_out": [
             {"log": one.log, "from": one.start, "to": one.stop, "reason": one.reason}
             for one in design.left_out
@@ -43,15 +51,20 @@ def as_object(design: Design, samples: int, repeat: str) -> dict[str, Any]:
     }
 
 
-def say_summary(design: Design, samples: int, repeat: str | None) -> None:
-    """Print the summary. ``repeat`` is the explicit command, where channels or faults were found unasked."""
+def say_summary(design: Design, samples: int | None, repeat: str | None) -> None:
+    """Print the summary. ``repeat`` is the explicit command, where channels or faults were found unasked.
+
+    A stored design does not know its log's ``samples``, so its files and channels are named instead.
+    """
     say_table(*describe.fault_table(design))
     say()
+    logs = ", ".join(source.name for source in design.sources) or "no file"
+    opening = f"{logs}, with" if samples is None else f"{samples} samples of"
     say(
-        f"Log:     {samples} samples of {counted(len(design.inputs), 'input')} and "
+        f"Log:     {opening} {counted(len(design.inputs), 'input')} and "
         f"{counted(len(design.outputs), 'output')}, sample time {design.dt:g}{' s' if design.timed else ''}"
     )
-    if repeat:
+    if repeat or samples is None:
         say(f"Inputs:  {', '.join(design.title(channel.name) for channel in design.inputs)}")
         say(f"Outputs: {', '.join(channel.name for channel in design.outputs)}")
     for stretch in design.left_out:
@@ -59,7 +72,7 @@ def say_summary(design: Design, samples: int, repeat: str | None) -> None:
     if design.left_out:
         say("         --keep-all learns from these too.")
     say(f"Filter:  {_filter_text(design)}")
-    if design.detector:
+    if design.detector and not edits_of(design):
         say(f"Alarms:  {describe.false_alarm_text(design, design.detector)}")
     say(f"Options: {shlex.join(describe.option_flags(design.options))}")
     if repeat:
@@ -72,7 +85,9 @@ def _filter_text(design: Design) -> str:
     steps = f"averages {design.decimation} samples a step, " * (design.decimation > 1)
     settling = describe.duration(design, design.timing.settling * design.decimation)
     if design.detector:
-        return f"{steps}settles in {settling}, blames one fault at a time"
+        most = getattr(design.options, "simultaneous", None) or 1
+        faults = "one fault" if most == 1 else f"up to {most} faults"
+        return f"{steps}settles in {settling}, blames {faults} at a time"
     return (
         f"{steps}order {design.order}, delay {describe.duration(design, design.delay)}, settles in "
         f"{settling}, spectral radius {design.spectral_radius:.6g}"

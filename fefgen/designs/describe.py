@@ -1,8 +1,12 @@
 """A design in words, for the terminal and the report alike."""
 
+import re
+from collections.abc import Mapping
+
 from fefgen.base.text import counted
 from fefgen.designs.design import Design, Fault, FaultMode, LeftOut, Options
 from fefgen.designs.detector import Detector
+from fefgen.designs.tried import edits_of
 
 FAULT_HEADER = ("fault", "kind", "verdict", "expected error", "threshold", "smallest step", "leaks into")
 DETECTOR_HEADER = (
@@ -10,6 +14,9 @@ DETECTOR_HEADER = (
     *("smallest supported", "mistaken for"),
 )
 SECONDS_AN_HOUR = 3600
+
+_IDLE_IN_DETECTOR = re.compile(r"faults\[.*\]\.(threshold|release)|timing\.(raise|clear)_after", re.DOTALL)
+_MOST_EDITS = 6
 
 
 def quantity(value: float, unit: str) -> str:
@@ -37,9 +44,36 @@ def option_flags(options: Options) -> list[str]:
 
 def fault_table(design: Design) -> tuple[tuple[str, ...], list[list[str]]]:
     """Return a header, and a row for each fault."""
+    header = DETECTOR_HEADER if design.detector else FAULT_HEADER
+    rows = _detector_rows(design, design.detector) if design.detector else fault_rows(design)
+    if not edits_of(design):
+        return header, rows
+    kept = [0, 1, 2, header.index("stated size" if design.detector else "threshold")]
+    return tuple(header[at] for at in kept), [[row[at] for at in kept] for row in rows]
+
+
+def rounding_table(
+    design: Design, errors: Mapping[str, float], dtype: str
+) -> tuple[list[str], list[list[str]]]:
+    """Return each estimate's rounding error, beside the figures against which it counts."""
+    columns = {
+        "Fault": [design.title(fault.name) for fault in design.faults],
+        f"{'Quantization' if dtype == 'fixed' else 'Rounding'} error": [
+            f"{errors[f.name]:.3g}" for f in design.faults
+        ],
+    }
     if design.detector:
-        return DETECTOR_HEADER, _detector_rows(design, design.detector)
-    return FAULT_HEADER, fault_rows(design)
+        columns["Stated size"] = [size_text(mode, mode.way.size) for mode in design.modes]
+    else:
+        if not edits_of(design):
+            columns["Noise"] = [f"{fault.noise:.3g}" for fault in design.faults]
+        columns["Threshold"] = [f"{fault.threshold:.3g}" for fault in design.faults]
+    return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
+
+
+def has_no_effect(design: Design, place: str) -> bool:
+    """Tell whether a place in the file holds a setting of plain filters, which this design ignores."""
+    return design.detector is not None and bool(_IDLE_IN_DETECTOR.fullmatch(place))
 
 
 def size_text(mode: FaultMode, size: float | None) -> str:
@@ -148,7 +182,24 @@ def _worst_leak(design: Design, fault: Fault, spread: float) -> str:
     return f"{design.title(name)} ({100 * share:.1f} %)"
 
 
+def edit_warning(design: Design) -> str:
+    """Say what was changed since the design's trials, or nothing."""
+    if not (edits := edits_of(design)):
+        return ""
+    places = [
+        place + " (no effect on a detector)" * has_no_effect(design, place) for place in edits[:_MOST_EDITS]
+    ]
+    listed = ", ".join(places) + " and more" * (len(edits) > _MOST_EDITS)
+    return (
+        f"The design was edited after its trials, in {listed}, so it has no verdicts; "
+        "score it on known faults with fefgen estimate --expect."
+    )
+
+
 def poor_warnings(design: Design) -> list[str]:
+    """Return a sentence for each reason not to rely on the design."""
+    if warning := edit_warning(design):
+        return [warning]
     return [
         f"The verdict for {quoted(design, f.name)} is poor. {f.cause}".strip()
         for f in design.faults

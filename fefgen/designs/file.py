@@ -15,6 +15,7 @@ from fefgen.base.files import PathLike, spare_log, write_text
 from fefgen.designs.design import Design
 from fefgen.designs.schema import least_version, parse, plain
 from fefgen.designs.stages import Matrix
+from fefgen.designs.tried import UNTRIED, SealedDesign, sealed, settled, without_findings
 from fefgen.designs.validation import require_consistent, validate
 from fefgen.synthesis.system import System
 
@@ -22,7 +23,7 @@ FORMAT = "fefgen-design"
 VERSION = 3
 """The newest format. A design is written in the lowest version that can hold it."""
 
-_MAX_BYTES = 64 << 20
+_MAX_BYTES, _OPENING_BYTES = 64 << 20, 256
 _NUMBER_LIST = re.compile(r"\[\n[-+\d.e,\s]*\]")
 
 
@@ -61,11 +62,12 @@ def _checksum(content: Any) -> str:
 
 def design_hash(design: Design) -> str:
     """Return the SHA-256 that identifies a design, in its file, its C and its firmware."""
-    return _checksum(_content(design))
+    return _checksum(_content(settled(design)))
 
 
 def dumps(design: Design) -> str:
     """Return the text of the design's file, which is ASCII, with a row of a matrix on each line."""
+    design = settled(design)
     require_consistent(design)
     content = _content(design)
     text = json.dumps(
@@ -128,15 +130,40 @@ def _from_document(document: dict[str, Any], version: int) -> Design:
         raise InputError("the filter's matrices have the wrong sizes")
     system = System(block_diag(*stored.blocks), *map(np.array, (stored.b, stored.c, stored.d)))
     rest = {key: value for key, value in document.items() if key != "filter"}
-    design = parse(Design, rest, "design", filter=system, blocks=sizes)
+    if edited := bool(rest.get("edits")):
+        rest["faults"] = _with_any_verdict(rest.get("faults"))
+    design = parse(SealedDesign, rest, "design", filter=system, blocks=sizes)
+    design = without_findings(design) if edited else design
     validate(design)
     if least_version(design) > version:
         raise InputError(f"it has keys that format version {version} lacks")
     if stated != _checksum(document):
         raise InputError("its content does not match its checksum, as after an edit by hand")
-    return design
+    return sealed(design)
+
+
+def _with_any_verdict(faults: Any) -> Any:
+    """Let the faults of an edited design parse, since trials give no such verdict as theirs."""
+    if not (isinstance(faults, list) and all(isinstance(fault, dict) for fault in faults)):
+        return faults
+    return [fault | {"verdict": "poor"} if fault.get("verdict") == UNTRIED else fault for fault in faults]
+
+
+def is_design_file(path: PathLike) -> bool:
+    """Tell by its text whether a file is meant as a design, even if it is damaged."""
+    try:
+        if not Path(path).is_file():
+            return False
+        with Path(path).open("rb") as stream:
+            raw = stream.read(_OPENING_BYTES)
+            if not raw.decode(json.detect_encoding(raw), errors="replace").lstrip().startswith("{"):
+                return False
+            raw += stream.read(_MAX_BYTES)
+    except OSError:
+        return False
+    return FORMAT in raw.decode(json.detect_encoding(raw), errors="replace")
 
 
 def loaded(design: Design | PathLike) -> Design:
     """Return a design that is given as a value or as its file."""
-    return design if isinstance(design, Design) else load(design)
+    return settled(design) if isinstance(design, Design) else load(design)

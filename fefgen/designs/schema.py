@@ -8,6 +8,9 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from fefgen.base.errors import InputError
 
+UNSTORED = {"unstored": True}
+"""The metadata of a field that lives only in memory."""
+
 
 def since(version: int, default: Any) -> Any:
     """Declare a field that came with a later format version. It is not stored while it has its default.
@@ -17,10 +20,14 @@ def since(version: int, default: Any) -> Any:
     return dataclasses.field(default=default, metadata={"since": version})
 
 
+def stored_fields(value: Any) -> list[dataclasses.Field]:
+    return [field for field in dataclasses.fields(value) if field.metadata != UNSTORED]
+
+
 def _used_fields(value: Any) -> list[dataclasses.Field]:
     return [
         field
-        for field in dataclasses.fields(value)
+        for field in stored_fields(value)
         if "since" not in field.metadata or getattr(value, field.name) != field.default
     ]
 
@@ -46,7 +53,8 @@ def parse(kind: Any, value: Any, place: str, **given: Any) -> Any:
     """Return ``value`` as the annotated ``kind``. Fields in ``given`` are taken as they are."""
     origin, arguments = get_origin(kind), get_args(kind)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind) and isinstance(value, dict):
-        hints = {name: hint for name, hint in get_type_hints(kind).items() if name not in given}
+        every = get_type_hints(kind)
+        hints = {field.name: every[field.name] for field in stored_fields(kind) if field.name not in given}
         later = {field.name for field in dataclasses.fields(kind) if "since" in field.metadata}
         for name in sorted((hints.keys() ^ value.keys()) - later):
             raise InputError(f"{place}.{name} is {'missing' if name in hints else 'unknown'}")

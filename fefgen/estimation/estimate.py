@@ -11,6 +11,7 @@ from fefgen.base.files import PathLike
 from fefgen.base.progress import Progress, silent
 from fefgen.designs.design import Design
 from fefgen.estimation.alarms import Alarm, Recorder
+from fefgen.estimation.coverage import coverage_warnings
 from fefgen.estimation.lasting import Balance
 from fefgen.estimation.reading import design_for, read_for
 from fefgen.estimation.replay import Steps, runs_of, steps
@@ -88,7 +89,7 @@ class Estimator:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*self.log.notes, *self._tally.notes())
+        return (*self.log.notes, *coverage_warnings(self.design, self.log), *self._tally.notes())
 
     def blocks(self, progress: Progress = silent) -> Iterator[Block]:
         """Yield the log's rows in order."""

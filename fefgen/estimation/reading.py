@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from fefgen.base.errors import InputError
 from fefgen.base.files import PathLike
 from fefgen.base.progress import Progress, silent
 from fefgen.designs.design import Design
-from fefgen.designs.file import load, loaded
+from fefgen.designs.file import is_design_file, loaded
 from fefgen.estimation.expectation import read_at_rate
 from fefgen.logs.log import ALIGNMENT_VERSION, WARNING, Log
 from fefgen.logs.names import units_differ
@@ -28,16 +27,9 @@ def design_for(design: Design | PathLike, log: Any) -> Design:
     try:
         return loaded(design)
     except (InputError, TypeError):
-        if _is_design_file(log):
+        if isinstance(log, str | os.PathLike) and is_design_file(log):
             raise swapped from None
         raise
-
-
-def _is_design_file(source: Any) -> bool:
-    try:
-        return isinstance(source, str | os.PathLike) and Path(source).is_file() and bool(load(source))
-    except (InputError, OSError):
-        return False
 
 
 def read_for(design: Design, source: Any, progress: Progress = silent, **reading: Any) -> Log:

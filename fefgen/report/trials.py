@@ -8,6 +8,7 @@ from fefgen.base.arrays import Array
 from fefgen.base.text import counted
 from fefgen.designs.describe import quantity
 from fefgen.estimation.estimate import Estimator
+from fefgen.logs.log import WARNING
 from fefgen.report.chart import ESTIMATE, INK, Axis, Chart, Mark, step_time, time_unit, with_unit
 from fefgen.report.section import Gallery, Section
 from fefgen.report.timeline import Timeline
@@ -91,5 +92,5 @@ def fault_free_section(tuned: FilterEvidence, timeline: Timeline) -> Section:
         "Look for an even band of noise between the thresholds. Bursts or drift show where the model fits "
         "worst, and they push the thresholds up."
     )
-    blind = [note for note in estimator.notes if note not in tuned.log.notes]
+    blind = [note for note in estimator.notes if note not in tuned.log.notes and not note.startswith(WARNING)]
     return Section("Fault-free estimates and thresholds", [logic, *blind], [Gallery(advice, charts, "wide")])

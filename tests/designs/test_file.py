@@ -1,5 +1,5 @@
 import json
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +22,10 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("designs") / "design.json"
 
 
+def but_the_filter(design):
+    return [getattr(design, field.name) for field in fields(fefgen.Design) if field.name != "filter"]
+
+
 @given(st.integers(0, 1000), st.integers(1, 12), st.integers(0, 2), st.text())
 def test_every_bit_and_letter_survives_the_file(path, seed, order, nu, note):
     design = replace(random_design(seed, order, nu=nu, decades=6), notes=(note, "[\n 1, 2]"))
@@ -29,7 +33,7 @@ def test_every_bit_and_letter_survives_the_file(path, seed, order, nu, note):
     loaded = fefgen.load(path)
     for name in "abcd":
         assert getattr(loaded.filter, name).tobytes() == getattr(design.filter, name).tobytes()
-    assert vars(loaded) | {"filter": None} == vars(design) | {"filter": None}
+    assert but_the_filter(loaded) == but_the_filter(design)
     assert design_hash(loaded) == json.loads(path.read_text())["sha256"]
 
 
@@ -38,7 +42,7 @@ def test_every_bit_and_letter_survives_the_file(path, seed, order, nu, note):
 )
 def test_every_stage_survives_the_file(path, design):
     fefgen.save(design, path)
-    assert vars(fefgen.load(path)) | {"filter": None} == vars(design) | {"filter": None}
+    assert but_the_filter(fefgen.load(path)) == but_the_filter(design)
     assert json.loads(path.read_text())["version"] == (3 if design.guard and design.guard.jump else 2)
 
 

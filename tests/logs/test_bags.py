@@ -1,7 +1,9 @@
 """ROS bags written by rosbags, and compressed text."""
 
 import gzip
+import sqlite3
 import sys
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -112,3 +114,35 @@ def test_compressed_text_keeps_the_limits(tmp_path):
     assert f"{MAX_LINE:,}" in refusal(path)
     path.write_bytes(gzip.compress(bytes(range(256)) * 100))
     assert "unpack it first" in refusal(path)
+
+
+def test_a_bag_without_definitions_is_read_by_the_release_that_fits(tmp_path):
+    for release, extra in ("ROS2_HUMBLE", ()), ("LATEST", (0.25,)):
+        store, kind = typesys.get_typestore(typesys.Stores[release]), "sensor_msgs/msg/Range"
+        header = store.types["std_msgs/msg/Header"](store.types["builtin_interfaces/msg/Time"](0, 0), "")
+        with rosbag2.Writer(tmp_path / release, version=9) as writer:
+            connection = writer.add_connection("/sonar", kind, typestore=store)
+            for k in range(30):
+                message = store.types[kind](header, 0, 0.5, 0.0, 99.0, k, *extra)
+                writer.write(connection, START + 20_000_000 * k, store.serialize_cdr(message, kind))
+        (path,) = (tmp_path / release).glob("*.db3")
+        with closing(sqlite3.connect(path)) as database:
+            database.executescript("DROP TABLE message_definitions; UPDATE schema SET schema_version = 3")
+        log = fefgen.read(path)
+        assert ("/sonar/variance" in log.names) == bool(extra)
+        assert values_of(log)[:, log.names.index("/sonar/range")].tolist() == list(range(30))
+
+
+def test_messages_that_a_hole_hides_are_counted_in_a_warning(tmp_path):
+    (path,) = write_bag(tmp_path, "mcap").glob("*.mcap")
+    assert "damaged" not in notes_of(fefgen.read(path, CHANNELS[:1]))
+    raw = path.read_bytes()
+    # A message has 15 bytes before its time. Each 9 zeros read as an empty record, so no error is raised.
+    at, *ends = (raw.index((START + 20_000_000 * k).to_bytes(8, "little")) - 15 for k in range(10, 39))
+    end = next(end for end in ends if (end - at) % 9 == 0)
+    path.write_bytes(raw[:at] + bytes(end - at) + raw[end:])
+    log = fefgen.read(path, CHANNELS[:1])
+    assert log.samples < len(VALUES)
+    assert f"Warning: {path.name} is damaged: only {log.samples} of the {len(VALUES)} messages" in notes_of(
+        log
+    )

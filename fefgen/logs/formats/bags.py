@@ -3,17 +3,21 @@
 import dataclasses
 import math
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import ExitStack
+from functools import cache
 from itertools import islice
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from fefgen.base.arrays import Array
+from fefgen.base.errors import InputError
 from fefgen.base.extras import require
 from fefgen.logs.formats.library import guarded
+from fefgen.logs.log import WARNING
 from fefgen.logs.names import Heading
 from fefgen.logs.table import Recording, Stream
 
@@ -28,7 +32,11 @@ _LONGEST_ARRAY = 64  # A longer one is an image, a scan or a map, and not a set 
 _SAMPLED_MESSAGES = 20  # The first messages show how long a topic's arrays are.
 _STAMP = ("header", "stamp", "sec"), ("header", "stamp", "nanosec")
 
+_RELEASES = "ROS2_HUMBLE", "LATEST", "ROS2_GALACTIC", "ROS2_FOXY", "ROS2_ELOQUENT", "ROS2_DASHING"
+"""Bags from before ROS 2 Iron do not define their messages, and some types changed between releases."""
+
 _Path = tuple[str | int, ...]
+_Decode = Callable[[bytes, str], Any]
 
 
 def open_bag(path: Path, suffix: str, label: str, cleanup: ExitStack) -> Recording:
@@ -40,34 +48,66 @@ def open_bag(path: Path, suffix: str, label: str, cleanup: ExitStack) -> Recordi
         link.symlink_to(path.resolve())
         path = link
     with guarded(label, _KIND, light=True):
-        # Bags from before ROS 2 Iron do not define their messages.
-        usual = types.get_typestore(types.Stores.LATEST)
-        reader = cleanup.enter_context(highlevel.AnyReader([path], default_typestore=usual))
+        reader = cleanup.enter_context(highlevel.AnyReader([path], default_typestore=_store(types, "EMPTY")))
     topics = sorted({connection.topic for connection in reader.connections})
-    streams = {name: _Topic(reader, name, label).stream() for name in topics}
-    notes = []
+    notes: list[str] = []
+    streams = {name: _Topic(reader, name, label, notes).stream(_readings(reader, types)) for name in topics}
     if skipped := [name for name, stream in streams.items() if stream is None]:
         notes.append(f"{label}: left out {', '.join(skipped)}, with no numbers or of an unknown type.")
     return Recording(label, [stream for stream in streams.values() if stream], notes)
 
 
+@cache
+def _store(types: ModuleType, release: str) -> Any:
+    return types.get_typestore(types.Stores[release])
+
+
+def _readings(reader: Any, types: ModuleType) -> Iterator[tuple[Container[str], _Decode]]:
+    """Yield the ways to read messages, the likeliest first, each with the types that it knows."""
+    if any(connection.msgdef.data for connection in reader.connections):
+        yield reader.typestore.fielddefs, reader.deserialize
+        return
+    for release in _RELEASES:
+        yield _store(types, release).fielddefs, _store(types, release).deserialize_cdr
+
+
 class _Topic:
-    def __init__(self, reader: Any, name: str, label: str) -> None:
-        self._reader, self._name, self._label = reader, name, label
+    def __init__(self, reader: Any, name: str, label: str, notes: list[str]) -> None:
+        self._reader, self._name, self._label, self._notes = reader, name, label, notes
+        self._decode: _Decode = reader.deserialize
         self._connections = [connection for connection in reader.connections if connection.topic == name]
         self._paths: list[_Path] = []
         self._joints: list[str] = []
         self._stamps = np.empty(0)
 
     def _messages(self) -> Iterator[tuple[int, Any]]:
+        count, listed = 0, sum(connection.msgcount for connection in self._connections)
         for connection, time, data in self._reader.messages(self._connections):
-            yield time, self._reader.deserialize(data, connection.msgtype)
+            count += 1
+            yield time, self._decode(data, connection.msgtype)
+        note = (
+            f"{WARNING}{self._label} is damaged: only {count:,} of the {listed:,} messages that it lists for "
+            f"{self._name} could be read; copy it again."
+        )
+        if count < listed and note not in self._notes:
+            self._notes.append(note)
 
-    def stream(self) -> Stream | None:
-        if any(one.msgtype not in self._reader.typestore.fielddefs for one in self._connections):
-            return None
-        with guarded(self._label, _KIND, light=True):
-            first = [message for _, message in islice(self._messages(), _SAMPLED_MESSAGES)]
+    def _first_messages(self, readings: Iterator[tuple[Container[str], _Decode]]) -> list[Any]:
+        """Keep the first reading that they fit. There are none if no reading knows their type."""
+        refusals = []
+        for known, self._decode in readings:
+            if all(connection.msgtype in known for connection in self._connections):
+                try:
+                    with guarded(self._label, _KIND, light=True):
+                        return [message for _, message in islice(self._messages(), _SAMPLED_MESSAGES)]
+                except InputError as error:
+                    refusals.append(error)
+        if refusals:
+            raise refusals[0]
+        return []
+
+    def stream(self, readings: Iterator[tuple[Container[str], _Decode]]) -> Stream | None:
+        first = self._first_messages(readings)
         self._joints = list(dict.fromkeys(joint for message in first for joint in _joints_of(message)))
         self._paths = list(dict.fromkeys(path for one in first for path in _paths_in(self._in_order(one))))
         if not self._paths:
