@@ -196,8 +196,8 @@ def _scattered(kernel: "KernelV2", rng: np.random.Generator) -> tuple[np.ndarray
     state["size"], state["strength"], state["standing"] = 2 ** rng.uniform(-4, 4, (3, count))
     state["match"] = state["strength"] * rng.uniform(-1, 4, count)
     state["noise"], state["usual"], state["ending"] = 2 ** rng.uniform(-4, 12, 3)
-    noise = kernel.spreads * rng.standard_normal((kernel.past + 1, kernel.nz)) * 2 ** rng.uniform(-4, 4)
-    state["window"] = noise[1:].T.ravel()
+    noise = kernel.spreads * rng.standard_normal((kernel.past + 1, kernel.nz)) * 2 ** rng.uniform(-10, 4)
+    state["window"] = kernel.fresh.residual.entries(kernel.nearest(noise[1:])).T.ravel()
     if scale := kernel.fresh.scale:
         state["level"] = scale.middle + rng.uniform(-1, 1) / scale.per_half
     return state, kernel.nearest(sample + noise[0])
