@@ -139,7 +139,7 @@ def test_messages_that_a_hole_hides_are_counted_in_a_warning(tmp_path):
     raw = path.read_bytes()
     # A message has 15 bytes before its time. Each 9 zeros read as an empty record, so no error is raised.
     at, *ends = (raw.index((START + 20_000_000 * k).to_bytes(8, "little")) - 15 for k in range(10, 39))
-    end = next(end for end in ends if (end - at) % 9 == 0)
+    end = max(end for end in ends if (end - at) % 9 == 0)
     path.write_bytes(raw[:at] + bytes(end - at) + raw[end:])
     log = fefgen.read(path, CHANNELS[:1])
     assert log.samples < len(VALUES)
