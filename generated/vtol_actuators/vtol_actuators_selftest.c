@@ -123,7 +123,7 @@ static vtol_actuators_real vtol_actuators_probed(
 static uint32_t vtol_actuators_run_probe(
     uint32_t checksum, vtol_actuators_state *s, const VTOL_ACTUATORS_ROM struct vtol_actuators_probe *setting)
 {
-    static const VTOL_ACTUATORS_ROM struct vtol_actuators_scene scenes[25] = {
+    static const VTOL_ACTUATORS_ROM struct vtol_actuators_scene scenes[27] = {
         {0u, 0u, 0u, 1u, 0u, 1u, 0u, 0u, 0u, 0u, 0u},
         {0u, 0u, 0u, 0u, 0u, 1u, 0u, 0u, 0u, 0u, 0u},
         {0u, 0u, 0u, 8u, 0u, 1u, 0u, 0u, 0u, 0u, 0u},
@@ -147,6 +147,8 @@ static uint32_t vtol_actuators_run_probe(
         {0u, 0u, 0u, 1u, 0u, 1u, 0u, 0u, 0u, 196609u, 0u},
         {0u, 0u, 0u, 1u, 0u, 1u, 0u, 0u, 0u, 1073741824u, 0u},
         {0u, 0u, 0u, 1u, 0u, 1u, 0u, 0u, 2u, 1073741824u, 1u},
+        {0u, 0u, 0u, 1u, 0u, 1u, 0u, 0u, 0u, 341318u, 1u},
+        {0u, 0u, 0u, 1u, 0u, 1u, 0u, 0u, 0u, 341320u, 1u},
         {0u, 0u, 0u, 1u, 0u, 1u, 0u, 0u, 0u, 0u, 1u},
         {0u, 0u, 0u, 1u, 0u, 1u, 0u, 11u, 0u, 0u, 0u},
     };
@@ -233,7 +235,7 @@ static uint32_t vtol_actuators_run_noise(uint32_t checksum, vtol_actuators_state
 
 bool vtol_actuators_selftest(void)
 {
-    static const VTOL_ACTUATORS_ROM struct vtol_actuators_probe probes[163] = {
+    static const VTOL_ACTUATORS_ROM struct vtol_actuators_probe probes[166] = {
         {{0.0019230344f, 0.0f}, {0, -1}, 0u, false}, /* rest */
         {{5884.4604f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 at its limit */
         {{5884.461f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 past its limit */
@@ -353,8 +355,11 @@ bool vtol_actuators_selftest(void)
         {{5884.461f, 0.0f}, {0, -1}, 20u, false}, /* a refused sample at a margin of 196609 */
         {{5884.461f, 0.0f}, {0, -1}, 21u, false}, /* a refused sample at a margin of 1073741824 */
         {{0.0019230344f, 0.0f}, {0, -1}, 22u, false}, /* the margin's fading */
-        {{0.0019230344f, 0.0f}, {0, -1}, 23u, false}, /* the end of blindness */
-        {{4096.002f, 0.0f}, {0, -1}, 24u, false}, /* the end of a long gap */
+        {{0.0019230344f, 0.0f}, {0, -1}, 23u, false}, /* the end of blindness at a margin of 196608 */
+        {{0.0019230344f, 0.0f}, {0, -1}, 24u, false}, /* the end of blindness at a margin of 196609 */
+        {{0.0019230344f, 0.0f}, {0, -1}, 25u, false}, /* the end of blindness */
+        {{0.0019230344f, 0.0f}, {0, -1}, 10u, false}, /* the end of a gap at rest */
+        {{4096.002f, 0.0f}, {0, -1}, 26u, false}, /* the end of a long gap */
         {{256.0f, 5884.461f}, {6, 0}, 10u, false}, /* the forecast from slot 6 */
         {{256.0f, 5884.461f}, {6, 0}, 0u, false}, /* the bridge from slot 6 */
         {{256.0f, 5884.461f}, {7, 0}, 10u, false}, /* the forecast from slot 7 */
@@ -401,8 +406,8 @@ bool vtol_actuators_selftest(void)
     vtol_actuators_state s;
     uint32_t checksum = 0u;
 
-    for (int32_t i = 0; i < 163; i++) {
+    for (int32_t i = 0; i < 166; i++) {
         checksum = vtol_actuators_run_probe(checksum, &s, &probes[i]);
     }
-    return vtol_actuators_run_noise(checksum, &s) == 0x821D2BAAu;
+    return vtol_actuators_run_noise(checksum, &s) == 0x2D8A089Bu;
 }

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fefgen.kernel.back.alarms import widened
-from fefgen.kernel.front.gaps import BLIND_MARGIN, LARGEST_MARGIN, MARGIN_BITS, Gaps
+from fefgen.kernel.front.gaps import BLIND_MARGIN, FADING_BITS, LARGEST_MARGIN, MARGIN_BITS, Gaps
 from fefgen.kernel.kernel import Kernel, LinearKernel, Status
 from fefgen.kernel.portable import power_of_two_below
 from fefgen.kernel.probes.probe import Changes, Probe, next_raw, past_limit, slots_of
@@ -67,7 +67,11 @@ def _gap_probes(kernel: LinearKernel, gaps: Gaps) -> Iterator[Probe]:
     for margin in BLIND_MARGIN, BLIND_MARGIN + 1, LARGEST_MARGIN:
         yield Probe(f"a refused sample at a margin of {margin}", refused, {"margin": margin})
     yield Probe("the margin's fading", accepted, {"margin": LARGEST_MARGIN, "strain": 2, "blind": 1})
+    for faded in BLIND_MARGIN, BLIND_MARGIN + 1:
+        margin = min(-(-(faded << FADING_BITS) // max(gaps.fading, 1)), LARGEST_MARGIN)
+        yield Probe(f"the end of blindness at a margin of {faded}", accepted, {"blind": 1, "margin": margin})
     yield Probe("the end of blindness", accepted, {"blind": 1})
+    yield Probe("the end of a gap at rest", accepted, {"gap": 1})
     yield Probe("the end of a long gap", (_large_changes(kernel)[0],), {"gap": gaps.longest + 1})
     if gaps.bridge:
         # Small enough that the sample which is made up stays within its limit.
