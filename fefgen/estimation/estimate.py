@@ -65,10 +65,10 @@ class Block(NamedTuple):
 
 
 class Estimator:
-    """Runs a log in blocks, so that memory does not grow with it."""
+    """Runs a log in blocks, so that memory does not grow with it. If it ``weighs``, it fills ``balance``."""
 
-    def __init__(self, design: Design, log: Log) -> None:
-        self.design, self.log = design, log
+    def __init__(self, design: Design, log: Log, weighs: bool = True) -> None:
+        self.design, self.log, self._weighs = design, log, weighs
         self._alarms: list[list[Alarm]] = [[] for _ in design.faults]
         self._tally = Tally(design)
         self.balance = Balance(design)
@@ -122,7 +122,8 @@ class Estimator:
         flag = FlagRecorder([channel.name for channel in design.outputs])
         for block in steps(design, run, self._tally.garbage.append):
             self._tally.add(block)
-            self.balance.add(block)
+            if self._weighs:
+                self.balance.add(block)
             new = _rows_of(design, block)
             if block.trace.alarms.any() or any(recorder.raised for recorder in recorders):
                 logged = _logged(new)
@@ -196,7 +197,7 @@ def estimate(
         If a channel is missing, or the log has another sample time or unit than the design.
     """
     design = design_for(design, log)
-    estimator = Estimator(design, read_for(design, log, progress, **reading))
+    estimator = Estimator(design, read_for(design, log, progress, **reading), weighs=False)
     shape = estimator.log.samples, len(design.faults)
     times, values, raised = np.empty(shape[0]), np.empty(shape), np.empty(shape, dtype=bool)
     losses, unexplained, row = np.broadcast_to(np.nan, shape), np.zeros(shape[0], bool), 0

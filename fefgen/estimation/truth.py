@@ -4,9 +4,9 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
 from fefgen.base.errors import InputError
@@ -33,11 +33,9 @@ class Label:
 def read_truth(path: str, design: Design, logs: Sequence[str]) -> dict[str, list[Label]]:
     """Return the labels of each of these logs, in order of time. A healthy log has none."""
     rows = _rows(path)
-    line, header = next(rows, (1, []))
+    header = next((cells for _, cells in rows if _places(cells)), [])  # A title may stand above it.
     if not (places := _places(header)):
-        raise InputError(
-            f"{path}, line {line}: this is no header with the columns log, fault and time; add one."
-        )
+        raise InputError(f"{path}, line 1: the header log,fault,time is missing; add it.")
     labels: dict[str, set[Label]] = {log: set() for log in logs}
     for line, cells in rows:
         name, fault, time = (cells[at] if at < len(cells) else "" for at in places)
@@ -59,7 +57,7 @@ def is_truth(path: Path) -> bool:
     with path.open("rb") as stream:
         start = stream.read(_HEADER_BYTES)
     try:
-        return any(_places(cells) for _, cells in islice(_text_rows(str(path), start), 2))
+        return any(_places(cells) for _, cells in _text_rows(str(path), start))
     except InputError:
         return False
 
@@ -78,12 +76,14 @@ def _rows(path: str) -> Iterator[_Row]:
     if len(raw) == _MAX_BYTES:
         raise InputError(f"{path} is too large for a truth file; give one with a row for each fault.")
     rows = first_sheet(io.BytesIO(raw), path) if raw.startswith(b"PK\x03\x04") else _text_rows(path, raw)
-    return ((line, cells) for line, cells in rows if any(cells) and not cells[0].startswith(("#", "sep=")))
+    return ((line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("# "))
 
 
 def _text_rows(path: str, raw: bytes) -> Iterator[_Row]:
     text = raw.decode(find_encoding(raw, None)[0], errors="replace").removeprefix("\ufeff")
-    header = next((line for line in text.splitlines() if "fault" in line.casefold() and line[0] != "#"), "")
+    header = next(
+        (line for line in text.casefold().splitlines() if all(name in line for name in _COLUMNS)), ""
+    )
     reader = csv.reader(
         io.StringIO(text, newline=""), delimiter=max(",;\t", key=header.count), skipinitialspace=True
     )
@@ -96,9 +96,9 @@ def _text_rows(path: str, raw: bytes) -> Iterator[_Row]:
 
 def _log(name: str, logs: Sequence[str]) -> str:
     """Find a log by the end of its path."""
-    parts = Path(name.replace("\\", "/")).parts
-    found = [log for log in logs if Path(log).parts == parts]
-    found = found or [log for log in logs if parts and Path(log).absolute().parts[-len(parts) :] == parts]
+    parts = _parts(name.replace("\\", "/"))
+    found = [log for log in logs if _parts(log) == parts]
+    found = found or [log for log in logs if parts and _parts(Path(log).absolute())[-len(parts) :] == parts]
     if len(found) > 1:
         raise InputError(f"{name!r} may be {found[0]} or {found[1]}; add its folder")
     if not found:
@@ -106,6 +106,11 @@ def _log(name: str, logs: Sequence[str]) -> str:
             f"{name!r} is none of the logs that were given; correct its name, or give that log too"
         )
     return found[0]
+
+
+def _parts(path: str | Path) -> tuple[str, ...]:
+    """macOS spells an accent in a file's name as a letter of its own."""
+    return Path(unicodedata.normalize("NFC", str(path))).parts
 
 
 def _fault(text: str, design: Design) -> str:

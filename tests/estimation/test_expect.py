@@ -111,6 +111,7 @@ def test_another_part_is_wrong_once_a_fault_acts_and_the_right_one_may_rise_agai
     ("text", "encoding"),
     [
         ("log,fault,time\né b.csv,left,1.5", "utf-8"),
+        ("Known faults, May;;\n\nlog;fault;time\ne\u0301 b.csv;left;1.5\n# to be checked", "utf-8"),
         ('Log,Fault,Time (s),Remark\r\n"é b.csv",Motor 3,"1,5","a; b; c"\r\n,,,\r\n', "utf-8-sig"),
         ("sep=;\r\ntime;log;fault\r\n1,5;monday\\é b.csv;motor 3 (left)\r\n", "cp1252"),
         ("log\tfault\ttime\r\né b.csv\tmotor3\t1.5E+00\r\ntuesday/a.csv\r\n", "utf-16"),
@@ -145,6 +146,12 @@ def test_a_truth_file_may_be_a_workbook(motors):
 def test_a_bad_row_is_named_by_its_line(motors, row, complaint):
     Path("t.csv").write_text(f"log,fault,time\n\n{row}\n", encoding="utf-8")
     with pytest.raises(fefgen.InputError, match=f"t.csv, line 3: .*{complaint}"):
+        read_truth("t.csv", motors, LOGS)
+
+
+def test_a_truth_file_without_a_header_is_not_taken_for_healthy_flights(motors):
+    Path("t.csv").write_text("tuesday/a.csv,left,1\n")
+    with pytest.raises(fefgen.InputError, match="line 1: the header log,fault,time is missing"):
         read_truth("t.csv", motors, LOGS)
 
 
