@@ -2,13 +2,17 @@
 
     python -m benchmarks.logs read OLDER_CHECKOUT [--millions 10]
     python -m benchmarks.logs replay DESIGN LOG [--copies 100]
+    python -m benchmarks.logs ulog DESIGN FLIGHT.ulg [--minutes 60] [--megabytes 300]
 
 Ours and the peer take turns, and the best of each counts. Both need Linux and an idle machine.
 """
 
 import argparse
+import json
+import math
 import os
 import shutil
+import struct
 import subprocess
 import sys
 import tempfile
@@ -57,6 +61,58 @@ def replaying(options, folder):
     compare(title, lambda: cost(replay), lambda: cost(replay, cores={min(cores)}), options.rounds)
 
 
+def write_long_ulog(flight, path, minutes, megabytes):
+    """Repeat a flight with its clocks moved on, and fill the file with a topic that no design uses."""
+    import numpy as np
+    from pyulog import ULog
+
+    def message(kind, payload):
+        return struct.pack("<HB", len(payload), ord(kind)) + payload
+
+    log, data, at, head, samples = ULog(flight), Path(flight).read_bytes(), 16, [], []
+    while at < len(data):
+        size = 3 + int.from_bytes(data[at : at + 2], "little")
+        (samples if data[at + 2] == ord("D") else head).append(data[at : at + size])
+        at += size
+    stamps = np.concatenate([topic.data["timestamp"][1:] for topic in log.data_list])
+    period = int(stamps.max() - stamps.min()) + 10**6
+    copies, filler = math.ceil(60e6 * minutes / period), message("D", struct.pack("<HQ", 999, 0) + bytes(64))
+    fillers = max(0, 1e6 * megabytes / copies - len(data)) / len(filler) / len(samples)
+    sampled = {topic.msg_id for topic in log.data_list if "timestamp_sample" in topic.data}
+    body, clocks = bytearray(), []
+    for number, sample in enumerate(samples):
+        clocks += [len(body) + 5, len(body) + 13][: 1 + (int.from_bytes(sample[3:5], "little") in sampled)]
+        body += sample + filler * (int((number + 1) * fillers) - int(number * fillers))
+    times = np.ndarray(len(body) - 7, "<u8", body, strides=(1,))
+    head.insert(1, message("F", b"filler:uint64_t timestamp;float[16] values;"))
+    with open(path, "wb") as stream:
+        stream.write(data[:16] + b"".join(head) + message("A", struct.pack("<BH", 0, 999) + b"filler"))
+        for _ in range(copies):
+            stream.write(body)
+            times[clocks] += period
+
+
+def replaying_a_long_ulog(options, folder):
+    log, sizes = str(folder / "long.ulg"), (options.minutes, options.megabytes)
+    cost(
+        [
+            "-c",
+            f"import benchmarks.logs as b; b.write_long_ulog({str(options.log.resolve())!r}, {log!r}, *{sizes})",
+        ]
+    )
+    names = f"[c.name.split('.')[0].split('[')[0] for c in fefgen.load({str(options.design.resolve())!r}).channels]"
+    asked = subprocess.check_output(
+        [sys.executable, "-c", f"import fefgen, json; print(json.dumps({names}))"]
+    )
+    topics = sorted({*json.loads(asked), "vehicle_land_detected"})
+    replay = ["-m", "fefgen", "estimate", options.design.resolve(), log]
+    peer = ["-c", f"import pyulog; pyulog.ULog({log!r}, {topics})"]
+    title = (
+        f"Replaying {os.path.getsize(log) / 1e6:.0f} MB of ULog, against pyulog reading {len(topics)} topics"
+    )
+    compare(title, lambda: cost(replay), lambda: cost(peer), options.rounds)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--rounds", type=int, default=3)
@@ -69,6 +125,12 @@ def main():
     replay.add_argument("log", type=Path)
     replay.add_argument("--copies", type=int, default=100)
     replay.set_defaults(work=replaying)
+    ulog = commands.add_parser("ulog")
+    ulog.add_argument("design", type=Path)
+    ulog.add_argument("log", type=Path)
+    ulog.add_argument("--minutes", type=float, default=60)
+    ulog.add_argument("--megabytes", type=float, default=300)
+    ulog.set_defaults(work=replaying_a_long_ulog)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         options.work(options, Path(folder))

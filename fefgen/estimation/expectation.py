@@ -21,9 +21,10 @@ from fefgen.vehicles.airborne import cut_to_the_air
 class _OfDesign(Expectation):
     channels: tuple[str, ...] = ()
     in_flight: bool = False
+    clear_of_ground: bool = False
 
     def cut(self, recording: Recording, log: Log, span: Span) -> Log:
-        return cut_to_the_air(recording, log, span) if self.in_flight else log
+        return cut_to_the_air(recording, log, span, self.clear_of_ground) if self.in_flight else log
 
     def check_columns(self, source: object, label: str, columns: Sequence[str]) -> None:
         """Refuse nameless columns for a design that has names, where giving a position is no way out."""
@@ -73,6 +74,7 @@ def read_at_rate(
     time_channel: str | None,
     alignment_version: int = ALIGNMENT_VERSION,
     in_flight: bool = False,
+    clear_of_ground: bool = False,
     keeps_gaps: bool = False,
     progress: Progress = silent,
     **given: Any,
@@ -80,7 +82,8 @@ def read_at_rate(
     """Read a design's channels at the design's sample time. The other options are those of ``read``.
 
     ``timed``, ``time_channel`` and ``alignment_version`` are those of the Log that the design was made
-    from. A table at another rate is refused unless ``dt`` asks for it to be resampled.
+    from. A table at another rate is refused unless ``dt`` asks for it to be resampled. A design that
+    records its vehicle is ``clear_of_ground``.
     """
     expected = _OfDesign(
         design_dt if timed else None,
@@ -90,6 +93,7 @@ def read_at_rate(
         keeps_gaps=keeps_gaps,
         channels=tuple(channels),
         in_flight=in_flight,
+        clear_of_ground=clear_of_ground,
     )
     options = options_of(given, expected)
     if timed and options.dt is not None:

@@ -68,6 +68,8 @@ class Stream:
     taken: Callable[[], Array] | None = None
     command: bool = False
     """Whether it is known to be a controller's answer to the other streams."""
+    stops: bool = False
+    """Whether NaN stands for a motor that was stopped, which in a flight is a command of zero."""
 
 
 @dataclass

@@ -23,6 +23,8 @@ class DesignData:
     outputs: Sequence[Channel]
     vehicle: Multirotor | None = None
     left_out: tuple[LeftOut, ...] = ()
+    airborne: Log | None = None
+    """All of those flights that a replay watches."""
 
 
 def read_source(
@@ -41,7 +43,12 @@ def read_source(
             flown = read_flights(source, inputs, outputs, keep_all=keep_all, progress=progress, **reading)
             left_out = tuple(LeftOut(*stretch) for stretch in flown.left_out)
             return DesignData(
-                flown.log, inputs or flown.inputs, outputs or flown.outputs, flown.vehicle, left_out
+                flown.log,
+                inputs or flown.inputs,
+                outputs or flown.outputs,
+                flown.vehicle,
+                left_out,
+                flown.airborne,
             )
         except InputError as error:
             if not outputs or not (plain or isinstance(error, NoMultirotorError)):

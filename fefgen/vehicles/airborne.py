@@ -13,12 +13,13 @@ from fefgen.logs.log import WARNING, Log
 from fefgen.logs.names import Channel
 from fefgen.logs.options import Expectation, options_of
 from fefgen.logs.reading import read_with
-from fefgen.logs.spans import Span, span_of, within
+from fefgen.logs.spans import Span, joined, span_of, within
 from fefgen.logs.table import Recording
 from fefgen.vehicles.finding import AUTOPILOTS, find_multirotor, not_an_autopilot
 from fefgen.vehicles.flights import Flight
 from fefgen.vehicles.multirotor import Multirotor
 from fefgen.vehicles.signals import Signals
+from fefgen.vehicles.trouble import motor_trouble
 
 _WHOLE = -math.inf, math.inf
 _MOST_LISTED = 8
@@ -36,13 +37,17 @@ class Unused(NamedTuple):
 
 @dataclass(frozen=True)
 class Flown:
-    """Flight logs, ready for a design. The Log has the inputs, then the outputs, and a run a flight."""
+    """Flight logs, ready for a design. The Log has the inputs, then the outputs, and a run a flight.
+
+    ``log`` is the sound flight. ``airborne`` is all that a replay watches, failures and falls included.
+    """
 
     log: Log
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     vehicle: Multirotor
     left_out: tuple[Unused, ...]
+    airborne: Log
 
 
 def are_autopilot_logs(source: Any) -> bool:
@@ -68,7 +73,8 @@ def read_flights(
 
     Logs without a flight are left out as long as one has a flight. With ``keep_all`` nothing is cut.
     """
-    for one in source if isinstance(source, list | tuple) else [source]:
+    sources = source if isinstance(source, list | tuple) else [source]
+    for one in sources:
         if not is_autopilot_log(one):
             read_with(one, None, options_of(reading), progress)  # A file that cannot be read says why.
             raise not_an_autopilot(label_of(one))
@@ -78,7 +84,8 @@ def read_flights(
         raise finder.refusals[min(finder.refusals)]
     vehicle = _typical(finder.first[0], finder.flown)
     count = len(inputs or vehicle.motors)
-    return Flown(log, log.names[:count], log.names[count:], vehicle, tuple(sorted(finder.unused)))
+    airborne = replace(log, segments=joined(finder.watched[label_of(one)] for one in sources))
+    return Flown(log, log.names[:count], log.names[count:], vehicle, tuple(sorted(finder.unused)), airborne)
 
 
 @dataclass(frozen=True)
@@ -91,6 +98,7 @@ class _ForDesign(Expectation):
     keep_all: bool = False
     first: list[Multirotor] = field(default_factory=list)
     flown: list[Multirotor] = field(default_factory=list)
+    watched: dict[str, Log] = field(default_factory=dict)
     unused: list[Unused] = field(default_factory=list)
     refusals: dict[str, InputError] = field(default_factory=dict)
 
@@ -110,22 +118,27 @@ class _ForDesign(Expectation):
                 f"{recording.label} has {_motors(vehicle)}, but the first log has {_motors(first)}; "
                 "give logs of one vehicle."
             )
-        airborne = _airborne(log, flights)
-        if self.keep_all or (not airborne.segments and span != _WHOLE):
+        airborne = _within(log, [flight.watched for flight in flights])
+        unflown = not airborne.segments and span != _WHOLE
+        self.watched[recording.label] = log if unflown else airborne
+        if self.keep_all or unflown:
             return log
         sound = within(airborne, {0: [part for flight in flights for part in flight.sound]})
-        if sound.segments:
+        unsound = list(_unsound(flights))
+        if trouble := motor_trouble(sound if sound.segments else airborne, vehicle):
+            self.refusals[recording.label] = InputError(f"{recording.label}: {trouble[0]}; {trouble[1]}.")
+            sound, unsound = replace(sound, segments=()), [(*_WHOLE, trouble[0])]
+        elif sound.segments:
             self.flown.append(vehicle)
+        else:
+            what = "steady flight" if flights else "flight"
+            self.refusals[recording.label] = no_flight(recording.label, what)
         start, stop = span_of(log.segments[0])[0], span_of(log.segments[-1])[1]
         self.unused.extend(
             Unused(log.origins[0].name, round(max(begins, start), 3), round(min(ends, stop), 3), reason)
-            for begins, ends, reason in _unsound(flights)
+            for begins, ends, reason in unsound
             if max(begins, start) < min(ends, stop)
         )
-        if not sound.segments:
-            self.refusals[recording.label] = no_flight(
-                recording.label, "steady flight" if flights else "flight"
-            )
         return sound
 
 
@@ -138,9 +151,10 @@ def _typical(first: Multirotor, flown: Sequence[Multirotor]) -> Multirotor:
 
 def _found(recording: Recording, wanted: Sequence[Channel]) -> tuple[Multirotor, list[Flight]]:
     try:
-        return find_multirotor(recording, wanted)
+        vehicle, flights = find_multirotor(recording, wanted)
     except InputError as error:
         raise NoMultirotorError(str(error)) from None
+    return vehicle, [flight for flight in flights if not flight.grounded]
 
 
 def _motors(vehicle: Multirotor) -> str:
@@ -157,19 +171,21 @@ def _unsound(flights: Sequence[Flight]) -> Iterator[tuple[float, float, str]]:
         if not flight.sound:
             yield done, flight.airborne[0], reason
             done = flight.airborne[0]
-        if flight.ending == "crash":
+        if flight.sound and flight.sound[-1][1] == flight.watched[1] and flight.ending != "open":
+            reason = "landing, on the ground"
+        elif flight.ending == "crash":
             reason = "a crash, what led to it, and the ground"
         elif flight.upset:
             reason = "out of control" + ", then on the ground" * (flight.ending == "landing")
         else:
             reason = (
-                "landing, on the ground" if flight.ending == "landing" else "the log breaks off in the air"
+                "landing, on the ground" if flight.ending == "landing" else "the flight breaks off in the air"
             )
     yield done, math.inf, reason
 
 
-def _airborne(log: Log, flights: Sequence[Flight]) -> Log:
-    return within(log, {0: [flight.airborne for flight in flights]}, as_runs=True)
+def _within(log: Log, flights: Sequence[Span]) -> Log:
+    return within(log, {0: flights}, as_runs=True)
 
 
 def no_flight(label: str, what: str = "flight") -> InputError:
@@ -179,8 +195,11 @@ def no_flight(label: str, what: str = "flight") -> InputError:
     )
 
 
-def cut_to_the_air(recording: Recording, log: Log, span: Span) -> Log:
-    """Keep the whole of each flight, as a run of its own. A log of anything else stays whole."""
+def cut_to_the_air(recording: Recording, log: Log, span: Span, clear_of_ground: bool) -> Log:
+    """Keep each flight, as a run of its own. A log of anything else stays whole.
+
+    Designs of format version 2 are not ``clear_of_ground``: they watch ground effect and ground runs too.
+    """
     label = recording.label
 
     def whole(cause: str) -> Log:
@@ -192,7 +211,9 @@ def cut_to_the_air(recording: Recording, log: Log, span: Span) -> Log:
         vehicle, flights = find_multirotor(recording, log.names)
     except InputError:
         return whole("shows no multirotor's flights")
-    airborne = _airborne(log, flights)
+    airborne = _within(log, [flight.airborne for flight in flights])
+    if clear_of_ground:
+        airborne = _within(log, [flight.watched for flight in flights if not flight.grounded])
     if airborne.segments:
         spans = [
             (span_of(airborne.segments[run[0]])[0], span_of(airborne.segments[run[-1]])[1])

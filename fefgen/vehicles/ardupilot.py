@@ -8,7 +8,8 @@ import numpy as np
 from fefgen.logs.spans import Span
 from fefgen.vehicles import ardupilot_frames as known
 from fefgen.vehicles.frames import frame_of, mixing_of, word_for
-from fefgen.vehicles.multirotor import FEWEST_MOTORS, Curve, Multirotor, curve_of, spans_while
+from fefgen.vehicles.hovering import quadplane_hover
+from fefgen.vehicles.multirotor import FEWEST_MOTORS, Curve, Multirotor, curve_of, overlap, spans_while
 from fefgen.vehicles.signals import Signals
 
 _MOTOR_FUNCTIONS = (*range(33, 41), *range(82, 86), *range(160, 180))  # SERVOn_FUNCTION of motors 1 to 32
@@ -65,6 +66,8 @@ def describe(signals: Signals) -> Multirotor:
     layout = stated or known.usual_layout(frame_class or _BY_COUNT.get(len(pins), 0))
     mixing = mixing_of(layout) if list(pins) == list(range(1, len(layout) + 1)) else ()
     flagged = _flagged(signals)
+    if airframe.winged:
+        flagged = overlap(flagged, quadplane_hover(signals, motors, zero))
     return Multirotor(
         *("ArduPilot", motors, zero, full, gyros, accelerometers, signals.rate(motors[0]), _FASTER, flagged),
         frame=frame_of(mixing) if stated and mixing else word_for(len(motors)),

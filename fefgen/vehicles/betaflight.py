@@ -2,15 +2,17 @@
 
 import math
 
+from fefgen.logs.spans import Span
 from fefgen.vehicles.betaflight_frames import find_mixing
 from fefgen.vehicles.frames import frame_of, word_for
-from fefgen.vehicles.multirotor import FEWEST_MOTORS, Multirotor, curve_of
+from fefgen.vehicles.multirotor import FEWEST_MOTORS, Multirotor, curve_of, overlap, spans_while
 from fefgen.vehicles.signals import Signals
 
 _DSHOT = 48.0, 2047.0  # Values below these are commands to the ESC.
 _PULSES = 1000.0, 2000.0
 _SHORTEST_PULSE = 750  # An idle command below this is DShot's.
 _FORWARD_DSHOT, _FORWARD_PULSES = 1048.0, 1500.0  # Where forward thrust starts, if motors can reverse
+_REVERSE = {_FORWARD_DSHOT: (48, 1047), _FORWARD_PULSES: (1000, 1406)}  # The commands of reverse thrust
 _REVERSIBLE = 1 << 12  # Among the features: 3D mode
 _LEAST_EXPO = 0.5  # A smaller thrust_linear is a pilot's taste, for no propeller is that linear.
 _FASTER = {"Betaflight": "raise blackbox_sample_rate", "INAV": "lower blackbox_rate_denom"}
@@ -35,7 +37,7 @@ def describe(signals: Signals) -> Multirotor:
     expo = (signals.number("thrust_linear") or 0) / 100
     return Multirotor(
         *(autopilot, motors, zero, full, gyros, accelerometers, signals.rate(motors[0]), _FASTER[autopilot]),
-        flagged=tuple(signals.recording.sessions),
+        flagged=overlap(_forwards(signals, motors, zero), tuple(signals.recording.sessions)),
         radian=math.degrees(10 if settings.get("blackbox_high_resolution") else 1),
         lift=signals.number("acc_1G") or 2048.0,
         frame=frame_of(mixing) if stated else word_for(len(motors)),
@@ -57,3 +59,11 @@ def _limits(signals: Signals) -> tuple[float, float, float]:
         return zero, idle, full
     forward = _FORWARD_DSHOT if digital else _FORWARD_PULSES
     return forward, forward + (idle - zero) * digital, full
+
+
+def _forwards(signals: Signals, motors: tuple[str, ...], zero: float) -> tuple[Span, ...] | None:
+    """Return when the motors do not run in reverse, which they do all together. None if they cannot."""
+    if zero not in _REVERSE:
+        return None
+    commands, (least, most) = signals.table(motors), _REVERSE[zero]
+    return spans_while(signals.rows(motors[0])[:, 0], ~((commands >= least) & (commands <= most)).all(axis=1))

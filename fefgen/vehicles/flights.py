@@ -31,13 +31,17 @@ _TUMBLING = 2.0  # rad/s
 _IMPACT = 2.0  # g over one step, which is a sudden stop from 0.8 m/s
 _FIRST_BLOW = 0.35  # Of the hardest blow. The first contact need not be the hardest.
 _BUMP = 6.0  # Times the usual shaking, for a touchdown to be told from it
+_DEAF = 0.2  # g for a change of the command by all of the hover's. The air gives 1 to 2, the ground none.
+_NUDGE = 0.005  # Of the hover's command. Smaller changes show nothing in the accelerometer.
 # Seconds
+_JOLT = 0.4  # A motor follows its command within this time, and a blow is over in half of it.
+_DRAG = 3.0  # Over longer times, drag balances a change of thrust.
 _SHORTEST_FLIGHT = 2.0  # Also the steady flight that shows a vehicle to have recovered.
 _SHORTEST_STOP = 1.0  # On the ground between two flights
 _NEARBY = 5.0  # The hover changes with battery and load, so it is measured this near to each end.
 _CLEAR = 0.3  # From lift-off until the legs are clear
 _UNSEEN = 1.0  # A touchdown too soft to feel comes this long before the motors slow down.
-_GROUND_EFFECT = 0.7  # Not learned from, at each end
+_GROUND_EFFECT = 0.7  # Neither learned from nor watched, at each end
 _ONSET = 2.0  # What ends in a crash begins this long before it shows.
 
 Ending = Literal["landing", "crash", "open"]
@@ -51,18 +55,24 @@ class Flight:
     ----------
     airborne
         From lift-off until just before the ground is touched. A failure and the fall after it are inside.
+    watched
+        That, less the ground effect at take-off and at a calm landing.
     ending
         "open" if the log stops in the air.
     sound
-        The parts to learn from: clear of the ground, of any blow, and of a final loss of control.
+        The parts to learn from: all that is watched, but for any blow and a final loss of control.
     upset
         Whether control was lost before the end.
+    grounded
+        Whether the motors ran at the pace of a flight, but the vehicle never left the ground.
     """
 
     airborne: Span
+    watched: Span
     ending: Ending
     sound: tuple[Span, ...]
     upset: bool
+    grounded: bool
 
 
 def find_flights(motions: Sequence[Motion]) -> list[Flight]:
@@ -93,8 +103,9 @@ def _hover(effort: Array, unrest: Array) -> float:
         return 0.0
     calm = unrest <= max(_CALM, np.sort(unrest[powered])[: steps(_SHORTEST_FLIGHT)][-1])
     calmest = effort[powered & calm]
-    # Time at a high idle, however long, must not count.
-    return float(np.median(calmest[calmest >= np.quantile(calmest, 0.99) / 2]))
+    # Time at a high idle, however long, must not count, nor a moment at full throttle in a hedge.
+    lasting = np.sort(calmest)[-min(steps(_SHORTEST_FLIGHT), len(calmest) // 2)]
+    return float(np.median(calmest[calmest >= min(lasting, np.quantile(calmest, 0.99)) / 2]))
 
 
 class _Reading:
@@ -109,8 +120,10 @@ class _Reading:
         self.effort = self.command / self.lift.clip(0.5, 2) ** (1 / _THRUST_POWER)
         """The command that would give 1 g. In the air, that is the hover's."""
         self.hover = _hover(self.effort, np.linalg.norm(force - [0, 0, 1], axis=1) + self.turning / 2)
-        self.jolt = motion.force - np.median(around(motion.force, 0.4), axis=-1)
-        self.blow = np.linalg.norm(self.jolt, axis=1)
+        self.jolt = motion.force - np.median(around(motion.force, _JOLT), axis=-1)
+        self.blow = self._blows(motion)
+        self.felt = bool(np.ptp(motion.force, axis=0).any())
+        self.uneven = np.ptp(motion.motors, axis=1) > 0
 
         weighed = (np.abs(np.linalg.norm(force, axis=1) - 1) < 0.15) & (self.turning < _CALM)
         overturned = self.lift < 0.5
@@ -121,6 +134,16 @@ class _Reading:
             # For a moment, drag can feel like the ground.
             if start > 0 and stop < len(self.times) and stop - start < steps(_SHORTEST_STOP):
                 self.resting[start:stop] = False
+
+    def _blows(self, motion: Motion) -> Array:
+        """Return the jolts in g, less what a throttle punch explains, and scaled down if all is shaking."""
+        thrust = np.mean(motion.motors**2, axis=1) / max(self.hover, _LEAST_HOVER) ** 2
+        punch = np.ptp(around(thrust, 2 * _JOLT)[:, : steps(_JOLT) + 1], axis=1)
+        along = (np.abs(self.jolt[:, 2]) - punch).clip(0)
+        blows = np.hypot(np.linalg.norm(self.jolt[:, :2], axis=1), along)
+        # A slow log catches the propellers' vibration at random, which can exceed an impact.
+        powered = self.effort >= _BORNE * self.hover
+        return blows / max(1.0, _BUMP * float(np.median(blows[powered])) / _IMPACT)
 
     def flight(self, start: int, stop: int) -> Flight | None:
         """Return the flight between two rests, if there is one."""
@@ -139,14 +162,35 @@ class _Reading:
             return None
 
         upset = lost < last - steps(_UNSEEN)
+        calm = not upset and self._calm(max(first, last - steps(_ONSET)), last)
+        begin = first + steps(_GROUND_EFFECT)
+        end = last - steps(_GROUND_EFFECT) * (calm and ending != "open")
         margin = _GROUND_EFFECT if ending == "landing" and not upset else _ONSET
         sound = np.zeros(len(self.times), dtype=bool)
-        sound[first + steps(_GROUND_EFFECT) : max(0, min(last, lost) - steps(margin))] = True
+        sound[begin : end if calm else max(0, min(last, lost) - steps(margin))] = True
         struck = np.zeros(len(self.times))
         struck[first:last] = self.blow[first:last] >= _IMPACT
         sound &= around(struck, 2 * _UNSEEN).max(axis=-1) == 0
         spans = tuple(self._span(*ends) for ends in _stretches(sound))
-        return Flight(self._span(first, last), ending, spans, upset)
+        airborne = self._span(first, last)
+        watched = self._span(begin, end) if begin < end else airborne
+        return Flight(airborne, watched, ending, spans, upset, self._grounded(first, last))
+
+    def _calm(self, start: int, stop: int) -> bool:
+        return bool(self.steady[start:stop].all()) and not self._falls(start, stop)
+
+    def _falls(self, start: int, stop: int) -> bool:
+        return bool(self.lift[start:stop].min() < _FALLING or self.turning[start:stop].max() > _TUMBLING)
+
+    def _grounded(self, start: int, stop: int) -> bool:
+        """Tell a run on the ground: it hardly turns, and it is not steered or does not feel its motors."""
+        if np.quantile(self.turning[start:stop], 0.95) > _CALM / 2:
+            return False
+        command, lift = (x[start:stop] - _smooth(x[start:stop], _DRAG) for x in (self.command, self.lift))
+        command = command / self.hover
+        if command.std() < _NUDGE:
+            return not self.uneven[start:stop].any()
+        return self.felt and bool(abs(command @ lift) < _DEAF * (command @ command))
 
     def _span(self, start: int, stop: int) -> Span:
         return float(self.times[start]), float(self.times[stop - 1] + STEP)
@@ -174,5 +218,6 @@ class _Reading:
         if not rests:
             return stop, "open"
         # A slow log can miss even an impact, and then the fall must not be taken for a soft landing.
-        falls = self.lift[since:stop].min() < _FALLING or self.turning[since:stop].max() > _TUMBLING
-        return (stop - steps(_CLEAR), "crash") if falls else (last_aloft - steps(_UNSEEN), "landing")
+        if self._falls(since, stop):
+            return stop - steps(_CLEAR), "crash"
+        return last_aloft - steps(_UNSEEN), "landing"

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from fefgen.designs.vehicle import Vehicle
 from fefgen.logs.spans import Span
 from fefgen.vehicles.frames import Mixing
@@ -33,7 +36,8 @@ class Multirotor:
     faster
         How to have the autopilot log them faster.
     flagged
-        The spans outside which the autopilot was sure to be on the ground; None if it does not say.
+        The spans outside which the autopilot was sure to be on the ground, on its wings or in reverse
+        thrust; None if it does not say.
     frame
         In words, such as "hexacopter X", or "hexacopter" alone if the log does not say which.
     mixing
@@ -98,13 +102,16 @@ def curve_of(zero: float, full: float, least: float, most: float, expo: float | 
     return ends[0], ends[1], round(float(expo), 2) if expo is not None and 0 <= expo <= 1 else None
 
 
-def spans_while(times: list[float], flying: list[bool]) -> tuple[Span, ...]:
+def spans_while(times: ArrayLike, flying: ArrayLike) -> tuple[Span, ...]:
     """Return the spans of a flag that holds until it changes. The first value also holds before its time."""
-    spans, start = [], None
-    for at, (time, flag) in enumerate(zip(times, flying, strict=True)):
-        if flag and start is None:
-            start = time if at else float("-inf")
-        elif not flag and start is not None:
-            spans.append((start, time))
-            start = None
-    return (*spans, *([] if start is None else [(start, float("inf"))]))
+    changes = np.flatnonzero(np.diff(np.asarray(flying, dtype=bool), prepend=False, append=False))
+    edges = np.r_[-np.inf, np.asarray(times)[1:], np.inf][changes].tolist()
+    return tuple(zip(edges[::2], edges[1::2], strict=True))
+
+
+def overlap(spans: tuple[Span, ...] | None, others: tuple[Span, ...]) -> tuple[Span, ...]:
+    """Return the times that lie in both. None stands for all time."""
+    if spans is None:
+        return others
+    common = ((max(a, c), min(b, d)) for a, b in spans for c, d in others)
+    return tuple((start, stop) for start, stop in common if start < stop)

@@ -9,7 +9,8 @@ import numpy as np
 from fefgen.logs.spans import Span
 from fefgen.vehicles import px4_frames
 from fefgen.vehicles.frames import frame_of, mixing_of, scaled, word_for
-from fefgen.vehicles.multirotor import FEWEST_MOTORS, Curve, Multirotor, curve_of, spans_while
+from fefgen.vehicles.hovering import px4_hover
+from fefgen.vehicles.multirotor import FEWEST_MOTORS, Curve, Multirotor, curve_of, overlap, spans_while
 from fefgen.vehicles.signals import Signals
 
 _ROTORS = {2: 4, 13: 6, 14: 8, 29: 12, 35: 10}  # By MAV_TYPE
@@ -53,7 +54,8 @@ def describe(signals: Signals) -> Multirotor:
     if not gyros:
         raise signals.lacking("gyro", f"{faster}, and fly again")
     vehicle = Multirotor(
-        *("PX4", motors, zero, full, gyros, accelerometers, rate, faster, _flagged(signals)),
+        *("PX4", motors, zero, full, gyros, accelerometers, rate, faster),
+        flagged=_flagged(signals, motors, zero),
         frame=word_for(len(motors)),
         mixing=mixing_of(px4_frames.USUAL.get(len(motors), ())),
         curve=curve,
@@ -77,12 +79,13 @@ def _rotors(signals: Signals, allocated: bool) -> list[int]:
     elif not count or signals.number("SYS_CTRL_ALLOC") == 0:
         # Some airframes leave MAV_TYPE at a quadcopter's, and so may an owner's own mixer.
         count = len(px4_frames.airframe_layout(signals)) or _ROTORS.get(kind, 0)
-        if count and kind != _STANDARD_VTOL:
+        if count and not _is_vtol(signals):
             pins = (signals.like(rf"{re.escape(topic)}\.output\[\d+\]") for topic in _OUTPUTS)
             count = max(signals.count_motors(names, count) for names in pins)
     rotors = [rotor for rotor in range(count) if not airframe or px4_frames.points_up(signals, rotor)]
-    winged = airframe == _STANDARD_VTOL_AIRFRAME or (kind == _STANDARD_VTOL and not allocated)
-    if len(rotors) >= FEWEST_MOTORS and (winged or (not airframe and kind in (*_ROTORS, *_UNSAID))):
+    if len(rotors) >= FEWEST_MOTORS and (
+        _is_vtol(signals) or (not airframe and kind in (*_ROTORS, *_UNSAID))
+    ):
         return rotors
     commands = "actuator_(motors|servos).control" if allocated else r"actuator_outputs(\[\d\])?.output"
     sensors = _sensor(signals, _GYROS, 0) + _sensor(signals, _ACCELEROMETERS, 0)
@@ -158,8 +161,15 @@ def _ranged(signals: Signals, motors: tuple[str, ...], bank: str, pin: int) -> _
     return _Commands(motors, zero, full, curve_of(zero, full, 0, 1, expo))
 
 
-def _flagged(signals: Signals) -> tuple[Span, ...] | None:
-    if not signals.has([_LANDED]):
-        return None
-    times, landed = signals.rows(_LANDED).T
-    return spans_while(times.tolist(), (landed == 0).tolist())
+def _flagged(signals: Signals, motors: tuple[str, ...], zero: float) -> tuple[Span, ...] | None:
+    flagged = None
+    if signals.has([_LANDED]):
+        times, landed = signals.rows(_LANDED).T
+        flagged = spans_while(times, landed == 0)
+    return overlap(flagged, px4_hover(signals, motors, zero)) if _is_vtol(signals) else flagged
+
+
+def _is_vtol(signals: Signals) -> bool:
+    if signals.has([f"{_ALLOCATED}[0]"]):
+        return signals.number("CA_AIRFRAME") == _STANDARD_VTOL_AIRFRAME
+    return signals.number("MAV_TYPE") == _STANDARD_VTOL

@@ -13,6 +13,7 @@ from fefgen.logs.table import Recording
 from fefgen.logs.timing.align import in_order
 
 _MOST_LISTED = 12
+_KEPT_BYTES = 32 << 20  # Of the channels last read, so that a long log is not held twice
 _ALIKE = 0.8  # Correlation between two logs of one command, which were not sampled at the same moments
 _UNLIKE = 3.0  # No motor strays this many times as far, or as fast, as the others.
 
@@ -49,6 +50,8 @@ class Signals:
         """Return a channel's times and values as two columns."""
         if name not in self._loaded:
             stream, at = self._places[name]
+            while sum(rows.nbytes for rows in self._loaded.values()) > _KEPT_BYTES:
+                del self._loaded[next(iter(self._loaded))]
             self._loaded[name] = in_order(stream.load([at]))
         return self._loaded[name]
 
@@ -63,7 +66,7 @@ class Signals:
 
     def table(self, names: Sequence[str]) -> Array:
         """Return channels of one stream as columns, without their times."""
-        return np.column_stack([self.rows(name)[:, 1] for name in names])
+        return np.column_stack([self.rows(name)[:, 1].copy() for name in names])
 
     def count_motors(self, outputs: Sequence[str], known: int) -> int:
         """Count a driver's leading outputs that are motors, given that the first few are.

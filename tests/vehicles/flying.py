@@ -9,8 +9,13 @@ RATE = 100
 QUADCOPTER = {"MAV_TYPE": 2, "CA_ROTOR_COUNT": 4}
 
 
-def write_flights(path, flights=((5, 25),), seconds=32, without=(), parameters=QUADCOPTER, roll=None):
-    """The flags are as loose as PX4's: a second early and three late. ``roll`` replaces the first gyro."""
+def write_flights(
+    path, flights=((5, 25),), seconds=32, without=(), parameters=QUADCOPTER, roll=None, change=None
+):
+    """The flags are as loose as PX4's: a second early and three late. ``roll`` replaces the first gyro.
+
+    ``change`` is given the times and the commands, to alter those in place.
+    """
     random, times = np.random.default_rng(0), np.arange(RATE * seconds) / RATE
 
     def during(early, late):
@@ -18,6 +23,8 @@ def write_flights(path, flights=((5, 25),), seconds=32, without=(), parameters=Q
 
     flying = during(0, 0)[:, None]
     motors = np.where(flying, 0.5 + 0.02 * random.normal(size=(len(times), 4)), 0.05)
+    if change:
+        change(times, motors)
     rates = np.where(flying, 0.2 * np.sin(times[:, None] * [2, 3, 1]), 0.0)
     rates[:, 0] = rates[:, 0] if roll is None else roll(times)
     force = [0, 0, -9.81] + np.where(flying, 0.1, 0.01) * random.normal(size=(len(times), 3))

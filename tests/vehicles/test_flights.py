@@ -1,8 +1,10 @@
 """Motors, sensors and flights, found from the log alone."""
 
+import numpy as np
 import pytest
 
 from fefgen.base.errors import InputError
+from fefgen.estimation.expectation import read_at_rate
 from fefgen.logs.spans import span_of
 from fefgen.vehicles.airborne import read_flights
 from tests.vehicles.flying import MOTORS, write_flights
@@ -22,10 +24,45 @@ def test_each_flight_is_a_run_clear_of_the_ground_whatever_the_flags_say(tmp_pat
     assert all("ground" in unused.reason for unused in flown.left_out)
 
 
+def replayed(path, **options):
+    return read_at_rate(
+        path, MOTORS, design_dt=0.01, timed=True, time_channel=None, in_flight=True, **options
+    )
+
+
+def pin_the_third(times, motors):
+    motors[(times > 5) & (times < 25), 2] = 1
+
+
+def hold_all(times, motors):
+    motors[:] = 0.5
+
+
+def test_a_healthy_flight_is_learned_from_wherever_it_is_watched(tmp_path):
+    paths = [write_flights(tmp_path / "a.ulg", ()), write_flights(tmp_path / "b.ulg")]
+    flown = read_flights(paths)
+    assert (
+        spans_of(flown.log) == spans_of(flown.airborne) == spans_of(replayed(paths[1], clear_of_ground=True))
+    )
+    assert flown.log.origins == flown.airborne.origins
+    assert replayed(paths[1]).samples == pytest.approx(flown.log.samples + 144, abs=2)
+
+
+def test_a_motor_that_px4_stopped_reads_as_zero_and_the_replay_goes_on(tmp_path):
+    def stop(times, motors):
+        motors[times >= 10, 2] = np.nan
+
+    (segment,) = replayed(write_flights(tmp_path / "a.ulg", change=stop)).segments
+    assert span_of(segment)[1] > 24
+    assert np.array_equal(segment.values()[:, 2] == 0, segment.times() >= 10)
+
+
 @pytest.mark.parametrize(
     ("changes", "cause", "way_out"),
     [
         ({"flights": ()}, "has no flight", "--from and --to"),
+        ({"change": pin_the_third}, "motor 3 (actuator_motors.control[2]) is pinned", "check that motor"),
+        ({"change": hold_all}, "are constant in flight", "--inputs"),
         ({"without": ["actuator_motors"]}, "has no motor outputs", "SDLOG_PROFILE"),
         ({"without": ["vehicle_angular_velocity"]}, "has no gyro", "SDLOG_PROFILE"),
         ({"parameters": {"MAV_TYPE": 1}}, "an aeroplane", f"--inputs {','.join(MOTORS)}"),

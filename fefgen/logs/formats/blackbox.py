@@ -1,4 +1,4 @@
-"""Betaflight blackbox logs, through orangebox. A file holds one session for each time the craft was armed."""
+"""Betaflight and INAV blackbox logs, through orangebox. A file holds a session for each arming."""
 
 import re
 import tempfile
@@ -25,6 +25,9 @@ MARK = b"H Product:Blackbox flight data recorder"
 _HEADER = re.compile(rb"(?:H [^\n]*\n)*")
 _PAUSE = 10.0  # Seconds put between sessions whose clocks overlap because the power was cycled.
 _BATCH = 5000
+_COUNTERS = ("loopIteration", "time")
+_WRAP = 2.0**32
+_NEAR_WRAP = 1e6  # A second of the clock. A jump of another size is damage.
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,18 @@ def _decoded(
         parts.append(np.array(batch, dtype=np.float64))
         report(parser.reader.tell())
     rows = np.concatenate(parts)
+    for name, values in zip(fields["I"], rows.T[1:], strict=False):
+        # The recorder's sums wrap, as when a motor is below the header's least, and orangebox's do not.
+        if name in _COUNTERS:
+            values[1:] += _WRAP * np.cumsum(_rolls_over(values))
+        else:
+            values[:] = (values + _WRAP / 2) % _WRAP - _WRAP / 2
     return parser.headers, names, rows[:, 1:], rows[:, 0] == 1
+
+
+def _rolls_over(counter: Array) -> np.ndarray:
+    """Flag the steps in which a counter passes its largest value, as the clock does after 71 minutes."""
+    return np.abs(np.diff(counter) + _WRAP) < _NEAR_WRAP
 
 
 def _until_the_end(frames: Iterator[Any]) -> Iterator[Any]:

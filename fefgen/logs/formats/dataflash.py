@@ -11,21 +11,25 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.base.extras import require
 from fefgen.logs.formats.library import guarded, hushed
+from fefgen.logs.formats.zeros import before_zeros, zeros_warning
 from fefgen.logs.names import Heading
 from fefgen.logs.table import Recording, Stream
 
 FORMAT = "DataFlash"
 _HEADER_BYTES = 3
+_LONGEST_MESSAGE = 255
 _PAGE_PADDING = 528  # Flash memory pads a log with up to this many bytes.
 _DEFINITIONS = ("FMT", "FMTU", "UNIT", "MULT", "PARM", "FILE")
 
 
 def open_dataflash(path: Path, label: str, cleanup: ExitStack) -> Recording:
     module = require("pymavlink.DFReader", "ardupilot", f"Reading the ArduPilot log {label}")
+    length, written = path.stat().st_size, before_zeros(path)
 
     class Index(module.DFReader_binary):  # type: ignore[name-defined]
         def init_arrays_fast(self, progress_callback: Any = None) -> None:
             # The compiled indexer writes straight to the terminal when a log is damaged.
+            self.data_len = min(length, written + _LONGEST_MESSAGE)
             self.init_arrays()
 
         def init_clock(self) -> None:
@@ -43,7 +47,10 @@ def open_dataflash(path: Path, label: str, cleanup: ExitStack) -> Recording:
     with guarded(label, "an ArduPilot DataFlash log"), hushed() as said:
         index = Index(str(path))
         cleanup.callback(index.close)
-        data = np.fromfile(path, dtype=np.uint8)
+        # A message that runs into the zeros is whole only if they do not go on after it.
+        ends = (found[-1] + index.formats[at].len for at, found in enumerate(index.offsets) if found)
+        zeroed = written < length and max(ends, default=0) < length
+        data = np.fromfile(path, dtype=np.uint8, count=written if zeroed else length)
         streams: list[Stream] = []
         end = 0
         settings: dict[str, float] = {}
@@ -62,7 +69,9 @@ def open_dataflash(path: Path, label: str, cleanup: ExitStack) -> Recording:
     notes = []
     if "bad header" in said.getvalue():
         notes.append(f"{label} is damaged in places; what could not be read was left out.")
-    if unread := len(data) - end:
+    if zeroed:
+        notes.append(zeros_warning(label, written, length))
+    if (unread := len(data) - end) > zeroed * _LONGEST_MESSAGE:
         cause = "is cut off or padded" if unread < _PAGE_PADDING else "is damaged"
         notes.append(f"{label} {cause} at byte {end:,}; the last {unread:,} bytes were left out.")
     return Recording(label, sorted(streams, key=lambda stream: stream.name), notes, FORMAT, settings, texts)

@@ -46,13 +46,14 @@ class _Track:
 
 def in_order(rows: Array) -> Array:
     """Drop rows with no time, and single rows whose time lies outside that of both neighbours."""
-    rows = rows[np.abs(rows[:, 0]) < MAX_TIME]
+    timed = np.abs(rows[:, 0]) < MAX_TIME
+    rows = rows if timed.all() else rows[timed]
     before, now, after = rows[:-2, 0], rows[1:-1, 0], rows[2:, 0]
     keep = np.ones(len(rows), dtype=bool)
     keep[1:-1] = (before > after) | ((before <= now) & (now <= after))
     if len(now):  # The first and the last row have their two neighbours on one side.
         keep[0], keep[-1] = not now[0] <= after[0] < before[0], not after[-1] < before[-1] <= now[-1]
-    return rows[keep]
+    return rows if keep.all() else rows[keep]
 
 
 def _track(label: str, samples: Samples, options: Options, notes: list[str]) -> _Track:

@@ -43,13 +43,18 @@ class Samples:
 
 def samples_of(stream: Stream, fields: Sequence[int], columns: list[int], options: Options) -> Samples:
     rows = stream.load(fields)
+    if stream.stops and options.expected.holds_dropouts:
+        rows[:, 1:][np.isnan(rows[:, 1:])] = 0
     if options.first_rules:
         return Samples(stream.name, rows, columns)
     return Samples(stream.name, rows, columns, stream.taken() if stream.taken else None, stream.command)
 
 
 def by_truer_clocks(streams: Sequence[Samples]) -> list[Samples]:
-    """Retime the streams whose time of sampling is the steadier, or tells which of them belong together."""
+    """Retime the streams whose time of sampling is the steadier, or tells which of them belong together.
+
+    Their rows are changed in place, since a long log has no room for a copy.
+    """
     stamps = {stream.name: taken for stream in streams if (taken := _sound_stamps(stream)) is not None}
     delays = {s.name: _usual_delay(stamps[s.name], s.rows[:, 0]) for s in streams if s.name in stamps}
 
@@ -76,8 +81,9 @@ def by_truer_clocks(streams: Sequence[Samples]) -> list[Samples]:
             times = stamps[stream.name] + delay
             # Rounding must not part the streams of a cycle.
             times = np.where(published <= times + 4 * np.spacing(times), times, published)
-            rows, early = np.column_stack([times, stream.rows[:, 1:]]), float(np.max(times - published))
-            retimed[stream.name] = replace(stream, rows=rows, cycle=cycle[0].name, early=early)
+            early = float(np.max(times - published))
+            published[:] = times
+            retimed[stream.name] = replace(stream, cycle=cycle[0].name, early=early)
     return [retimed.get(stream.name, stream) for stream in streams]
 
 
