@@ -8,9 +8,9 @@ Ours and the peer take turns, and the best of each counts. Both need Linux and a
 """
 
 import argparse
-import json
 import math
 import os
+import re
 import shutil
 import struct
 import subprocess
@@ -85,7 +85,7 @@ def write_long_ulog(flight, path, minutes, megabytes):
         body += sample + filler * (int((number + 1) * fillers) - int(number * fillers))
     times = np.ndarray(len(body) - 7, "<u8", body, strides=(1,))
     head.insert(1, message("F", b"filler:uint64_t timestamp;float[16] values;"))
-    with open(path, "wb") as stream:
+    with Path(path).open("wb") as stream:
         stream.write(data[:16] + b"".join(head) + message("A", struct.pack("<BH", 0, 999) + b"filler"))
         for _ in range(copies):
             stream.write(body)
@@ -93,23 +93,13 @@ def write_long_ulog(flight, path, minutes, megabytes):
 
 
 def replaying_a_long_ulog(options, folder):
-    log, sizes = str(folder / "long.ulg"), (options.minutes, options.megabytes)
-    cost(
-        [
-            "-c",
-            f"import benchmarks.logs as b; b.write_long_ulog({str(options.log.resolve())!r}, {log!r}, *{sizes})",
-        ]
-    )
-    names = f"[c.name.split('.')[0].split('[')[0] for c in fefgen.load({str(options.design.resolve())!r}).channels]"
-    asked = subprocess.check_output(
-        [sys.executable, "-c", f"import fefgen, json; print(json.dumps({names}))"]
-    )
-    topics = sorted({*json.loads(asked), "vehicle_land_detected"})
-    replay = ["-m", "fefgen", "estimate", options.design.resolve(), log]
-    peer = ["-c", f"import pyulog; pyulog.ULog({log!r}, {topics})"]
-    title = (
-        f"Replaying {os.path.getsize(log) / 1e6:.0f} MB of ULog, against pyulog reading {len(topics)} topics"
-    )
+    log, design = folder / "long.ulg", options.design.resolve()
+    written = str(options.log.resolve()), str(log), options.minutes, options.megabytes
+    cost(["-c", f"import benchmarks.logs as b; b.write_long_ulog(*{written})"])
+    topics = sorted({*re.findall(r'"name": "(\w+)[.[]', design.read_text()), "vehicle_land_detected"})
+    replay = ["-m", "fefgen", "estimate", design, log]
+    peer = ["-c", f"import pyulog; pyulog.ULog({str(log)!r}, {topics})"]
+    title = f"Replaying {log.stat().st_size / 1e6:.0f} MB of ULog, against pyulog on {', '.join(topics)}"
     compare(title, lambda: cost(replay), lambda: cost(peer), options.rounds)
 
 

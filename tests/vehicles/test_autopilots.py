@@ -192,4 +192,5 @@ def test_a_throttle_punch_is_flight_and_the_same_jolt_without_one_is_a_blow():
 def test_a_vehicle_that_does_not_feel_its_motors_is_on_the_ground():
     commands, rates, lift = hovering(4)
     assert not find_multirotor(copter(QUAD, flight=(commands, rates / 4, lift)))[1][0].grounded
-    assert find_multirotor(copter(QUAD, flight=(commands, rates / 4, 0 * lift + 1)))[1][0].grounded
+    shaken = np.random.default_rng(1).normal(1, 0.02, len(TIMES))
+    assert find_multirotor(copter(QUAD, flight=(commands, rates / 4, shaken)))[1][0].grounded
