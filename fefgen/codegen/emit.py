@@ -73,8 +73,8 @@ def emit(
     dtype
         "float32", "float64", or "fixed" for 32-bit integers.
     extras
-        What to add for a build: any of "cmake", "arduino", "zephyr", "example", "hil", "px4"
-        and "fmu".
+        What to add for a build: any of "cmake", "arduino", "zephyr", "example", "hil", "px4",
+        "ardupilot" and "fmu".
     check
         Write nothing; only report in ``changed`` what differs.
 

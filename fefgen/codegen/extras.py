@@ -8,6 +8,7 @@ EXTRAS: dict[str, str | None] = {
     "hil": "",
     "fmu": None,
     "px4": None,
+    "ardupilot": None,
 }
 """Each extra renders every ``.j2`` file below ``templates/<extra>/`` into this part of the folder.
 

@@ -1,4 +1,4 @@
-"""A small quadcopter that takes off, is thrown about and lands, with a land detector as late as PX4's."""
+"""A small multirotor that takes off, is thrown about and lands, with a land detector as late as PX4's."""
 
 from types import SimpleNamespace
 
@@ -11,19 +11,39 @@ MOTORS = [f"actuator_motors.control[{index}]" for index in range(4)]
 SENSORS = [
     f"vehicle_{topic}.xyz[{axis}]" for topic in ("angular_velocity", "acceleration") for axis in range(3)
 ]
-_MIXER = np.array([[-1, 1, 1], [1, -1, 1], [1, 1, -1], [-1, -1, -1]])
-_TORQUES = _MIXER.T * np.array([[35.0], [35.0], [4.0]])
+MIXERS = {
+    4: np.array([[-1, 1, 1], [1, -1, 1], [1, 1, -1], [-1, -1, -1]]),
+    6: np.array([[-1.2, 0, -1], [1.2, 0, 1], [0.6, 1, -1], [-0.6, -1, 1], [-0.6, 1, 1], [0.6, -1, -1]]),
+}
+"""Roll, pitch and yaw of each motor, in the order of both autopilots' X frames."""
 _LAG, _DRAG = 0.04, 0.3
 
 
-def fly(seed, seconds=20.0, *, hover=0.5, sink=0.7, fault=None, gust=None):
-    """Arm at 1 s, and descend from ``seconds``. ``fault`` is (time, motor, loss), and ``gust`` a time."""
+def fly(
+    seed,
+    seconds=20.0,
+    *,
+    hover=0.5,
+    sink=0.7,
+    fault=None,
+    gust=None,
+    rotors=4,
+    frozen=None,
+    stopped=None,
+    dither=0.01,
+):
+    """Arm at 1 s, and descend from ``seconds``. ``fault`` is (time, motor, loss), and ``gust`` a time.
+
+    At the time ``frozen`` the roll gyro sticks. ``stopped`` is when the autopilot stops a motor, and which.
+    """
+    mixer, ends = MIXERS[rotors], (fault or stopped or [frozen or np.inf])[0] + 1
+    torques = mixer.T * np.array([[35.0], [35.0], [4.0]])
     rng = np.random.default_rng(seed)
-    thrust, rates, wanted, wound = np.zeros(4), np.zeros(3), np.zeros(3), np.zeros(3)
+    thrust, rates, wanted, wound = np.zeros(rotors), np.zeros(3), np.zeros(3), np.zeros(3)
     height, climb, throttle, rows, lifted, touched = 0.0, 0.0, 0.0, [], None, None
     while touched is None or len(rows) * DT < touched + 4:
         time = len(rows) * DT
-        if fault and time > fault[0] + 1:
+        if time > ends:
             break
         manoeuvring = 4 < time < seconds
         if len(rows) % 100 == 0:
@@ -36,15 +56,18 @@ def fly(seed, seconds=20.0, *, hover=0.5, sink=0.7, fault=None, gust=None):
         else:
             throttle = max(throttle - 0.45 * hover * DT, 0.1)
         gyro = rates + 0.02 * rng.standard_normal(3)
+        gyro[0] = rows[-1][rotors] if frozen and time > frozen else gyro[0]
         # On the ground the controller winds up against a slope, as a weak motor would make it.
         wound = wound + DT * np.array([0.1, 0.1, 0.0]) if touched else wound
         demand = (wanted - gyro) * [0.08, 0.08, 0.15] + wound
-        command = np.clip(throttle + _MIXER @ demand + 0.01 * rng.standard_normal(4), 0, 1) * (time > 1)
+        command = np.clip(throttle + mixer @ demand + dither * rng.standard_normal(rotors), 0, 1) * (time > 1)
+        if stopped and time >= stopped[0]:
+            command[stopped[1]] = 0
         given = thrust * np.where(
-            fault and time >= fault[0] and np.arange(4) == fault[1], 1 - (fault or [0] * 3)[2], 1
+            fault and time >= fault[0] and np.arange(rotors) == fault[1], 1 - (fault or [0] * 3)[2], 1
         )
         lift = GRAVITY * given.mean() / hover - _DRAG * climb + 12 * bool(gust and gust <= time < gust + 0.04)
-        rates = rates + DT * (_TORQUES @ given - _DRAG * rates)
+        rates = rates + DT * (torques @ given - _DRAG * rates)
         if height <= 0 and (lift < GRAVITY or climb < 0):
             # The legs stop the vehicle within a few samples.
             lift, rates = GRAVITY - climb / (4 * DT), np.zeros(3)
@@ -62,12 +85,14 @@ def fly(seed, seconds=20.0, *, hover=0.5, sink=0.7, fault=None, gust=None):
     def published(latest, **fields):
         return stamps + rng.integers(100, latest, len(stamps)), {SAMPLED: stamps, **fields}
 
-    controls = np.pad(values[:, :4], [(0, 0), (0, 8)], constant_values=np.nan)
+    controls = np.pad(values[:, :rotors], [(0, 0), (0, 12 - rotors)], constant_values=np.nan)
+    if stopped:
+        controls[times >= stopped[0], stopped[1]] = np.nan
     topics = {
         ("actuator_motors", 0): published(400, control=controls),
-        ("vehicle_angular_velocity", 0): published(200, xyz=values[:, 4:7]),
+        ("vehicle_angular_velocity", 0): published(200, xyz=values[:, -6:-3]),
         # PX4 filters the acceleration in a task of lower priority.
-        ("vehicle_acceleration", 0): published(3500, xyz=values[:, 7:]),
+        ("vehicle_acceleration", 0): published(3500, xyz=values[:, -3:]),
         ("vehicle_land_detected", 0): (
             stamps[::25],
             {flag: ((times < lifted - 1) | (since > late))[::25] for flag, late in flags.items()},

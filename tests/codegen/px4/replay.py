@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 from pyulog import ULog
 
+from fefgen.codegen.autopilot import FOLDERS
 from fefgen.codegen.emit import emit
 from fefgen.codegen.px4 import subscriptions
 
@@ -15,6 +16,7 @@ GROUND, SETTLING, WATCHING, TOUCHED, NO_DATA = range(5)
 FLAGS = ("landed", "maybe_landed", "ground_contact")
 SAMPLED = "timestamp_sample"
 _COLUMNS = ["now", "time", "state", "alarms", "raised", "steps", "refused", "faults", "no_data", "publish"]
+_COLUMNS += ["sized", "unexplained", "remove", "action"]
 _STRICT = "-std=c99 -pedantic -Wall -Wextra -Wconversion -Wdouble-promotion -Wshadow -Wfloat-equal -Werror"
 _CHECKED = "-O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
 
@@ -48,15 +50,15 @@ def write_ulog(path, topics, parameters=()):
 class Monitor:
     """A design's module, emitted and built around `replay.c`."""
 
-    def __init__(self, design, folder, compiler, dtype="float32"):
-        emit(design, folder, dtype=dtype, extras=["px4"])
-        module = folder / "px4" / "src" / "modules" / "fef_monitor"
+    def __init__(self, design, folder, compiler, dtype="float32", extra="px4"):
+        emit(design, folder, dtype=dtype, extras=[extra])
+        module = folder / FOLDERS[extra].replace("NAME", "fef")
         sources = [Path(__file__).with_name("replay.c"), *folder.glob("*.c"), *module.glob("*.c")]
         self.design, self._program = design, folder / "replay"
         flags = [*_STRICT.split(), *_CHECKED.split(), f"-I{folder}", f"-I{module}"]
         subprocess.run([compiler, *flags, *sources, "-lm", "-o", self._program], check=True)
 
-    def replay(self, path, wake=None):
+    def replay(self, path, wake=None, *, acting=False):
         """Wake at each message and every 0.1 s, or else at the microseconds ``wake``."""
         log, (topics, fields) = ULog(str(path)), subscriptions(self.design)
         logged = {(topic.name, topic.multi_id): topic.data for topic in log.data_list}
@@ -74,9 +76,15 @@ class Monitor:
         columns += [latest(stream, stream["timestamp"], 0) for stream in streams]
         columns += [latest(stream, stream.get(SAMPLED, 0 * stream["timestamp"]), 0) for stream in streams]
         columns += [latest(streams[field.topic], streams[field.topic][field.member], 0) for field in fields]
+        return self.play(columns, acting=acting)
+
+    def play(self, columns, *, acting=False):
+        """The columns are the time, the flag of the ground, the two stamps of each topic, and the values."""
         records = np.column_stack(columns).astype(float).tobytes()
-        done = subprocess.run([self._program], input=records, stdout=subprocess.PIPE, check=True)
-        table = np.frombuffer(done.stdout).reshape(len(wake), -1)
+        done = subprocess.run(
+            [self._program, *["act"] * acting], input=records, stdout=subprocess.PIPE, check=True
+        )
+        table = np.frombuffer(done.stdout).reshape(len(columns[0]), -1)
         estimate, loss = np.split(table[:, len(_COLUMNS) :], 2, axis=1)
         return SimpleNamespace(**dict(zip(_COLUMNS, table.T, strict=False)), estimate=estimate, loss=loss)
 

@@ -64,3 +64,17 @@ def test_cmake_finds_the_sources_and_the_message_that_a_topic_shares(tmp_path, p
         "#include <uORB/topics/own.h>",
         "using own_message = own_s;",
     ]
+
+
+def test_cmake_stops_at_a_px4_that_is_too_old(tmp_path, program):
+    emit(passing(), tmp_path, extras=["px4"])
+    (tmp_path / "msg").mkdir()
+    (tmp_path / "msg" / "vehicle_status.msg").touch()
+    script = [
+        program("cmake", "cmake"),
+        f"-DPX4_SOURCE_DIR={tmp_path}",
+        "-P",
+        tmp_path / "px4/src/CMakeLists.txt",
+    ]
+    done = subprocess.run(script, capture_output=True, text=True)
+    assert done.returncode and "needs PX4 v1.14 or later" in done.stderr

@@ -1,0 +1,1 @@
+"""The monitor that runs inside an autopilot, in Python: the reference for ``templates/autopilot``."""

@@ -1,0 +1,173 @@
+"""``NAME_decision.c``, which explains the constants: what to announce, and when to act."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy import float32
+
+from fefgen.kernel.state import Flag
+from fefgen.monitor.plan import Plan
+
+_ZERO = float32(0)
+_GROSS, _SEVERE, _STEADY, _CHANGED = map(float32, (0.35, 0.6, 0.05, 0.2))
+_PROMPT_NAMINGS = 3
+
+
+class State(IntEnum):
+    GROUND = 0
+    SETTLING = 1
+    WATCHING = 2
+    TOUCHED = 3
+    NO_DATA = 4
+    OFF = 5
+
+
+class Action(IntEnum):
+    WARN = 0
+    RETURN = 1
+    LAND = 2
+
+
+@dataclass(frozen=True)
+class Settings:
+    off: bool = False
+    action: int = Action.WARN
+    least_loss: float = 0.0
+    spare: int = 0
+
+
+@dataclass
+class Report:
+    estimate: np.ndarray
+    loss: np.ndarray
+    time: int = 0
+    state: State = State.GROUND
+    alarms: int = 0
+    raised: int = 0
+    flags: int = 0
+
+
+@dataclass
+class News:
+    faults: int = 0
+    no_data: bool = False
+    publish: bool = False
+    sized: int = 0
+    unexplained: bool = False
+    remove: int = 0
+    action: int = Action.WARN
+
+
+@dataclass
+class FaultRecord:
+    told: float32 = _ZERO
+    anchor: float32 = _ZERO
+    steady: int = 0
+    blamed: int = 0
+    gross: int = 0
+    severe: int = 0
+    namings: int = 0
+    named: bool = False
+    sized: bool = False
+
+
+def _is_near(size: float32, other: float32, share: float32, unit: float32) -> bool:
+    return bool(abs(size - other) <= share * max(abs(other), unit))
+
+
+class Decision:
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.forget_flight()
+        self.disarm()
+
+    def forget_flight(self) -> None:
+        self.faults = [FaultRecord() for _ in self.plan.faults]
+        self.previous = [0.0] * len(self.plan.fields)
+        self.unchanged = [0] * len(self.plan.fields)
+        self.unexplained = self.explained = 0
+
+    def disarm(self) -> None:
+        self.removed = 0
+        self.acted = self.short_handed = False
+
+    def _is_frozen(self, row: list[float]) -> bool:
+        history = zip(row, self.previous, self.unchanged, strict=True)
+        self.unchanged = [count + 1 if value == before else 0 for value, before, count in history]
+        self.previous = row
+        counts = zip(self.plan.fields, self.unchanged, strict=True)
+        return any(field.inertial and count >= self.plan.rows.frozen for field, count in counts)
+
+    def _spell_begins(self, unexplained: bool) -> bool:
+        if unexplained:
+            self.explained = 0
+            self.unexplained += 1
+            return self.unexplained == self.plan.rows.spell_begins
+        self.explained += 1
+        if self.explained >= self.plan.rows.spell_ends:
+            self.unexplained = 0
+        return False
+
+    def _names(self, record: FaultRecord) -> bool:
+        if record.named or (record.namings >= _PROMPT_NAMINGS and record.blamed < self.plan.rows.to_stay):
+            return False
+        record.named = True
+        record.namings += 1
+        return True
+
+    def _sizes(self, record: FaultRecord, size: float32, unit: float32) -> bool:
+        if not _is_near(size, record.anchor, _STEADY, unit):
+            record.anchor, record.steady = size, 0
+        record.steady += 1
+        known = record.sized and _is_near(size, record.told, _CHANGED, unit)
+        if not record.named or record.steady < self.plan.rows.to_settle or known:
+            return False
+        record.told, record.sized = size, True
+        return True
+
+    def _act(self, settings: Settings, alarms: int, index: int, news: News) -> None:
+        record, bit = self.faults[index], 1 << index
+        if self.plan.obstacle or settings.action not in (Action.RETURN, Action.LAND):
+            return
+        alone = alarms == bit and not self.short_handed
+        spare = settings.spare & bit & self.plan.removable != 0
+        removes = record.severe >= self.plan.rows.to_remove and alone and spare
+        if removes:
+            self.removed = news.remove = bit
+            self.short_handed = True
+        if not self.acted and (removes or record.gross >= self.plan.rows.to_act):
+            self.acted = True
+            news.action = settings.action
+
+    def _confirm(self, index: int, size: float32, command: float, news: News) -> bool:
+        record, fault = self.faults[index], self.plan.faults[index]
+        if fault.is_motor and float32(command) < fault.idle:
+            return False
+        news.sized |= self._sizes(record, size, fault.unit) << index
+        record.gross = record.gross + 1 if size >= _GROSS else 0
+        record.severe = record.severe + 1 if size >= _SEVERE else 0
+        return fault.is_motor and record.named
+
+    def decide(self, settings: Settings, report: Report, row: list[float], stopped: bool, news: News) -> None:
+        """Judge one row, after the filter has stepped on it, and add to the news."""
+        frozen = self._is_frozen(row)
+        unexplained = frozen or (self.plan.tells_unexplained and report.flags & Flag.UNEXPLAINED.value != 0)
+        watching = report.state == State.WATCHING
+        self.short_handed |= stopped
+        if watching and self._spell_begins(unexplained):
+            news.unexplained = True
+        for index, (fault, record) in enumerate(zip(self.plan.faults, self.faults, strict=True)):
+            if not report.alarms >> index & 1:
+                if record.blamed:
+                    self.faults[index] = FaultRecord(told=record.told, namings=record.namings)
+                continue
+            size = (report.loss if fault.is_loss else report.estimate)[index]
+            heeded = not frozen and not (fault.is_loss and abs(size) < float32(settings.least_loss))
+            record.blamed += 1
+            if heeded and self._names(record):
+                news.faults |= 1 << index
+            if not heeded or not watching or unexplained:
+                record.steady = record.gross = record.severe = 0
+            elif self._confirm(index, size, row[fault.column], news):
+                self._act(settings, report.alarms, index, news)

@@ -1,0 +1,220 @@
+"""What a design gives the monitor: its topics, its motors, its times, and whether it may act."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from fefgen.designs.design import Design, FaultMode
+from fefgen.designs.schema import least_version
+from fefgen.designs.vehicle import Vehicle
+from fefgen.logs.timing.pace import LONGEST_DROPOUT, RATE_TOLERANCE
+
+ALLOCATED = re.compile(r"actuator_motors\.control\[(\d+)\]")
+"""A motor as PX4's allocator commands it."""
+
+_PX4_OUTPUT = re.compile(r"actuator_outputs\w*(\[\d\])?\.output\[\d+\]")
+_PX4_VERTICAL = ("vehicle_acceleration.xyz[2]", "sensor_combined.accelerometer_m_s2[2]")
+_FEWEST_ROTORS = 3
+_FEWEST_TO_SPARE_ONE = 6
+_IDLE = 0.5  # Of a motor's command in a hover
+_LONGEST_PUBLISHING = 10_000  # Microseconds from a sample to its message: one cycle of a slow rate loop.
+
+
+@dataclass(frozen=True)
+class Field:
+    """A channel and the index of its topic. One that ``stops`` is NaN for a motor that is told to stop."""
+
+    channel: str
+    topic: int
+    stops: bool
+    inertial: bool
+
+
+@dataclass(frozen=True)
+class Watched:
+    """A fault as the pilot is told of it.
+
+    Attributes
+    ----------
+    number
+        Of its motor in the autopilot's setup, from 1; or 0.
+    idle
+        The command below which its motor shows little of itself.
+    unit
+        The size against which a small one is judged steady.
+    """
+
+    channel: str
+    column: int
+    number: int
+    is_loss: bool
+    idle: np.float32
+    unit: np.float32
+
+    @property
+    def title(self) -> str:
+        return f"Motor {self.number}" if self.number else self.channel
+
+    @property
+    def rotor(self) -> int:
+        """Its motor's index from 0, or -1."""
+        return self.number - 1
+
+    @property
+    def is_motor(self) -> bool:
+        """Whether it is a loss of thrust, which is all that the monitor acts on."""
+        return self.is_loss and self.number > 0
+
+
+@dataclass(frozen=True)
+class Lift:
+    """The vertical accelerometer's column, each motor's column and zero, and the command that hovers."""
+
+    column: int
+    motors: list[tuple[int, np.float32]]
+    hover: np.float32
+
+
+@dataclass(frozen=True)
+class Durations:
+    """In rows. ``NAME_decision.c`` explains each."""
+
+    frozen: int
+    to_remove: int
+    to_act: int
+    to_settle: int
+    to_stay: int
+    spell_begins: int
+    spell_ends: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Times are in microseconds.
+
+    Attributes
+    ----------
+    obstacle
+        Why the monitor may only warn, in words that fit a ground station's message; or empty.
+    removable
+        The mask of the faults whose motor may ever be taken out of the allocation.
+    """
+
+    topics: list[str]
+    fields: list[Field]
+    faults: list[Watched]
+    lift: Lift | None
+    period: int
+    rows: Durations
+    tells_unexplained: bool
+    obstacle: str
+    removable: int
+
+    @property
+    def pull(self) -> int:
+        return round(self.period * RATE_TOLERANCE)
+
+    @property
+    def patience(self) -> int:
+        """Any longer, and a topic that is slow to publish would pass for silent."""
+        return min(_LONGEST_PUBLISHING, LONGEST_DROPOUT * self.period)
+
+    @property
+    def held_periods(self) -> int:
+        """As in a log: the sample's own period, the dropouts that are held over, and one for lateness."""
+        return LONGEST_DROPOUT + 2
+
+
+def plan_for(design: Design) -> Plan:
+    names = [channel.name for channel in design.channels]
+    sources = [name.partition(".")[0] for name in names]
+    topics = list(dict.fromkeys(sources))
+    vehicle = design.vehicle
+    inertial = vehicle.gyros + vehicle.accelerometers if vehicle else ()
+    fields = [
+        Field(name, topics.index(source), bool(ALLOCATED.fullmatch(name)), name in inertial)
+        for name, source in zip(names, sources, strict=True)
+    ]
+    faults = [_watched(design, index, mode) for index, mode in enumerate(design.modes)]
+    lift = _lift(design, names)
+    tells_unexplained = design.detector is not None and least_version(design) > 2
+    obstacle = _obstacle(design, faults, lift)
+    may_remove = not obstacle and vehicle is not None and len(vehicle.motors) >= _FEWEST_TO_SPARE_ONE
+    removable = sum(
+        1 << index
+        for index, fault in enumerate(faults)
+        if may_remove and fault.is_motor and fields[fault.column].stops
+    )
+    period = max(1, round(1e6 * design.dt))
+    return Plan(
+        topics, fields, faults, lift, period, _durations(design), tells_unexplained, obstacle, removable
+    )
+
+
+def _durations(design: Design) -> Durations:
+    def rows(seconds: float, least_steps: int) -> int:
+        """A slow design needs several of its own steps to show that anything lasts."""
+        return max(math.ceil(round(seconds / design.dt, 3)), least_steps * design.decimation)
+
+    return Durations(
+        frozen=rows(0.05, 2),
+        to_remove=rows(0.12, 3),
+        to_act=rows(0.3, 4),
+        to_settle=rows(0.4, 5),
+        to_stay=rows(1.0, 5),
+        spell_begins=rows(0.5, 3),
+        spell_ends=rows(5.0, 10),
+    )
+
+
+def _number(vehicle: Vehicle | None, channel: str) -> int:
+    if vehicle and channel in vehicle.motors:
+        return vehicle.numbers[vehicle.motors.index(channel)]
+    allocated = ALLOCATED.fullmatch(channel)
+    return int(allocated[1]) + 1 if allocated else 0
+
+
+def _watched(design: Design, index: int, mode: FaultMode) -> Watched:
+    is_loss = mode.kind == "loss"
+    idle = mode.zero + _IDLE * (mode.channel.offset - mode.zero)
+    unit = 1.0 if is_loss else design.faults[index].threshold
+    number = _number(design.vehicle, mode.name)
+    return Watched(mode.name, mode.column, number, is_loss, np.float32(idle), np.float32(unit))
+
+
+def _lift(design: Design, names: list[str]) -> Lift | None:
+    vehicle = design.vehicle
+    zeros = _motor_zeros(design, names)
+    upright = vehicle.accelerometers[2:] if vehicle else ()
+    vertical = [names.index(name) for name in (*upright, *_PX4_VERTICAL) if name in names]
+    if len(zeros) < _FEWEST_ROTORS or not vertical:
+        return None
+    hover = np.mean([design.channels[column].offset - zero for column, zero in zeros.items()])
+    motors = [(column, np.float32(zero)) for column, zero in zeros.items()]
+    return Lift(vertical[0], motors, np.float32(hover)) if hover > 0 else None
+
+
+def _motor_zeros(design: Design, names: list[str]) -> dict[int, float]:
+    """Return each motor's zero by its column. Without a vehicle, only PX4's names tell the motors."""
+    if (vehicle := design.vehicle) and set(vehicle.motors) & set(names):
+        return {column: vehicle.zero for column, name in enumerate(names) if name in vehicle.motors}
+    return {column: 0.0 for column, name in enumerate(names) if ALLOCATED.fullmatch(name)} or {
+        mode.column: mode.zero
+        for mode in design.modes
+        if mode.kind == "loss" and _PX4_OUTPUT.fullmatch(mode.name)
+    }
+
+
+def _obstacle(design: Design, faults: list[Watched], lift: Lift | None) -> str:
+    if not any(fault.is_motor for fault in faults):
+        return "design has no motor loss"
+    # A design from before vehicles were recorded blames a motor whatever happens.
+    if design.vehicle is None:
+        return "design is too old"
+    if any(fault.verdict == "poor" for fault in design.faults):
+        return "design is poor"
+    if lift is None or not set(design.vehicle.motors) <= {channel.name for channel in design.inputs}:
+        return "design lacks channels"
+    return ""

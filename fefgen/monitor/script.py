@@ -1,0 +1,143 @@
+"""A scripted flight for the monitor: what the autopilot gives it, and what a stand-in filter answers."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fefgen.designs.design import Design
+from fefgen.kernel.state import Flag, Status
+from fefgen.monitor.decision import Action
+from fefgen.monitor.plan import Plan
+
+_GRAVITY = 9.81
+_EVERY_MOTOR = 2**32 - 1
+_SCALARS = "now", "landed", "disarmed", "off", "action", "least_loss", "spare", "status", "alarms", "flags"
+
+Ramp = float | tuple[float, float]
+"""A value that holds through a scene, or its first and its last."""
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A stretch of flight. The defaults are a sound hover, with every action allowed.
+
+    Attributes
+    ----------
+    blamed
+        The size of each fault that has an alarm: a loss, or else a multiple of the fault's unit.
+    throttle, lift
+        The commands and the accelerometer, as shares of those in a hover.
+    asked
+        A further factor on the commands of the blamed motors.
+    frozen, missing
+        Columns that repeat their value, and that are NaN.
+    silent, stall
+        Topics that send nothing, and the seconds for which the monitor does not run beforehand.
+    timed
+        Whether messages have a time of sampling.
+    """
+
+    seconds: float
+    blamed: dict[int, Ramp] = field(default_factory=dict)
+    status: int = Status.OK
+    flags: int = 0
+    throttle: Ramp = 1.0
+    lift: Ramp = 1.0
+    asked: Ramp = 1.0
+    frozen: tuple[int, ...] = ()
+    missing: tuple[int, ...] = ()
+    silent: tuple[int, ...] = ()
+    stall: float = 0.0
+    timed: bool = False
+    landed: bool = False
+    disarmed: bool = False
+    off: bool = False
+    action: int = Action.LAND
+    least_loss: float = 0.0
+    spare: int = _EVERY_MOTOR
+
+
+def wake_up_dtype(plan: Plan) -> np.dtype:
+    topics, faults = (len(plan.topics),), (len(plan.faults),)
+    arrays = {"stamps": topics, "sampled": topics, "values": (len(plan.fields),)}
+    arrays |= {"estimates": faults, "losses": faults}
+    return np.dtype([*((name, float) for name in _SCALARS), *((n, float, s) for n, s in arrays.items())])
+
+
+def wake_ups(design: Design, plan: Plan, scenes: Iterable[Scene]) -> np.ndarray:
+    """Return a record for each period. Each topic's message comes at a seeded time within it."""
+    rng, parts, start = np.random.default_rng(0), [np.zeros(1, wake_up_dtype(plan))], 10 * plan.period
+    for scene in scenes:
+        part = np.zeros(max(1, round(scene.seconds / design.dt)), wake_up_dtype(plan))
+        for name in {*_SCALARS} - {"now", "alarms"}:
+            part[name] = getattr(scene, name)
+        start += round(1e6 * scene.stall)
+        periods = start + plan.period * np.arange(len(part))[:, None]
+        start += plan.period * len(part)
+        part["now"] = periods[:, 0] + plan.period // 4
+        part["stamps"] = periods + rng.integers(plan.period // 4 + 1, size=part["stamps"].shape)
+        part["sampled"] = (periods - 1) * scene.timed
+        part["values"] = _values(design, plan, scene, len(part), rng)
+        for name, held in ("values", scene.frozen), ("stamps", scene.silent), ("sampled", scene.silent):
+            part[name][:, held] = parts[-1][name][-1, held]
+        for index, size in scene.blamed.items():
+            part["alarms"] += 1 << index
+            part["estimates"][:, index] = _ramp(size, len(part)) * plan.faults[index].unit
+            part["losses"][:, index] = _ramp(size, len(part)) * plan.faults[index].is_loss
+        parts.append(part)
+    return np.concatenate(parts[1:])
+
+
+def _ramp(ramp: Ramp, count: int) -> np.ndarray:
+    first, last = ramp if isinstance(ramp, tuple) else (ramp, ramp)
+    return np.linspace(first, last, count)
+
+
+def _values(design: Design, plan: Plan, scene: Scene, count: int, rng: np.random.Generator) -> np.ndarray:
+    noise = 0.01 * rng.standard_normal((count, len(plan.fields)))
+    values = design.offsets + design.spreads * noise
+    if plan.lift:
+        blamed = [plan.faults[index].column for index in scene.blamed]
+        values[:, plan.lift.column] = -_GRAVITY * (_ramp(scene.lift, count) + noise[:, plan.lift.column])
+        for column, zero in plan.lift.motors:
+            share = _ramp(scene.throttle, count) * _ramp(scene.asked if column in blamed else 1.0, count)
+            values[:, column] = zero + plan.lift.hover * (share + noise[:, column])
+    values[:, scene.missing] = np.nan
+    return values
+
+
+def every_case(plan: Plan) -> Iterator[Scene]:
+    """Yield a flight that takes each branch of the monitor, and ramps across each of its limits."""
+    dt, last = plan.period / 1e6, len(plan.faults) - 1
+    removes, acts, settles = (
+        1.2 * dt * n for n in (plan.rows.to_remove, plan.rows.to_act, plan.rows.to_settle)
+    )
+    spell, pause = 1.2 * dt * plan.rows.spell_begins, 2 * dt
+    inertial = tuple(column for column, field in enumerate(plan.fields) if field.inertial)
+    anew = Scene(pause, disarmed=True)
+    yield Scene(0.2, landed=True, throttle=0.0)
+    yield Scene(1.0, throttle=(0.1, 1.0))
+    yield Scene(2.2, status=Status.SETTLING)
+    for index in range(len(plan.faults)):
+        yield Scene(settles, {index: (0.1, 0.2)}, action=Action.RETURN)
+        yield Scene(acts, {index: 0.9}, asked=(0.2, 0.8), action=Action.RETURN)
+        yield Scene(settles, {index: 0.9}, action=Action.RETURN)
+        yield anew
+    yield from (Scene(4 * acts, {0: (0.3, 0.7)}, timed=True), anew)
+    yield from (Scene(6 * settles, {last: (0.5, 0.8)}, action=Action.WARN), anew)
+    yield from (Scene(acts + settles, {last: (-0.4, -0.6)}, least_loss=0.45), anew)
+    yield from (Scene(acts, {0: 1.0, last: 1.0}), Scene(removes, {0: 1.0}, spare=0), anew)
+    yield from (Scene(pause, missing=(0,)), Scene(acts, {last: 1.0}), anew)
+    yield from [Scene(pause, {0: 1.0}), Scene(pause)] * 3
+    yield from (Scene(1.2 * dt * plan.rows.to_stay + acts, {0: 1.0}), anew)
+    yield from [Scene(spell, {last: 1.0}, flags=Flag.UNEXPLAINED), Scene(pause)] * 2
+    yield from (Scene(dt * plan.rows.spell_ends - 2 * pause), Scene(spell, flags=Flag.UNEXPLAINED))
+    yield Scene(dt * plan.rows.spell_ends + pause, throttle=(1.0, 1.3), timed=True)
+    yield from (Scene(2 * spell, {last: 0.5}, frozen=inertial[:1]), anew)
+    yield from (Scene(pause, {last: 1.0}, flags=Flag.BLIND), Scene(pause, status=Status.BAD_INPUT))
+    yield from (Scene(1.5, throttle=1.2), Scene(0.1, throttle=1.2, lift=(1.5, 3.0)))
+    yield Scene(0.8, {last: 1.0}, throttle=1.4, lift=(1.0, 0.4))
+    yield from (Scene(1.0, silent=(len(plan.topics) - 1,)), Scene(0.2, stall=0.5), Scene(0.2, off=True))
+    yield from (Scene(2.2), Scene(1.5, status=Status.BAD_INPUT), Scene(2.0, {0: 1.0}, throttle=(0.7, 0.2)))
+    yield from (Scene(1.5, {0: 1.0}, throttle=(0.5, 1.0)), Scene(1.2, {0: 1.0}), Scene(0.2, landed=True))

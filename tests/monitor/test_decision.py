@@ -1,0 +1,182 @@
+"""What the C announces and when it acts, around a stand-in filter that blames whatever a test says."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fefgen.codegen.emit import emit
+from fefgen.codegen.folder import open_folder
+from fefgen.kernel.state import Flag, Status
+from fefgen.monitor.decision import Action, State
+from fefgen.monitor.plan import plan_for
+from fefgen.monitor.script import Scene, wake_ups
+from fefgen.targets.compilers import find_compiler
+from fefgen.targets.monitor import Driven, expected_outcomes, monitors_in
+
+ALOFT = 1.2
+DEAD = {2: 1.0}
+ROLL_GYRO = 6
+NEWS = "faults", "sized", "unexplained", "remove", "action"
+
+
+def flyer(design, folder):
+    """Return a function from scenes to each kind of news, as its times from their start and its values."""
+    emit(design, folder, extras=["px4"])
+    emitted, plan = open_folder(folder), plan_for(design)
+    driven = Driven(emitted, monitors_in(emitted)[0], find_compiler(cflags="-O0"), folder)
+
+    def fly(*scenes):
+        script = wake_ups(design, plan, [Scene(0.1, landed=True), Scene(ALOFT - 0.1), *scenes])
+        outcomes, times = driven.play(script), design.dt * np.arange(len(script)) - ALOFT
+        news = {
+            name: [(times[at], outcomes[name][at]) for at in np.flatnonzero(outcomes[name])] for name in NEWS
+        }
+        return SimpleNamespace(**news, outcomes=outcomes, script=script, kernel=emitted.kernel)
+
+    return fly
+
+
+@pytest.fixture(scope="module")
+def fly(hexacopter, tmp_path_factory):
+    return flyer(hexacopter, tmp_path_factory.mktemp("decision"))
+
+
+def at(*events):
+    return [(pytest.approx(time, abs=0.01), value) for time, value in events]
+
+
+def test_a_dead_motor_is_named_then_taken_out_then_sized(fly):
+    run = fly(Scene(2, DEAD))
+    assert run.faults == at((0, 4))
+    assert (run.remove, run.action) == (at((0.12, 4)), at((0.12, Action.LAND)))
+    assert run.sized == at((0.4, 4))
+
+
+def test_half_a_motor_is_left_in_but_the_vehicle_returns(fly):
+    run = fly(Scene(2, {2: 0.5}, action=Action.RETURN))
+    assert (run.remove, run.action) == ([], at((0.3, Action.RETURN)))
+
+
+@pytest.mark.parametrize(
+    "scenes",
+    [
+        [Scene(2, DEAD, action=Action.WARN)],
+        [Scene(2, DEAD, action=3)],
+        [Scene(2, {2: 0.3})],
+        [Scene(2, {2: -1.0})],
+        [Scene(2, {2: 0.7}, least_loss=0.8)],
+        [Scene(2, DEAD, off=True)],
+        [Scene(0.1, DEAD), Scene(0.004)] * 20,
+        [Scene(2, DEAD, flags=Flag.UNEXPLAINED)],
+        [Scene(0.1, DEAD), Scene(0.004, DEAD, flags=Flag.UNEXPLAINED)] * 20,
+        [Scene(0.1, DEAD), Scene(0.004, DEAD, status=Status.BAD_INPUT)] * 20,
+        [Scene(2, DEAD, flags=Flag.BLIND)],
+        [Scene(2, DEAD, status=Status.SETTLING)],
+        [Scene(2, DEAD, frozen=(ROLL_GYRO,))],
+        [Scene(2, DEAD, asked=0.2)],
+        [Scene(2, DEAD, landed=True)],
+        [Scene(0.5, throttle=0.3), Scene(2, DEAD, throttle=0.3)],
+        [Scene(1), Scene(0.02, DEAD, lift=3.0), Scene(0.9, DEAD)],
+    ],
+)
+def test_it_does_not_act_in_any_doubt(fly, scenes):
+    run = fly(*scenes)
+    assert (run.remove, run.action) == ([], [])
+
+
+@pytest.mark.parametrize(
+    "scenes",
+    [
+        [Scene(2, DEAD, spare=0b111011)],
+        [Scene(2, {2: 1.0, 4: 0.2})],
+        [Scene(0.1, missing=(5,)), Scene(2, DEAD)],
+    ],
+    ids=["not spare", "another is weak", "the autopilot stopped another"],
+)
+def test_it_lands_without_taking_the_motor_out(fly, scenes):
+    run = fly(*scenes)
+    assert (run.remove, len(run.action)) == ([], 1)
+
+
+def test_a_second_motor_is_taken_out_only_after_disarming(fly):
+    landing, second = [Scene(0.1, landed=True), Scene(1.4)], Scene(1, {4: 1.0})
+    run = fly(Scene(1, DEAD), second, *landing, second, Scene(0.5, disarmed=True), second)
+    assert run.remove == at((0.12, 4), (5.12, 16))
+    assert len(run.action) == 2
+
+
+@pytest.mark.parametrize("kind", ["poor", "without a vehicle", "quadcopter"])
+def test_what_a_design_may_do_does_not_depend_on_the_shell(hexacopter, tmp_path, kind):
+    vehicle, faults = hexacopter.vehicle, hexacopter.faults
+    changes = {
+        "poor": {"faults": (replace(faults[0], verdict="poor", cause="Too still."), *faults[1:])},
+        "without a vehicle": {"vehicle": None},
+        "quadcopter": {"vehicle": replace(vehicle, motors=vehicle.motors[:4], numbers=vehicle.numbers[:4])},
+    }
+    run = flyer(replace(hexacopter, **changes[kind]), tmp_path)(Scene(2, DEAD))
+    assert (run.faults, run.remove, len(run.action)) == (at((0, 4)), [], kind == "quadcopter")
+
+
+def test_a_size_is_told_once_it_has_settled_and_again_when_it_has_grown(fly):
+    run = fly(Scene(0.5, {2: (0.0, 0.3)}), Scene(1, {2: 0.3}), Scene(1, {2: 0.4}), Scene(1, {2: 0.9}))
+    assert len(run.faults) == 1
+    assert run.outcomes["told"][run.outcomes["sized"] > 0, 2] == pytest.approx([0.3, 0.9])
+
+
+def test_a_motor_that_is_no_longer_asked_for_thrust_gets_no_size(fly):
+    assert fly(Scene(0.15, {2: (0.6, 0.8)}), Scene(2, {2: 0.8}, asked=0.0)).sized == []
+
+
+def test_brief_alarms_neither_flood_the_pilot_nor_silence_a_true_one(fly):
+    brief = [Scene(0.04, DEAD), Scene(0.06)]
+    assert fly(*brief, Scene(2, DEAD)).faults == at((0, 4), (0.1, 4))
+    run = fly(*brief * 10, Scene(2, DEAD))
+    assert run.faults == at((0, 4), (0.1, 4), (0.2, 4), (2, 4))
+    assert run.remove == at((2, 4))
+
+
+def test_a_loss_is_announced_from_the_size_that_the_user_set(fly):
+    assert fly(Scene(1, {2: (0.0, 0.4)}, least_loss=0.2)).faults == at((0.5, 4))
+
+
+def test_an_unexplained_spell_is_announced_once(fly):
+    spell = [Scene(1, flags=Flag.UNEXPLAINED), Scene(1)]
+    run = fly(*spell * 3, Scene(5), *spell)
+    assert (run.unexplained, run.faults) == (at((0.5, 1), (11.5, 1)), [])
+
+
+def test_switching_it_off_stops_the_filter_until_it_is_switched_on(fly):
+    run = fly(Scene(1, DEAD, off=True), Scene(2, DEAD))
+    off = run.outcomes[run.script["off"] > 0]
+    assert (off["state"] == State.OFF).all() and np.ptp(off["steps"]) == 0
+    assert run.faults == at((2, 4))
+
+
+ANY_SCENE = st.builds(
+    Scene,
+    seconds=st.sampled_from([0.004, 0.1, 0.45]),
+    blamed=st.dictionaries(st.integers(0, 5), st.sampled_from([-0.5, 0.2, 0.5, 1.0, (0.0, 1.0)]), max_size=2),
+    status=st.sampled_from([Status.OK] * 5 + [Status.BAD_INPUT]),
+    flags=st.sampled_from([0] * 5 + [Flag.UNEXPLAINED]),
+    throttle=st.sampled_from([1.0, 1.0, 1.3, 0.3]),
+    lift=st.sampled_from([1.0, 1.0, 0.5, 2.0]),
+    missing=st.sampled_from([()] * 5 + [(1,), (11,)]),
+    timed=st.booleans(),
+)
+
+
+@settings(max_examples=15)
+@given(scenes=st.lists(ANY_SCENE, min_size=4, max_size=8))
+def test_any_flight_is_the_references_and_loses_one_motor_at_most(fly, hexacopter, scenes):
+    run = fly(*scenes)
+    expected = expected_outcomes(plan_for(hexacopter), run.kernel, run.script)
+    np.testing.assert_array_equal(run.outcomes.view(float), expected.view(float))
+    acting = (run.outcomes["remove"] > 0) | (run.outcomes["action"] > 0)
+    assert len(run.remove) <= 1 and len(run.action) <= 1
+    assert (run.outcomes["flags"][acting] == 0).all() and (
+        run.outcomes["loss"][acting].max(axis=1) > 0.3
+    ).all()

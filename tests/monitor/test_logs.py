@@ -1,0 +1,68 @@
+"""Logs of both autopilots through the portable C and a real detector, from arming to disarming."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from fefgen.base.progress import silent
+from fefgen.logs.formats import open_source
+from fefgen.logs.options import Options
+from fefgen.monitor.logged import fed_from
+from fefgen.monitor.plan import plan_for
+from tests.codegen.px4.replay import GROUND, WATCHING, Monitor, announced
+from tests.monitor.flights import copter_log, px4_log
+
+FAILS = 6.1
+"""On the log's clock, which is 0.1 s ahead of the simulation's."""
+
+
+@pytest.fixture(scope="module", params=["px4", "ardupilot"])
+def vehicle(request, tmp_path_factory, program):
+    """Its ``fly`` logs a flight, and replays it through the C with every action allowed."""
+    folder, is_px4 = tmp_path_factory.mktemp(request.param), request.param == "px4"
+    design = request.getfixturevalue("hexacopter" if is_px4 else "copter")
+    monitor = Monitor(design, folder, program("gcc", "gcc"), extra=request.param)
+    path = folder / ("flight.ulg" if is_px4 else "flight.bin")
+
+    def fly(**events):
+        if is_px4:
+            return monitor.replay(px4_log(path, 1, 8, **events), acting=True)
+        with open_source(copter_log(path, 1, 8, **events), "log", Options(), silent) as recording:
+            fed = fed_from(recording, plan_for(design))
+        return monitor.play([fed.now, fed.landed, fed.stamps, 0 * fed.stamps, fed.values], acting=True)
+
+    return SimpleNamespace(design=design, path=path, fly=fly, has_spare=is_px4)
+
+
+def test_a_healthy_flight_is_watched_in_silence(vehicle):
+    run = vehicle.fly()
+    assert not np.any([run.faults, run.unexplained, run.no_data, run.remove, run.action])
+    assert (run.state[(run.now > 4.5) & (run.now < 8)] == WATCHING).all()
+    assert run.state[0] == run.state[-1] == GROUND
+
+
+def test_a_dead_motor_is_named_and_acted_on(vehicle):
+    run = vehicle.fly(fault=(6.0, 1, 1.0))
+    ((named, faults),) = announced(run)
+    (acted,) = run.now[run.action > 0]
+    assert faults == 1 << 1 and FAILS < named < FAILS + 0.1 and named + 0.1 < acted < FAILS + 0.5
+    assert run.remove[run.remove > 0].tolist() == [1 << 1] * vehicle.has_spare
+
+
+def test_a_frozen_gyro_is_unexplained_and_nothing_is_done(vehicle):
+    run = vehicle.fly(frozen=6.0)
+    assert run.now[run.unexplained > 0] == pytest.approx([FAILS + 0.55], abs=0.06)
+    assert not np.any([run.faults, run.remove, run.action])
+
+
+def test_a_motor_that_the_autopilot_has_stopped_is_no_fault(vehicle):
+    run = vehicle.fly(stopped=(6.0, 3))
+    assert run.refused[-1] == 0 and WATCHING in run.state[run.now > FAILS + 0.1]
+    assert not np.any([run.faults, run.no_data, run.remove, run.action])
+
+
+def test_after_the_autopilot_has_stopped_one_motor_another_that_fails_is_left_in(vehicle):
+    run = vehicle.fly(stopped=(5.8, 3), fault=(6.0, 1, 1.0))
+    assert [faults for _, faults in announced(run)] == [1 << 1]
+    assert not run.remove.any()
