@@ -43,36 +43,39 @@ def around(values: Array, seconds: float) -> Array:
 
 def motions(signals: Signals, vehicle: Multirotor) -> Iterator[Motion]:
     """Yield the motion in each unbroken stretch that the autopilot does not rule out as a flight."""
+    if not (grids := list(_grids(signals, vehicle))):
+        return
+    # PX4 gives NaN for a motor that it has stopped.
+    commands = _means(signals, vehicle.motors, grids, blank=vehicle.zero)
+    forces = [np.tile([0.0, 0.0, vehicle.lift], (len(edges), 1)) for edges in grids]
+    forces = _means(signals, vehicle.accelerometers, grids) if vehicle.accelerometers else forces
+    parts = zip(grids, commands, _means(signals, vehicle.gyros, grids), forces, strict=True)
+    for edges, motors, rates, force in parts:
+        shares = np.clip((motors - vehicle.zero) / (vehicle.full - vehicle.zero), 0, 1)
+        yield Motion(edges, shares, rates / vehicle.radian, force / vehicle.lift)
+
+
+def _grids(signals: Signals, vehicle: Multirotor) -> Iterator[Array]:
     clock = np.sort(signals.rows(vehicle.motors[0])[:, 0])
     for start, stop in vehicle.flagged if vehicle.flagged is not None else [(-np.inf, np.inf)]:
-        inside = clock[(clock >= start) & (clock <= stop)]
+        inside = clock[np.searchsorted(clock, start) : np.searchsorted(clock, stop, side="right")]
         for part in np.split(inside, np.flatnonzero(np.diff(inside) > _LONGEST_SILENCE) + 1):
-            if len(part) < 2 or len(edges := np.arange(part[0], part[-1], STEP)) < 3:
-                continue
-            # PX4 gives NaN for a motor that it has stopped.
-            motors = _means(signals, vehicle.motors, edges, blank=vehicle.zero)
-            force = np.tile([0.0, 0.0, 1.0], (len(edges), 1))
-            if vehicle.accelerometers:
-                force = _means(signals, vehicle.accelerometers, edges) / vehicle.lift
-            yield Motion(
-                edges,
-                np.clip((motors - vehicle.zero) / (vehicle.full - vehicle.zero), 0, 1),
-                _means(signals, vehicle.gyros, edges) / vehicle.radian,
-                force,
-            )
+            if len(part) >= 2 and len(edges := np.arange(part[0], part[-1], STEP)) >= 3:
+                yield edges
 
 
-def _means(signals: Signals, names: Sequence[str], edges: Array, blank: float = 0.0) -> Array:
-    """Average each channel over the steps. A step without a sample holds the one before."""
-    columns = []
-    for name in names:
-        times, values = signals.rows(name).T
-        inside = (times >= edges[0]) & (times < edges[-1] + STEP)
-        places = np.searchsorted(edges, times[inside], side="right") - 1
-        counts = np.bincount(places, minlength=len(edges))
-        sums = np.bincount(
-            places, np.nan_to_num(values[inside], nan=blank, posinf=blank, neginf=blank), len(edges)
-        )
+def _means(signals: Signals, names: Sequence[str], grids: Sequence[Array], blank: float = 0.0) -> list[Array]:
+    """Average the channels over the steps of each grid. A step without a sample holds the one before."""
+    rows = signals.together(names)
+    if (np.diff(rows[:, 0]) < 0).any():
+        rows = rows[np.argsort(rows[:, 0], kind="stable")]
+    times, means = np.ascontiguousarray(rows[:, 0]), []
+    for edges in grids:
+        bounds = np.searchsorted(times, [*edges, edges[-1] + STEP])
+        counts = np.diff(bounds)
+        places = np.repeat(np.arange(len(edges)), counts)
+        values = np.nan_to_num(rows[bounds[0] : bounds[-1], 1:], nan=blank, posinf=blank, neginf=blank)
+        sums = np.column_stack([np.bincount(places, column, len(edges)) for column in values.T])
         latest = np.maximum.accumulate(np.where(counts > 0, np.arange(len(edges)), np.argmax(counts > 0)))
-        columns.append((sums / counts.clip(1))[latest])
-    return np.column_stack(columns)
+        means.append((sums / counts.clip(1)[:, None])[latest])
+    return means

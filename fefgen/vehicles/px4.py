@@ -98,6 +98,8 @@ def _fastest(signals: Signals, streams: list[_Commands]) -> _Commands:
     """Choose the stream that the user named, or else the first that no other clearly beats."""
     if named := signals.named([stream.motors for stream in streams]):
         return next(stream for stream in streams if stream.motors == named)
+    if len(streams) == 1:
+        return streams[0]
     moving = [sum(map(signals.varies, stream.motors)) for stream in streams]
     streams = [stream for stream, count in zip(streams, moving, strict=True) if count == max(moving)]
     rates = [signals.rate(stream.motors[0]) for stream in streams]

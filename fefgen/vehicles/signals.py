@@ -64,16 +64,25 @@ class Signals:
             ]
         return values[np.isfinite(values)]
 
+    def together(self, names: Sequence[str]) -> Array:
+        """Return the first channel's times, then a column for each. Those of other streams are held."""
+        streams, places = zip(*(self._places[name] for name in names), strict=True)
+        if all(stream is streams[0] for stream in streams):
+            return in_order(streams[0].load(places))
+        times, columns = self.rows(names[0])[:, 0], []
+        for own, values in (self.rows(name).T for name in names):
+            latest = (np.searchsorted(own, times, side="right") - 1).clip(0)
+            columns.append(values[latest] if len(own) else np.full(len(times), np.nan))
+        return np.column_stack([times, *columns])
+
     def table(self, names: Sequence[str]) -> Array:
-        """Return channels of one stream as columns, without their times."""
-        return np.column_stack([self.rows(name)[:, 1].copy() for name in names])
+        return self.together(names)[:, 1:]
 
     def count_motors(self, outputs: Sequence[str], known: int) -> int:
         """Count a driver's leading outputs that are motors, given that the first few are.
 
         A servo does not keep near the motors both on the ground and in the air, nor is it as restless.
         """
-        outputs = [name for name in outputs if self._places[name][0] is self._places[outputs[0]][0]]
         if len(outputs) < known + 2 or len(self.rows(outputs[0])) < 2:
             return known
         table = np.nan_to_num(self.table(outputs), posinf=0, neginf=0)

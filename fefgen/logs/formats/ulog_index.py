@@ -79,8 +79,11 @@ def index_of(path: Path, written: int) -> Index | None:
 def _edges(block: bytes, written: int) -> list[int]:
     """Return where the block's whole messages begin, and where the last ends."""
     edges, at, last = [0], 0, min(len(block) - _MESSAGE_HEADER, written - 1)
+    # The loop runs millions of times, so NumPy works out beforehand how long a message at any byte would be.
+    lengths = np.ndarray(max(0, len(block) - 1), "<u2", block, strides=(1,))
+    steps = np.add(lengths, _MESSAGE_HEADER, dtype=np.int32).data
     while at <= last:
-        at += _MESSAGE_HEADER + block[at] + 256 * block[at + 1]
+        at += steps[at]
         edges.append(at)
     return edges if at <= len(block) else edges[:-1]
 
