@@ -96,7 +96,7 @@ def replaying_a_long_ulog(options, folder):
     log, design = folder / "long.ulg", options.design.resolve()
     written = str(options.log.resolve()), str(log), options.minutes, options.megabytes
     cost(["-c", f"import benchmarks.logs as b; b.write_long_ulog(*{written})"])
-    topics = sorted({*re.findall(r'"name": "(\w+)[.[]', design.read_text()), "vehicle_land_detected"})
+    topics = sorted({*re.findall(r'"name": "(\w+)[.[](?!ulg")', design.read_text()), "vehicle_land_detected"})
     replay = ["-m", "fefgen", "estimate", design, log]
     peer = ["-c", f"import pyulog; pyulog.ULog({str(log)!r}, {topics})"]
     title = f"Replaying {log.stat().st_size / 1e6:.0f} MB of ULog, against pyulog on {', '.join(topics)}"

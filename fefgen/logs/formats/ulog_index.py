@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _MESSAGE_HEADER = 3  # Two bytes of length and one of type
 _SAMPLE_HEADER = _MESSAGE_HEADER + 2  # And two that name the topic
 _SAMPLE, _SUBSCRIPTION = b"DA"
 _KINDS = np.frombuffer(b"ABCDFILMOPQRS", np.uint8)
+_SHORT = 2  # Times 256 bytes. Longer samples are rare, and are merely followed one by one.
 _BLOCK = 1 << 22
 
 
@@ -47,13 +49,14 @@ def index_of(path: Path, written: int) -> Index | None:
         while end < written:
             stream.seek(end)
             block = stream.read(_BLOCK)
-            edges = np.array(_edges(block, written - end))
+            data = np.frombuffer(block, np.uint8)
+            edges = _edges(data, written - end)
             # A message that runs into the zeros is whole only if the file ends with it.
             if end + edges[-1] > written and end + edges[-1] != length:
                 edges, zeroed = edges[:-1], True
             if len(edges) < 2:
                 break
-            data, starts, lengths = np.frombuffer(block, np.uint8), edges[:-1], np.diff(edges)
+            starts, lengths = edges[:-1], np.diff(edges)
             kinds = data[starts + 2]
             if not np.isin(kinds, _KINDS).all() or lengths.min() < _SAMPLE_HEADER:
                 return None
@@ -63,7 +66,7 @@ def index_of(path: Path, written: int) -> Index | None:
                     return None
             kept = kinds != _SAMPLE
             topics = np.where(kept, -1, data[starts + 3] + 256 * data[starts + 4].astype(np.int32))
-            for topic in np.unique(topics[~kept]).tolist():
+            for topic in np.flatnonzero(np.bincount(topics[~kept])).tolist():
                 rows = np.flatnonzero(topics == topic)
                 kept[rows[0]] = topic not in sizes
                 alike = (lengths[rows] == sizes.setdefault(topic, int(lengths[rows[0]]))).all()
@@ -76,16 +79,33 @@ def index_of(path: Path, written: int) -> Index | None:
     return Index(b"".join(skeleton), joined, end, zeroed or end == written < length)
 
 
-def _edges(block: bytes, written: int) -> list[int]:
-    """Return where the block's whole messages begin, and where the last ends."""
-    edges, at, last = [0], 0, min(len(block) - _MESSAGE_HEADER, written - 1)
-    # The loop runs millions of times, so NumPy works out beforehand how long a message at any byte would be.
-    lengths = np.ndarray(max(0, len(block) - 1), "<u2", block, strides=(1,))
-    steps = np.add(lengths, _MESSAGE_HEADER, dtype=np.int32).data
-    while at <= last:
-        at += steps[at]
-        edges.append(at)
-    return edges if at <= len(block) else edges[:-1]
+def _edges(data: np.ndarray, written: int) -> np.ndarray:
+    """Return where the block's whole messages begin, and where the last ends.
+
+    Following millions of lengths one by one is slow. So all that looks like a sample after a sample is
+    found at once, and the walk takes each unbroken chain of those in one step.
+    """
+
+    def end_of(starts: Any) -> Any:
+        return starts + _MESSAGE_HEADER + data[starts] + 256 * data[starts + 1].astype(np.intp)
+
+    last = min(len(data) - _MESSAGE_HEADER, written - 1)
+    guesses = np.flatnonzero(data[2 : last + 3] == _SAMPLE)
+    guesses = guesses[data[guesses + 1] < _SHORT]
+    guesses = guesses[np.isin(guesses, end_of(guesses), kind="table")]
+    ends = end_of(guesses)
+    breaks = np.flatnonzero(ends != np.append(guesses[1:], -1))
+    chains = [np.zeros(1, np.intp)]
+    while (at := chains[-1][-1]) <= last:
+        first = guesses.searchsorted(at)
+        if first < len(guesses) and guesses[first] == at:
+            chains.append(ends[first : breaks[breaks.searchsorted(first)] + 1])
+        else:
+            chains.append(end_of(chains[-1][-1:]))
+            if data[at + 2] not in _KINDS:
+                break
+    edges = np.concatenate(chains)
+    return edges if edges[-1] <= len(data) else edges[:-1]
 
 
 def read_fields(path: Path, offsets: np.ndarray, layout: np.dtype, names: Sequence[str]) -> Array:
