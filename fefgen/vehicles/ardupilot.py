@@ -14,6 +14,7 @@ from fefgen.vehicles.signals import Signals
 
 _MOTOR_FUNCTIONS = (*range(33, 41), *range(82, 86), *range(160, 180))  # SERVOn_FUNCTION of motors 1 to 32
 _SCRIPTED = (15, 17)  # Classes whose motors a script lays out
+_UNLISTED = -1  # The class of a frame that is only named, and is no multirotor's
 _BY_COUNT = {4: known.QUAD, 6: known.HEXA, 8: known.OCTA}
 _OTHERS = {"Plane": "an aeroplane or VTOL", "Rover": "a rover", "Sub": "a submarine", "Blimp": "a blimp"}
 _DSHOT = range(4, 8)  # MOT_PWM_TYPE, under which outputs always run from 1000 to 2000
@@ -51,6 +52,7 @@ def describe(signals: Signals) -> Multirotor:
     pins = _pins(signals, frame_class, copter=bool(re.search("^(Ardu|APM:)Copter", said, re.MULTILINE)))
     if (other and not airframe.winged) or len(pins) < FEWEST_MOTORS:
         kind = f"another airframe (FRAME_CLASS {frame_class:g})" if frame_class else "an unknown airframe"
+        kind = "another airframe" if frame_class == _UNLISTED else kind
         kind = _OTHERS[other[1]] if other else kind
         raise signals.other_airframe(kind, rf"{_OUTPUT}\d+", gyros + accelerometers)
     outputs = tuple(name for pin in pins.values() for name in signals.like(f"{_OUTPUT}{pin}")[:1])
@@ -104,7 +106,7 @@ def _frame(airframe: _Airframe, said: str) -> tuple[float, str]:
     named = re.search(r"\bFrame: (\w+)/?(\w*)", said)
     frame_class = airframe.frame("CLASS")
     if frame_class is None:
-        frame_class = known.CLASSES.get(named[1], -1) if named else 0
+        frame_class = known.CLASSES.get(named[1], _UNLISTED) if named else 0
     number = airframe.frame("TYPE")
     if number is None and (number := airframe.signals.number("FRAME")) is not None:
         # Under the old name, every type from 10 on meant the newer Y6.

@@ -79,7 +79,11 @@ def _rotors(signals: Signals, allocated: bool) -> list[int]:
     elif not count or signals.number("SYS_CTRL_ALLOC") == 0:
         # Some airframes leave MAV_TYPE at a quadcopter's, and so may an owner's own mixer.
         count = len(px4_frames.airframe_layout(signals)) or _ROTORS.get(kind, 0)
-        if count and not _is_vtol(signals):
+        if _is_vtol(signals):
+            # The newer parameter has a digit for each lifting motor.
+            digits = len(str(int(signals.number("VT_MOT_ID") or 0)))
+            count = count or min(int(signals.number("VT_MOT_COUNT") or digits), _MOST_PINS)
+        elif count:
             pins = (signals.like(rf"{re.escape(topic)}\.output\[\d+\]") for topic in _OUTPUTS)
             count = max(signals.count_motors(names, count) for names in pins)
     rotors = [rotor for rotor in range(count) if not airframe or px4_frames.points_up(signals, rotor)]

@@ -16,6 +16,7 @@ from fefgen.base.extras import require
 from fefgen.base.progress import Progress
 from fefgen.base.text import counted
 from fefgen.logs.formats.library import guarded, hushed
+from fefgen.logs.formats.zeros import before_zeros
 from fefgen.logs.names import Heading
 from fefgen.logs.table import Recording, Stream
 
@@ -24,6 +25,7 @@ MARK = b"H Product:Blackbox flight data recorder"
 
 _HEADER = re.compile(rb"(?:H [^\n]*\n)*")
 _PAUSE = 10.0  # Seconds put between sessions whose clocks overlap because the power was cycled.
+_LONGEST_FRAME = 256
 _BATCH = 5000
 _COUNTERS = ("loopIteration", "time")
 _WRAP = 2.0**32
@@ -39,7 +41,7 @@ class _Session:
 
 def open_blackbox(path: Path, label: str, progress: Progress) -> Recording:
     orangebox = require("orangebox", "betaflight", f"Reading the Betaflight log {label}")
-    data = path.read_bytes()
+    data = path.read_bytes()[: before_zeros(path) + _LONGEST_FRAME]  # orangebox crawls through zeros.
     starts = [found.start() for found in re.finditer(re.escape(MARK), data)]
     sessions: list[_Session] = []
     notes: list[str] = []
