@@ -76,6 +76,8 @@ class Monitor:
         self._filter_alarms = answer.alarms
         self.steps += 1
         self._describe(answer)
+        if clear and answer.alarms & ~report.alarms and self.ground.presses:
+            self.clear_at, clear = report.time + self._clearance, False
         report.alarms = answer.alarms if clear else answer.alarms & report.alarms
         report.raised |= report.alarms
         self.refused += answer.status == Status.BAD_INPUT

@@ -27,7 +27,7 @@ _SCALARS = {
     "m": ("steps", "refused", "clear_at"),
     "m.report": ("time", "state", "alarms", "raised", "flags"),
     "m.decision": ("removed", "acted", "short_handed"),
-    "m.ground": ("lift", "heave", "thrust", "unrest", "trim", "drift", "shaking", "surplus"),
+    "m.ground": ("lift", "heave", "thrust", "unrest", "trim", "drift", "shaking", "surplus", "push"),
 }
 """What is compared after each update, by the C name of its owner."""
 

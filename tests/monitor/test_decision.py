@@ -102,6 +102,16 @@ def test_it_lands_without_taking_the_motor_out(fly, scenes):
     assert (run.remove, len(run.action)) == ([], 1)
 
 
+def test_an_alarm_that_comes_with_the_first_touch_of_a_leg_is_not_announced(fly):
+    run = fly(Scene(1), Scene(0.03, lift=1.25), Scene(0.6, DEAD, lift=(1.25, 1.0), throttle=(1.0, 0.4)))
+    assert (run.faults, run.action) == ([], [])
+
+
+def test_a_controller_that_winds_up_on_the_ground_for_long_is_not_taken_for_flight(fly):
+    run = fly(Scene(0.5, throttle=0.3), Scene(20, DEAD, throttle=0.5, asked=2.6))
+    assert (run.faults, run.action) == ([], [])
+
+
 def test_a_second_motor_is_taken_out_only_after_disarming(fly):
     landing, second = [Scene(0.1, landed=True), Scene(1.4)], Scene(1, {4: 1.0})
     run = fly(Scene(1, DEAD), second, *landing, second, Scene(0.5, disarmed=True), second)
