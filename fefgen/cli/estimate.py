@@ -61,6 +61,7 @@ def command(
     from fefgen.cli.replays import as_object, say_details, say_lines
     from fefgen.cli.scores import Scorecard
     from fefgen.designs.describe import poor_warnings
+    from fefgen.estimation.announcing import Announcer
     from fefgen.estimation.fleet import outcome_of, replay_all
     from fefgen.estimation.reading import design_for
     from fefgen.estimation.scoring import deadline_of
@@ -77,8 +78,9 @@ def command(
 
     estimator = None
     if len(logs) == 1 and (output is not None or plot is not None or not (as_json or expect)):
-        estimator = _replay(design, logs[0], output, plot, reading)
-        outcomes = [outcome_of(logs[0], estimator)]
+        announcer = Announcer(design)
+        estimator = _replay(design, logs[0], output, plot, reading | {"witness": announcer})
+        outcomes = [outcome_of(logs[0], estimator, announcer)]
     else:
         with progress_bar() as progress:
             outcomes = replay_all(design, logs, reading, progress)

@@ -38,11 +38,21 @@ def say_lines(design: Design, outcomes: Sequence[Outcome]) -> None:
     replayed = [one for one in outcomes if not one.error]
     some = f"{len(replayed):,} of " * (len(replayed) < len(outcomes))
     say(f"Replayed {some}{counted(len(outcomes), 'log')}. {_totals(replayed) if replayed else ''}".strip())
+    _say_announcements(outcomes)
     _say_ranking(design, outcomes)
     for one in outcomes:
         name = Path(one.log).name
         for caution in (caution.removeprefix(WARNING) for caution in one.cautions):
             warn(one.log + (caution.removeprefix(name) if caution.startswith(name) else f": {caution}"))
+
+
+def _say_announcements(outcomes: Sequence[Outcome]) -> None:
+    served = [one for one in outcomes if one.announcements is not None]
+    for one in (one for one in served if one.announcements):
+        say(f"{f'In {one.log}, the' if len(outcomes) > 1 else 'The'} autopilot's module would announce:")
+        _say_each([f"{told.time:.3f} s  {told.text}" for told in one.announcements or ()], "--json gives")
+    if served and not any(one.announcements for one in served):
+        say("The autopilot's module would announce nothing.")
 
 
 def _say_ranking(design: Design, outcomes: Sequence[Outcome]) -> None:
@@ -115,6 +125,7 @@ def say_details(estimator: Estimator, outcome: Outcome, output: str | None, plot
             [f"{_span(flag, estimator)}; {flag.channel or 'no channel'} is suspected" for flag in flags]
         )
     say(_totals([outcome]))
+    _say_announcements([outcome])
     if (weak := outcome.imbalance) and weak.fault:
         say(f"Throughout most of the log, {design.title(weak.fault)} reads a {loss_text(weak.loss)}.")
     for note in estimator.notes:
@@ -125,11 +136,11 @@ def say_details(estimator: Estimator, outcome: Outcome, output: str | None, plot
         say(f"Drew {plot}.")
 
 
-def _say_each(lines: Sequence[str]) -> None:
+def _say_each(lines: Sequence[str], elsewhere: str = "-o and --json give") -> None:
     for line in lines[:_MOST_LISTED]:
         say(f"  {line}")
     if len(lines) > _MOST_LISTED:
-        say(f"  and {len(lines) - _MOST_LISTED} more; -o and --json give them all")
+        say(f"  and {len(lines) - _MOST_LISTED} more; {elsewhere} them all")
 
 
 def _sizes(alarm: Alarm, unit: str) -> str:

@@ -64,6 +64,8 @@ def command(
         from_log = f" ({result.log_steps:,} from the log)" if log else ""
         say(f"  {result.steps:,} steps{from_log}, {mismatches}")
         say(f"  self-test {'passed' if result.selftest else 'FAILED'}")
+        if result.monitor_updates:
+            say(f"  {result.monitor_updates:,} updates of the autopilot's monitor, on this computer")
         if result.instructions is not None:
             say(f"  {result.instructions:,} instructions in the worst step (instructions are not cycles)")
             say(

@@ -1,7 +1,7 @@
 """What a design expects of a log that is replayed through it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,9 +22,13 @@ class _OfDesign(Expectation):
     channels: tuple[str, ...] = ()
     in_flight: bool = False
     clear_of_ground: bool = False
+    witness: Callable[[Recording, Span], None] | None = None
 
     def cut(self, recording: Recording, log: Log, span: Span) -> Log:
-        return cut_to_the_air(recording, log, span, self.clear_of_ground) if self.in_flight else log
+        kept = cut_to_the_air(recording, log, span, self.clear_of_ground) if self.in_flight else log
+        if self.witness:
+            self.witness(recording, span)
+        return kept
 
     def check_columns(self, source: object, label: str, columns: Sequence[str]) -> None:
         """Refuse nameless columns for a design that has names, where giving a position is no way out."""
@@ -76,6 +80,7 @@ def read_at_rate(
     in_flight: bool = False,
     clear_of_ground: bool = False,
     keeps_gaps: bool = False,
+    witness: Callable[[Recording, Span], None] | None = None,
     progress: Progress = silent,
     **given: Any,
 ) -> Log:
@@ -83,7 +88,7 @@ def read_at_rate(
 
     ``timed``, ``time_channel`` and ``alignment_version`` are those of the Log that the design was made
     from. A table at another rate is refused unless ``dt`` asks for it to be resampled. A design that
-    records its vehicle is ``clear_of_ground``.
+    records its vehicle is ``clear_of_ground``. A ``witness`` is shown each recording while it is open.
     """
     expected = _OfDesign(
         design_dt if timed else None,
@@ -94,6 +99,7 @@ def read_at_rate(
         channels=tuple(channels),
         in_flight=in_flight,
         clear_of_ground=clear_of_ground,
+        witness=witness,
     )
     options = options_of(given, expected)
     if timed and options.dt is not None:

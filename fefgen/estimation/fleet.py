@@ -14,12 +14,14 @@ from fefgen.base.errors import FefgenError, InputError
 from fefgen.base.progress import Progress, silent
 from fefgen.designs.design import Design
 from fefgen.estimation.alarms import Alarm
+from fefgen.estimation.announcing import Announcer
 from fefgen.estimation.estimate import Estimator
 from fefgen.estimation.lasting import Imbalance
 from fefgen.estimation.reading import read_for
 from fefgen.estimation.unexplained import Unexplained
 from fefgen.logs.log import WARNING
 from fefgen.logs.options import options_of
+from fefgen.monitor.replay import Announcement
 
 _HOUR = 3600
 
@@ -36,6 +38,8 @@ class Outcome:
         Those of the notes that bear on whether its silence or its alarms can be trusted.
     error
         Why it could not be replayed, in a sentence that names it.
+    announcements
+        Those of the autopilot's module; None for a log that has no module.
     """
 
     log: str
@@ -47,17 +51,17 @@ class Outcome:
     error: str | None = None
     unexplained: tuple[Unexplained, ...] = ()
     imbalance: Imbalance | None = None
+    announcements: tuple[Announcement, ...] | None = None
 
 
-def outcome_of(name: str, estimator: Estimator) -> Outcome:
+def outcome_of(name: str, estimator: Estimator, announcer: Announcer) -> Outcome:
     """Sum up a log whose blocks have all been taken."""
     log, notes = estimator.log, estimator.notes
     cautions = tuple(note for note in notes if note.startswith(WARNING) or note not in log.notes)
     alarms = tuple(sorted(estimator.alarms, key=lambda alarm: alarm.began))
     watched, unexplained = round(estimator.watched * log.dt, 9), tuple(estimator.unexplained)
-    return Outcome(
-        name, watched, log.timed, alarms, notes, cautions, None, unexplained, estimator.balance.imbalance()
-    )
+    findings = unexplained, estimator.balance.imbalance(), announcer.told
+    return Outcome(name, watched, log.timed, alarms, notes, cautions, None, *findings)
 
 
 def seconds_watched(outcomes: Sequence[Outcome]) -> float | None:
@@ -109,10 +113,11 @@ def _working_in(folder: Path, scratch: str) -> Iterator[None]:
 def _replay_one(design: Design, name: str, folder: Path, scratch: str, reading: Mapping[str, Any]) -> Outcome:
     try:
         with _working_in(folder, scratch):
-            estimator = Estimator(design, read_for(design, name, **reading))
+            announcer = Announcer(design)
+            estimator = Estimator(design, read_for(design, name, witness=announcer, **reading))
             for _ in estimator.blocks():
                 pass
-        return outcome_of(name, estimator)
+        return outcome_of(name, estimator, announcer)
     except FefgenError as error:
         return Outcome(name, error=str(error) if name in str(error) else f"{name}: {error}")
     except MemoryError:

@@ -34,8 +34,8 @@ class Scene:
         Columns that repeat their value, and that are NaN.
     silent, stall
         Topics that send nothing, and the seconds for which the monitor does not run beforehand.
-    timed
-        Whether messages have a time of sampling.
+    timed, late
+        Whether messages have a time of sampling, and the seconds that their publishing takes.
     """
 
     seconds: float
@@ -50,6 +50,7 @@ class Scene:
     silent: tuple[int, ...] = ()
     stall: float = 0.0
     timed: bool = False
+    late: float = 0.0
     landed: bool = False
     disarmed: bool = False
     off: bool = False
@@ -77,7 +78,7 @@ def wake_ups(design: Design, plan: Plan, scenes: Iterable[Scene]) -> np.ndarray:
         start += plan.period * len(part)
         part["now"] = periods[:, 0] + plan.period // 4
         part["stamps"] = periods + rng.integers(plan.period // 4 + 1, size=part["stamps"].shape)
-        part["sampled"] = (periods - 1) * scene.timed
+        part["sampled"] = (periods - 1 - round(1e6 * scene.late)) * scene.timed
         part["values"] = _values(design, plan, scene, len(part), rng)
         for name, held in ("values", scene.frozen), ("stamps", scene.silent), ("sampled", scene.silent):
             part[name][:, held] = parts[-1][name][-1, held]
@@ -132,14 +133,16 @@ def every_case(plan: Plan) -> Iterator[Scene]:
     yield from [Scene(pause, {0: 1.0}), Scene(pause)] * 3
     yield from (Scene(1.2 * dt * plan.rows.to_stay + acts, {0: 1.0}), anew)
     yield from [Scene(spell, {last: 1.0}, flags=Flag.UNEXPLAINED), Scene(pause)] * 2
-    yield from (Scene(dt * plan.rows.spell_ends - 2 * pause), Scene(spell, flags=Flag.UNEXPLAINED))
-    yield Scene(dt * plan.rows.spell_ends + pause, throttle=(1.0, 1.3), timed=True)
+    yield from (Scene(dt * (plan.rows.spell_ends - 1) - pause), Scene(spell, flags=Flag.UNEXPLAINED))
+    yield from (Scene(dt * plan.rows.spell_ends), Scene(spell, flags=Flag.UNEXPLAINED))
+    yield Scene(2.0, throttle=(1.0, 1.3), timed=True)
     yield from (Scene(2 * spell, {last: 0.5}, frozen=inertial[:1]), anew)
     yield from (Scene(pause, {last: 1.0}, flags=Flag.BLIND), Scene(pause, status=Status.BAD_INPUT))
     yield from (Scene(1.0), Scene(0.04, lift=1.16), Scene(pause, {0: 1.0}, lift=1.16))
     yield from (Scene(1.5, throttle=1.2), Scene(0.1, throttle=1.2, lift=(1.5, 3.0)))
     yield Scene(0.8, {last: 1.0}, throttle=1.4, lift=(1.0, 0.4))
     yield from (Scene(1.0, silent=(len(plan.topics) - 1,)), Scene(0.2, stall=0.5), Scene(0.2, off=True))
+    yield from (Scene(pause, lift=(1020.0, 980.0)), Scene(0.2, timed=True, late=0.02))
     yield from (Scene(2.2), Scene(1.5, status=Status.BAD_INPUT), Scene(2.0, {0: 1.0}, throttle=(0.7, 0.2)))
-    yield Scene(1.0, {0: 1.0}, throttle=(0.7, 0.9), asked=(0.2, 0.6))
+    yield Scene(2.0, {0: 1.0}, throttle=0.7, asked=(0.3, 0.5))
     yield from (Scene(1.5, {0: 1.0}, throttle=(0.5, 1.0)), Scene(1.2, {0: 1.0}), Scene(0.2, landed=True))

@@ -18,7 +18,7 @@ from fefgen.monitor.monitor import Answer, Monitor
 from fefgen.monitor.plan import Plan, plan_for
 from fefgen.monitor.rows import Samples
 from fefgen.monitor.script import every_case, wake_up_dtype, wake_ups
-from fefgen.targets.compilers import Compiler
+from fefgen.targets.compilers import Compiler, find_compiler
 from fefgen.targets.host import PATIENCE
 
 _PARTS = "rows", "ground", "decision", "monitor"
@@ -27,9 +27,13 @@ _SCALARS = {
     "m": ("steps", "refused", "clear_at"),
     "m.report": ("time", "state", "alarms", "raised", "flags"),
     "m.decision": ("removed", "acted", "short_handed"),
+    "m.decision.flight": ("explained",),
+    "m.rows": ("due",),
     "m.ground": ("lift", "heave", "thrust", "unrest", "trim", "drift", "shaking", "surplus", "push"),
 }
 """What is compared after each update, by the C name of its owner."""
+
+_RECORDED = "told", "steady", "gross", "severe"
 
 
 def monitors_in(emitted: Folder) -> list[Path]:
@@ -43,11 +47,13 @@ def check_monitors(emitted: Folder, compiler: Compiler, scratch: Path) -> tuple[
     folders = monitors_in(emitted)
     if not folders:
         return 0, []
+    # It needs the C library, which the emulated processors lack.
+    compiler = compiler if compiler.target == "host" else find_compiler()
     plan = plan_for(emitted.design)
     script = wake_ups(emitted.design, plan, every_case(plan))
     expected = expected_outcomes(plan, emitted.kernel, script)
     found = [
-        _difference(folder, script, Driven(emitted, folder, compiler, scratch).play(script), expected)
+        difference(folder, script, Driven(emitted, folder, compiler, scratch).play(script), expected)
         for folder in folders
     ]
     return len(script) * len(folders), list(filter(None, found))
@@ -55,7 +61,7 @@ def check_monitors(emitted: Folder, compiler: Compiler, scratch: Path) -> tuple[
 
 def _outcome_dtype(plan: Plan) -> np.dtype:
     scalars = [(name, float) for names in (*_SCALARS.values(), ["starts"]) for name in names]
-    each_fault = [(name, float, (len(plan.faults),)) for name in ("estimate", "loss", "told")]
+    each_fault = [(name, float, (len(plan.faults),)) for name in ("estimate", "loss", *_RECORDED)]
     return np.dtype([*scalars, *each_fault, ("row", float, (len(plan.fields),))])
 
 
@@ -79,7 +85,12 @@ class Driven:
             scratch / "monitor.exe",
         )
         context = interface_context(emitted.design, emitted.kernel, emitted.name)
-        layouts = {"wake_up": wake_up_dtype(plan), "outcome": self._outcome, "scalars": _SCALARS}
+        layouts = {
+            "wake_up": wake_up_dtype(plan),
+            "outcome": self._outcome,
+            "scalars": _SCALARS,
+            "recorded": _RECORDED,
+        }
         driver.write_text(render("verify/monitor.c.j2", **context, **layouts), "utf-8")
         sources = [folder.absolute() / f"{emitted.name}_{part}.c" for part in _PARTS]
         includes = "-iquote", folder.absolute(), "-iquote", emitted.path.absolute()
@@ -114,9 +125,9 @@ def expected_outcomes(plan: Plan, kernel: Kernel, script: np.ndarray) -> np.ndar
     stand_in = _StandIn(len(plan.fields))
     monitor, outcomes = Monitor(plan, kernel.numbers, stand_in), []
     of_news = attrgetter(*_SCALARS["news"])
-    of_monitor = attrgetter(
-        *(f"{owner}.{name}"[2:] for owner, names in _SCALARS.items() if owner != "news" for name in names)
-    )
+    paths = [f"{owner}.{name}" for owner, names in _SCALARS.items() if owner != "news" for name in names]
+    of_monitor = attrgetter(*(path.removeprefix("m.").replace("flight.", "") for path in paths))
+    of_record = attrgetter(*_RECORDED)
     for wake in _as_filter_gives(kernel, script):
         status, alarms, flags = int(wake["status"]), int(wake["alarms"]), int(wake["flags"])
         stand_in.answer = Answer(status, alarms, flags, wake["estimates"], wake["losses"])
@@ -128,12 +139,16 @@ def expected_outcomes(plan: Plan, kernel: Kernel, script: np.ndarray) -> np.ndar
         stamps, sampled = wake["stamps"].astype(int).tolist(), wake["sampled"].astype(int).tolist()
         latest = Samples(stamps, sampled, wake["values"].tolist())
         news = monitor.update(latest, bool(wake["landed"]), int(wake["now"]))
-        sizes = monitor.report.estimate, monitor.report.loss, [one.told for one in monitor.decision.faults]
-        outcomes.append((*of_news(news), *of_monitor(monitor), stand_in.starts, *sizes, stand_in.row))
+        sizes = monitor.report.estimate, monitor.report.loss
+        records = zip(*map(of_record, monitor.decision.faults), strict=True)
+        outcomes.append(
+            (*of_news(news), *of_monitor(monitor), stand_in.starts, *sizes, *records, stand_in.row)
+        )
     return np.array(outcomes, _outcome_dtype(plan))
 
 
-def _difference(folder: Path, script: np.ndarray, actual: np.ndarray, expected: np.ndarray) -> str:
+def difference(folder: Path, script: np.ndarray, actual: np.ndarray, expected: np.ndarray) -> str:
+    """Return where the outcomes first differ, or nothing."""
     if len(actual) != len(expected):
         return f"the monitor in {folder} stopped after {len(actual)} updates"
     got, wanted = (outcomes.view(float).reshape(len(script), -1) for outcomes in (actual, expected))

@@ -24,6 +24,7 @@ from fefgen.targets.compilers import find_compiler
 from fefgen.targets.cross import Cross
 from fefgen.targets.episodes import Episode, expect, passes_self_test, play, result_dtype
 from fefgen.targets.host import Host
+from fefgen.targets.monitor import check_monitors
 from fefgen.targets.processors import PROCESSORS
 from fefgen.targets.trials import built_in_episodes
 from fefgen.verification.compare import compare
@@ -45,8 +46,8 @@ class Verification:
     steps
         Steps compared, of which ``log_steps`` came from the log.
     mismatches
-        Steps and starts that differ in any bit, plus one for each wrong macro of the header and
-        one if the self-test fails.
+        Steps and starts that differ in any bit, plus one for each wrong macro of the header, one
+        if the self-test fails, and one for each autopilot's monitor that differs.
     first_mismatch
         Where the first one is, with both values. Empty if there is none.
     selftest
@@ -55,6 +56,8 @@ class Verification:
         On an emulated processor: the instructions of the slowest step measured; code and constants
         with the compiler's helper routines, but without the self-test; the state; and the deepest
         stack of a step. None on the host.
+    monitor_updates
+        Updates of an autopilot's monitor that were compared, always on the host. None without one.
     """
 
     name: str
@@ -70,6 +73,7 @@ class Verification:
     flash_bytes: int | None = None
     ram_bytes: int | None = None
     stack_bytes: int | None = None
+    monitor_updates: int | None = None
 
     @property
     def passed(self) -> bool:
@@ -91,7 +95,8 @@ def verify(
     """Compile the C in a folder as it lies, and compare every bit with the Python reference.
 
     Estimates, status, alarms and state are compared after each start and step: on probes that
-    expose each constant, on seeded signals and edge values, and on the log if one is given.
+    expose each constant, on seeded signals and edge values, and on the log if one is given. The monitor
+    of an autopilot's module is compared on a scripted flight.
 
     Parameters
     ----------
@@ -157,8 +162,10 @@ def verify(
             progress("Comparing", min(steps / max(log_steps, 1), 1.0))
         selftest = passes_self_test(machine)
         cost = asdict(machine.cost()) if isinstance(machine, Cross) else {}
+        updates, unlike = check_monitors(emitted, compiler, Path(scratch))
     if not selftest:
         findings.append(f"{emitted.name}_selftest returns false")
+    findings += unlike
     return Verification(
         name=emitted.name,
         dtype=emitted.dtype,
@@ -166,9 +173,10 @@ def verify(
         compiler=" ".join([compiler.label, *compiler.flags]),
         steps=steps,
         log_steps=log_steps,
-        mismatches=mismatches + (not selftest),
+        mismatches=mismatches + (not selftest) + len(unlike),
         first_mismatch=findings[0] if findings else "",
         selftest=selftest,
+        monitor_updates=updates or None,
         **cost,
     )
 

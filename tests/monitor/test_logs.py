@@ -1,11 +1,13 @@
 """Logs of both autopilots through the portable C and a real detector, from arming to disarming."""
 
+import json
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from fefgen.base.progress import silent
+from fefgen.designs.file import save
 from fefgen.logs.formats import open_source
 from fefgen.logs.options import Options
 from fefgen.monitor.logged import fed_from
@@ -66,3 +68,19 @@ def test_after_the_autopilot_has_stopped_one_motor_another_that_fails_is_left_in
     run = vehicle.fly(stopped=(5.8, 3), fault=(6.0, 1, 1.0))
     assert [faults for _, faults in announced(run)] == [1 << 1]
     assert not run.remove.any()
+
+
+def test_estimate_gives_the_announcements_of_the_c(vehicle, cli, tmp_path):
+    run = vehicle.fly(fault=(6.0, 2, 0.5))
+    save(vehicle.design, tmp_path / "d.json")
+    (log,) = json.loads(cli("estimate", tmp_path / "d.json", vehicle.path, "--json").out)["logs"]
+    kinds = {"named": run.faults, "sized": run.sized, "unexplained": run.unexplained, "action": run.action}
+    expected = sorted((time, kind) for kind, news in kinds.items() for time in run.now[news > 0])
+    told = log["announcements"]
+    assert [(one["time"], one["kind"]) for one in told] == [
+        (pytest.approx(t, abs=0.02), k) for t, k in expected
+    ]
+    (sized,) = (one for one in told if one["kind"] == "sized")
+    assert (sized["fault"], sized["size"]) == (vehicle.design.faults[2].name, pytest.approx(0.5, abs=0.07))
+    text = cli("estimate", tmp_path / "d.json", vehicle.path).out
+    assert f"{told[0]['time']:.3f} s  Motor 3 failing\n" in text and f"{sized['size']:.0%} lost" in text
