@@ -87,6 +87,7 @@ class Decision:
         self.previous = [0.0] * len(self.plan.fields)
         self.unchanged = [0] * len(self.plan.fields)
         self.unexplained = self.explained = 0
+        self.warned = False
 
     def disarm(self) -> None:
         self.removed = 0
@@ -99,15 +100,13 @@ class Decision:
         counts = zip(self.plan.fields, self.unchanged, strict=True)
         return any(field.inertial and count >= self.plan.rows.frozen for field, count in counts)
 
-    def _spell_begins(self, unexplained: bool) -> bool:
-        if unexplained:
-            self.explained = 0
-            self.unexplained += 1
-            return self.unexplained == self.plan.rows.spell_begins
-        self.explained += 1
-        if self.explained >= self.plan.rows.spell_ends:
-            self.unexplained = 0
-        return False
+    def _spell_begins(self, unexplained: bool, frozen: bool) -> bool:
+        rows = self.plan.rows
+        self.unexplained = self.unexplained + 1 if unexplained else 0
+        self.explained = 0 if unexplained else self.explained + 1
+        begins = not self.warned and self.unexplained >= (rows.frozen_spell if frozen else rows.spell_begins)
+        self.warned = (self.warned or begins) and self.explained < rows.spell_ends
+        return begins
 
     def _names(self, record: FaultRecord) -> bool:
         if record.named or (record.namings >= _PROMPT_NAMINGS and record.blamed < self.plan.rows.to_stay):
@@ -155,7 +154,7 @@ class Decision:
         unexplained = frozen or (self.plan.tells_unexplained and report.flags & Flag.UNEXPLAINED.value != 0)
         watching = report.state == State.WATCHING
         self.short_handed |= stopped
-        if watching and self._spell_begins(unexplained):
+        if watching and self._spell_begins(unexplained, frozen):
             news.unexplained = True
         for index, (fault, record) in enumerate(zip(self.plan.faults, self.faults, strict=True)):
             if not report.alarms >> index & 1:

@@ -86,6 +86,7 @@ class Durations:
     to_act: int
     to_settle: int
     to_stay: int
+    frozen_spell: int
     spell_begins: int
     spell_ends: int
 
@@ -164,7 +165,8 @@ def _durations(design: Design) -> Durations:
         to_act=rows(0.3, 4),
         to_settle=rows(0.4, 5),
         to_stay=rows(1.0, 5),
-        spell_begins=rows(0.5, 3),
+        frozen_spell=rows(0.5, 3),
+        spell_begins=rows(2.5, 5),
         spell_ends=rows(5.0, 10),
     )
 

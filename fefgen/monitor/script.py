@@ -132,11 +132,9 @@ def every_case(plan: Plan) -> Iterator[Scene]:
     yield from (Scene(pause, missing=(0,)), Scene(acts, {last: 1.0}), anew)
     yield from [Scene(pause, {0: 1.0}), Scene(pause)] * 3
     yield from (Scene(1.2 * dt * plan.rows.to_stay + acts, {0: 1.0}), anew)
-    yield from [Scene(spell, {last: 1.0}, flags=Flag.UNEXPLAINED), Scene(pause)] * 2
-    yield from (Scene(dt * (plan.rows.spell_ends - 1) - pause), Scene(spell, flags=Flag.UNEXPLAINED))
-    yield from (Scene(dt * plan.rows.spell_ends), Scene(spell, flags=Flag.UNEXPLAINED))
+    yield from (Scene(spell, {last: 1.0}, flags=Flag.UNEXPLAINED), Scene(dt * plan.rows.spell_ends + pause))
+    yield from (Scene(1.5 * dt * plan.rows.frozen_spell, {last: 0.5}, frozen=inertial[:1]), anew)
     yield Scene(2.0, throttle=(1.0, 1.3), timed=True)
-    yield from (Scene(2 * spell, {last: 0.5}, frozen=inertial[:1]), anew)
     yield from (Scene(pause, {last: 1.0}, flags=Flag.BLIND), Scene(pause, status=Status.BAD_INPUT))
     yield from (Scene(1.0), Scene(0.04, lift=1.16), Scene(pause, {0: 1.0}, lift=1.16))
     yield from (Scene(1.5, throttle=1.2), Scene(0.1, throttle=1.2, lift=(1.5, 3.0)))

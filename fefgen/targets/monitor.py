@@ -27,7 +27,7 @@ _SCALARS = {
     "m": ("steps", "refused", "clear_at"),
     "m.report": ("time", "state", "alarms", "raised", "flags"),
     "m.decision": ("removed", "acted", "short_handed"),
-    "m.decision.flight": ("explained",),
+    "m.decision.flight": ("explained", "warned"),
     "m.rows": ("due",),
     "m.ground": ("lift", "heave", "thrust", "unrest", "trim", "drift", "shaking", "surplus", "push"),
 }

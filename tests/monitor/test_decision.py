@@ -154,9 +154,9 @@ def test_a_loss_is_announced_from_the_size_that_the_user_set(fly):
 
 
 def test_an_unexplained_spell_is_announced_once(fly):
-    spell = [Scene(1, flags=Flag.UNEXPLAINED), Scene(1)]
-    run = fly(*spell * 3, Scene(5), *spell)
-    assert (run.unexplained, run.faults) == (at((0.5, 1), (11.5, 1)), [])
+    gust, spell = ([Scene(seconds, flags=Flag.UNEXPLAINED), Scene(1)] for seconds in (1, 3))
+    run = fly(*gust * 3, *spell * 2, Scene(5), *spell)
+    assert (run.unexplained, run.faults) == (at((8.5, 1), (21.5, 1)), [])
 
 
 def test_switching_it_off_stops_the_filter_until_it_is_switched_on(fly):
