@@ -7,6 +7,7 @@ from fefgen.base.errors import InputError
 MAX_CHANNELS = 64
 """Inputs and outputs of one design."""
 
+MAX_SIMULTANEOUS = 4
 MAX_FAULTS = 32
 """The emitted C keeps one alarm bit per fault in a 32-bit word."""
 

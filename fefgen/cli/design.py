@@ -34,7 +34,8 @@ def _decimate(context: click.Context, parameter: click.Parameter, text: str | No
     "--detect",
     metavar="[A,D:]KIND=SIZE",
     multiple=True,
-    help="The smallest fault to name: bias=SIZE or loss=SHARE[,zero=VALUE]. By default on every input.",
+    help="The smallest fault to name: bias=SIZE, loss=SHARE[,zero=Z,full=F,expo=E] or "
+    "oscillation=SIZE,low=HZ,high=HZ. By default on every input.",
 )
 @click.option(
     "--faults",
@@ -43,6 +44,11 @@ def _decimate(context: click.Context, parameter: click.Parameter, text: str | No
     help="Instead, estimate these inputs' and outputs' faults at once.",
 )
 @click.option("-o", "--output", metavar="FILE.json", required=True, help="The design file to write.")
+@click.option(
+    "--effect", metavar="C=W1,W2", multiple=True, help="Each input's known share in an output, or in its rate."
+)
+@click.option("--disturbance", metavar="C,D", multiple=True, help="Outputs on which a lasting load may act.")
+@click.option("--simultaneous", metavar="N", type=int, help="Faults that may stand at once. Default: 1.")
 @click.option("--calibrate", metavar="SECONDS", type=float, help="Learn trim and noise after each start.")
 @click.option(
     "--schedule", metavar="CHANNEL", help="What the plant's behaviour depends on, such as airspeed."
@@ -99,9 +105,11 @@ def command(
     from fefgen.designs.design import Options
     from fefgen.designs.file import save
     from fefgen.tuning.design import design_with_evidence
+    from fefgen.tuning.detector.knowledge import spelled_effects
 
     check_outputs([output, report], logs)
     channels = _joined(inputs), _joined(outputs), _joined(faults)
+    tuning |= {"effect": spelled_effects(tuning["effect"]), "disturbance": tuple(_joined(tuning["disturbance"]))}
     with progress_bar() as progress:
         tuned = design_with_evidence(list(logs), *channels, Options(**tuning), progress, reading)
         design = tuned.design

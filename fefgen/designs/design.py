@@ -168,6 +168,9 @@ class Options:
     schedule: str | None = since(2, None)
     decimate: int | Literal["auto"] | None = since(2, None)
     keep_all: bool | None = since(2, None)
+    effect: tuple[str, ...] | None = since(3, None)
+    disturbance: tuple[str, ...] | None = since(3, None)
+    simultaneous: int | None = since(3, None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fefgen.base.arrays import Array
+from fefgen.designs.diagnosis import Diagnosis, Surprise
 from fefgen.designs.schema import since
 from fefgen.synthesis.system import System
 
@@ -118,6 +119,11 @@ class Detector:
         The false alarms in data that made no choice, and the seconds of that data.
     expected_rate
         False alarms a second, extrapolated from the highest fault-free scores.
+    diagnosis
+        How faults are told from loads and oddities. A detector of format version 2 has none, and always
+        blames its best hypothesis.
+    surprises
+        What the trials showed of faults that were not stated.
     """
 
     watches: tuple[Watch, ...]
@@ -129,6 +135,8 @@ class Detector:
     false_alarms: int = 0
     evidence: float = 0.0
     expected_rate: float = 0.0
+    diagnosis: Diagnosis | None = since(3, None)
+    surprises: tuple[Surprise, ...] = since(3, ())
 
 
 def filter_of(taps: Array) -> tuple[System, tuple[int, ...]]:

@@ -52,6 +52,11 @@ class Kind(ABC):
         return self.size or 0.0
 
     @property
+    def band(self) -> tuple[float, float]:
+        """The frequencies that a watch for it must keep, in Hz."""
+        return 0.0, 0.0
+
+    @property
     def article(self) -> str:
         """Its name in a sentence, as in "a loss"."""
         return f"{'an' if self.name[0] in 'aeiou' else 'a'} {self.name}"

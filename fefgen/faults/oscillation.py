@@ -21,7 +21,6 @@ class Oscillation(Kind):
 
     @property
     def band(self) -> tuple[float, float]:
-        """In Hz."""
         return self.low or 0.0, self.high or 0.0
 
     @property

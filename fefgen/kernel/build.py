@@ -4,9 +4,14 @@ import numpy as np
 
 from fefgen.base.errors import InputError
 from fefgen.designs.design import Design
+from fefgen.designs.detector import Detector
 from fefgen.designs.validation import require_consistent
-from fefgen.kernel.detector_v2.rounding import detector_kernel
+from fefgen.kernel.detector.constants import Constants
+from fefgen.kernel.detector.kernel import DiagnosingKernel
+from fefgen.kernel.detector_v2.kernel import KernelV2
+from fefgen.kernel.detector_v2.running import RunningDetector
 from fefgen.kernel.kernel import Kernel
+from fefgen.kernel.rounding.detector import rounded_detector
 from fefgen.kernel.rounding.fixed import fixed_kernel
 from fefgen.kernel.rounding.floating import float_kernel
 from fefgen.kernel.structure import require_damped
@@ -23,8 +28,16 @@ def build_kernel(design: Design, dtype: str = "float32") -> Kernel:
         raise InputError(f"There is no number type {dtype!r}; choose from {', '.join(DTYPES)}.")
     require_consistent(design)
     if design.detector:
-        return detector_kernel(design, design.detector, dtype)
+        return _detector_kernel(design, design.detector, dtype)
     require_damped(design.filter.a, float(np.finfo(np.float64).eps), "float64")
     # Gains that overflow are found and refused by the builders.
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):
         return fixed_kernel(design) if dtype == "fixed" else float_kernel(design, dtype)
+
+
+def _detector_kernel(design: Design, detector: Detector, dtype: str) -> Kernel:
+    taps, shared = rounded_detector(design, detector, dtype)
+    if detector.diagnosis:
+        return DiagnosingKernel(constants=Constants(design, taps, dtype), **shared)
+    real = float if dtype == "float64" else np.float32
+    return KernelV2(fresh=RunningDetector(taps, detector, design.channels, design.modes, real), **shared)

@@ -9,7 +9,6 @@ from fefgen.base.text import counted
 from fefgen.designs.describe import size_text
 from fefgen.designs.design import FaultMode
 from fefgen.designs.detector import Detector
-from fefgen.kernel.detector_v2.blame import NOBODY
 from fefgen.report.chart import (
     BLUE,
     ESTIMATE,
@@ -27,6 +26,7 @@ from fefgen.report.section import Gallery, Section, Table, percent
 from fefgen.report.timeline import Extremes
 from fefgen.tuning.detector.evidence import Evidence, Trial
 from fefgen.tuning.detector.policy import LARGEST_INJECTED_LOSS, SCORE_MARGIN
+from fefgen.tuning.detector.trials import NOBODY
 
 _COLUMNS = 800
 _FAILED_HEIGHT = 1.5

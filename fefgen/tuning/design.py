@@ -1,30 +1,25 @@
 """The design from fault-free logs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
 from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress, silent
 from fefgen.designs.design import Bandwidth, Design, Options
-from fefgen.logs.log import Log
 from fefgen.logs.options import KEYWORDS
 from fefgen.tuning.channels import Channels, fault_columns, listed
-from fefgen.tuning.detector import policy
 from fefgen.tuning.detector import request as detecting
+from fefgen.tuning.detector.entry import detect_in
 from fefgen.tuning.detector.evidence import Evidence as DetectorEvidence
-from fefgen.tuning.detector.pipeline import design_detector
-from fefgen.tuning.detector.spec import Spec, parse_spec
-from fefgen.tuning.filter.evidence import FilterEvidence as Evidence
+from fefgen.tuning.detector.knowledge import spelled_effects
+from fefgen.tuning.detector.spec import parse_spec
+from fefgen.tuning.filter.evidence import FilterEvidence
 from fefgen.tuning.filter.pipeline import tune
 from fefgen.tuning.filter.request import Layout, Request, check_counts
-from fefgen.tuning.odd import without_odd_stretches
 from fefgen.tuning.options import checked, per_sample
-from fefgen.tuning.source import DesignData as Source
+from fefgen.tuning.sound import sound_part
 from fefgen.tuning.source import read_source
-from fefgen.vehicles.multirotor import Multirotor
-
-MANOEUVRES = "fly for two minutes with brisk rolls, pitches, yaws and climbs, and log the motors at full rate"
 
 
 def design(
@@ -37,6 +32,9 @@ def design(
     calibrate: float | None = None,
     schedule: str | None = None,
     decimate: int | Literal["auto"] | None = None,
+    effect: Mapping[str, Sequence[float]] | None = None,
+    disturbance: Channels = (),
+    simultaneous: int | None = None,
     keep_all: bool = False,
     method: Literal["optimal", "hankel"] = "optimal",
     past: int | None = None,
@@ -51,7 +49,7 @@ def design(
 ) -> Design:
     """Design a fault detector, or a fault estimation filter, from fault-free logs.
 
-    With ``detect``, one fault at a time is blamed and sized. With ``faults``, all are estimated at once.
+    With ``detect``, the failed part is blamed and sized. With ``faults``, all are estimated at once.
     A multirotor's autopilot log needs neither, nor any channel. Each option left at None is chosen by
     injecting faults into the log; ``Design.options`` has the choice.
 
@@ -65,8 +63,15 @@ def design(
     faults
         Inputs (actuator faults) and outputs (sensor faults), no more than there are outputs.
     detect
-        The smallest faults that matter, as ``"[CHANNELS:]bias=SIZE"`` or
-        ``"[CHANNELS:]loss=SHARE[,zero=VALUE]"``. Without channels, on every input.
+        The smallest faults that matter, as ``"[CHANNELS:]bias=SIZE"``,
+        ``"[CHANNELS:]loss=SHARE[,zero=Z,full=F,expo=E]"`` or
+        ``"[CHANNELS:]oscillation=AMPLITUDE,low=HZ,high=HZ"``. Without channels, on every input.
+    effect
+        What is known of the geometry: for an output, each input's effect on it or on its rate, up to a gain.
+    disturbance
+        Outputs that a lasting push may act on, such as a parcel or a load torque, which is no fault.
+    simultaneous
+        How many faults may stand at once, from 1 to 4. By default 1.
     calibrate
         Seconds after each start in which a detector learns that run's trim and noise.
     schedule
@@ -131,6 +136,9 @@ def design(
         schedule=schedule,
         decimate=decimate,
         keep_all=keep_all,
+        effect=spelled_effects(effect),
+        disturbance=tuple(map(str, listed(disturbance))),
+        simultaneous=simultaneous,
     )
     return design_with_evidence(log, inputs, outputs, faults, given, progress, reading).design
 
@@ -143,7 +151,7 @@ def design_with_evidence(
     given: Options,
     progress: Progress,
     reading: dict[str, Any],
-) -> Evidence | DetectorEvidence:
+) -> FilterEvidence | DetectorEvidence:
     """Do the work of `design`, and keep what a report shows."""
     inputs, outputs, faults = listed(inputs), listed(outputs), listed(faults)
     options, hourly = checked(given)
@@ -154,54 +162,19 @@ def design_with_evidence(
     else:
         detecting.check_options(options)
     found = read_source(source, inputs, outputs, bool(faults), bool(options.keep_all), progress, reading)
-    if not options.keep_all:
-        sound, odd = without_odd_stretches(found.log, len(found.inputs))
-        left_out = sorted((*found.left_out, *odd), key=lambda one: (one.log, one.start))
-        found = replace(found, log=sound, left_out=tuple(left_out))
+    options = per_sample(options, hourly, found.log) if hourly else options
+    if not faults:
+        return detect_in(found, specs, options, progress)
+    found = found if options.keep_all else sound_part(found)
     log, channels = found.log, [*found.inputs, *found.outputs]
-    options = per_sample(options, hourly, log) if hourly else options
-    evidence: Evidence | DetectorEvidence
-    if faults:
-        layout = Layout(log.names, len(inputs), fault_columns(faults, channels, log.names, log.units))
-        evidence = tune(log, Request(layout, options), progress)
-    else:
-        evidence = _detect(found, specs, options, progress)
+    layout = Layout(log.names, len(inputs), fault_columns(faults, channels, log.names, log.units))
+    evidence = tune(log, Request(layout, options), progress)
     return replace(evidence, design=replace(evidence.design, left_out=found.left_out))
 
 
 def _check_plain(options: Options) -> None:
     if options.detect:
         raise InputError("--detect names the faults itself; leave out --faults, or --detect.")
-    if options.calibrate:
-        raise InputError("--calibrate serves a detector; give --detect in place of --faults.")
-
-
-def _detect(found: Source, specs: tuple[Spec, ...], options: Options, progress: Progress) -> DetectorEvidence:
-    vehicle, log, count = found.vehicle, found.log, len(found.inputs)
-    motors = vehicle is not None and set(log.names[:count]) <= set(vehicle.motors)
-    if not specs and not motors:
-        raise InputError("No fault is named; give --detect, as in --detect loss=0.2, or --faults.")
-    specs = specs or (Spec((), "loss", policy.MOTOR_LOSS),)
-    detecting.check_request(count, len(found.outputs), specs)
-    request = detecting.Request(count, [*found.inputs, *found.outputs], specs, options)
-    if vehicle:
-        request = replace(
-            request,
-            specs=tuple(_with_motor_zero(spec, request, log, vehicle) for spec in specs),
-            deadline=policy.MOTOR_DEADLINE,
-            remedy=MANOEUVRES,
-        )
-    spelled = replace(options, detect=tuple(map(str, request.specs)))
-    evidence = design_detector(log, replace(request, options=spelled), progress)
-    if not vehicle:
-        return evidence
-    notes = (*evidence.design.notes, *filter(None, [vehicle.advice]))
-    return replace(
-        evidence, design=replace(evidence.design, in_flight=True, notes=notes, vehicle=vehicle.recorded)
-    )
-
-
-def _with_motor_zero(spec: Spec, request: detecting.Request, log: Log, vehicle: Multirotor) -> Spec:
-    columns = fault_columns(spec.channels, request.spellings, log.names, log.units) or range(request.inputs)
-    motors = all(log.names[column] in vehicle.motors for column in columns)
-    return replace(spec, zero=vehicle.zero) if motors and spec.kind == "loss" and spec.zero is None else spec
+    for name in "calibrate", "effect", "disturbance", "simultaneous":
+        if getattr(options, name):
+            raise InputError(f"--{name} serves a detector; give --detect in place of --faults.")

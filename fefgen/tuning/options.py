@@ -6,7 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from fefgen.base.errors import InputError
-from fefgen.base.limits import MAX_DELAY, MAX_ORDER, MAX_PAST, check_whole
+from fefgen.base.limits import MAX_DELAY, MAX_ORDER, MAX_PAST, MAX_SIMULTANEOUS, check_whole
 from fefgen.designs.describe import SECONDS_AN_HOUR
 from fefgen.designs.design import Options
 from fefgen.designs.validation import MAX_DECIMATION
@@ -25,6 +25,7 @@ def checked(given: Options) -> tuple[Options, float | None]:
             raise InputError(f"--decimate is {decimate!r}; give a whole number of samples, or auto.")
         check_whole("--decimate", decimate, 1, MAX_DECIMATION)
         decimate = int(decimate)
+    check_whole("--simultaneous", given.simultaneous, 1, MAX_SIMULTANEOUS)
     calibrate = given.calibrate
     if calibrate is not None and not (isinstance(calibrate, Real) and 0 <= calibrate < math.inf):
         raise InputError(f"--calibrate is {calibrate!r}; give the seconds to learn for after each start.")
@@ -41,6 +42,9 @@ def checked(given: Options) -> tuple[Options, float | None]:
         schedule=None if given.schedule is None else str(given.schedule),
         decimate=decimate,
         keep_all=bool(given.keep_all) or None,
+        effect=given.effect or None,
+        disturbance=given.disturbance or None,
+        simultaneous=None if given.simultaneous is None else int(given.simultaneous),
     )
     return plain_options(options), hourly
 

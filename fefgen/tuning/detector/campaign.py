@@ -1,15 +1,22 @@
-"""Many injections into one fault-free run, and what they add up to."""
+"""Sets a detector's limits on a fault-free run, then injects many faults into it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from fefgen.base.arrays import Array
+from fefgen.designs.design import Design
+from fefgen.designs.detector import Detector
+from fefgen.kernel.detector.lanes import Lanes
 from fefgen.tuning.detector import policy
+from fefgen.tuning.detector.changes import faulty, resized, spills
+from fefgen.tuning.detector.draft import matrix_of
 from fefgen.tuning.detector.record import Indices, Record
 from fefgen.tuning.detector.thresholds import Tail
-from fefgen.tuning.detector.trials import Outcome, Trials
+from fefgen.tuning.detector.trials import Healthy, Injection, Outcome, Trials
 
 
 @dataclass(frozen=True)
@@ -24,18 +31,34 @@ class Tally:
         return float(np.mean([outcome.right for outcome in self.outcomes]))
 
     @property
-    def steps(self) -> float:
-        """The median steps to an alarm. A miss counts as never."""
-        return float(np.sort([outcome.steps for outcome in self.outcomes])[len(self.outcomes) // 2])
+    def seconds(self) -> float:
+        """The median time to an alarm. A miss counts as never."""
+        return float(np.sort([outcome.seconds for outcome in self.outcomes])[len(self.outcomes) // 2])
 
     def blaming(self, other: int) -> float:
         return float(np.mean([outcome.other == other for outcome in self.outcomes]))
 
 
-class Campaign:
-    """Sets the thresholds on ``rows`` and each of the ``late`` records, and injects faults into ``tried``.
+class Series(NamedTuple):
+    """Injections of one fault, of ``factor`` times its stated size, at every so many starts.
 
-    Faults are also injected into ``spare``, to raise each threshold as far as costs no time.
+    The detector is the one for ``watched`` times the stated sizes.
+    """
+
+    fault: int
+    factor: float = 1.0
+    every: int = 1
+    follow: bool = False
+    watched: float = 1.0
+
+
+class Campaign:
+    """Sets the limits on ``rows``, also in the ``late`` records, and injects faults into ``tried``.
+
+    Attributes
+    ----------
+    errors
+        Each signature's uncertainty. Faults are injected as models that far from the detector's would act.
     """
 
     def __init__(
@@ -44,44 +67,84 @@ class Campaign:
         rows: Indices,
         tried: Indices,
         count: int,
-        late: tuple[Record, ...] = (),
+        late: Sequence[Record] = (),
+        *,
         rate: float | None = None,
+        errors: Sequence[float] = (),
+        factors: Sequence[float] = (1.0,),
         spare: Indices | None = None,
     ) -> None:
-        self.trials, self.tried = trials, tried
+        self.trials, self.rows, self.errors = trials, rows, errors or [0.0] * trials.kernel.nf
         self.starts = trials.starts(tried, count)
         spares = [] if spare is None else trials.starts(spare, policy.CHOICE_TRIALS)
-        healthy = trials.healthy(rows, self.starts + spares)
-        self.states, self.leads = healthy.states, healthy.leads
-        for record in late:
-            self.leads = np.maximum(self.leads, trials.healthy(rows, record=record).leads)
-        self.tail = Tail.of(self.leads)
-        self.thresholds: Array = self.tail.thresholds(rate)
-        if spare is not None:
-            scores = [
-                [outcome.lead for outcome in self._outcomes(spare, spares, fault, size)]
-                for fault, size in enumerate(trials.sizes)
-            ]
-            free = policy.SPARE_SHARE * np.quantile(scores, policy.SPARE_QUANTILE, axis=1)
-            self.thresholds = np.maximum(self.thresholds, free)
+        self.healthy = dict(zip(factors, trials.healthy(rows, self.starts + spares, late, factors), strict=True))
+        self.tails = {factor: Tail.of(healthy.leads[rows]) for factor, healthy in self.healthy.items()}
+        self.thresholds = {factor: tail.thresholds(rate) for factor, tail in self.tails.items()}
+        self._retune(self.healthy[factors[0]])
+        if spares:
+            self._spend_slack(spares)
 
-    def inject(
-        self, fault: int, size: float, *, every: int = 1, follow: bool = False, needed: float = 0.0
-    ) -> Tally:
-        """Inject at every so many starts. Stop once the share ``needed`` can no longer be right."""
-        starts, outcomes = self.starts[::every], []
-        for outcome in self._outcomes(self.tried, starts, fault, size, follow):
-            outcomes.append(outcome)
-            if sum(not one.right for one in outcomes) > (1 - needed) * len(starts) + 1e-9:
-                break
-        return Tally(tuple(outcomes))
+    def _retune(self, healthy: Healthy) -> None:
+        """Raise the limits that no lane has for itself."""
+        design = self.trials.design
+        assert design.detector and design.detector.diagnosis
+        diagnosis = design.detector.diagnosis
+        if tones := diagnosis.tones:
+            levels = np.array(tones.levels) * np.maximum(policy.TONE_MARGIN * np.sqrt(healthy.tones), 1)
+            diagnosis = replace(diagnosis, tones=replace(tones, levels=matrix_of(levels)))
+            self.trials = self.trials.of(replace(design, detector=replace(design.detector, diagnosis=diagnosis)))
 
-    def _outcomes(
-        self, tried: Indices, starts: list[int], fault: int, size: float, follow: bool = False
-    ) -> Iterator[Outcome]:
-        trials, run = self.trials, self.trials.record.run
-        for number, start in enumerate(starts):
-            rows = tried[np.searchsorted(tried, start) :][: trials.deadline]
-            sign = -1 if number % 2 and trials.subject.modes[fault].kind == "bias" else 1
-            state, rows = self.states[start], rows[run[rows] == run[start]]
-            yield trials.inject(state, rows, self.thresholds, fault, sign * size, follow)
+    def _spend_slack(self, starts: list[int]) -> None:
+        """Raise each threshold as far as costs no time."""
+        tallies = self.inject([Series(fault) for fault in range(self.trials.kernel.nf)], starts)
+        faults = self.trials.kernel.constants.fault
+        leads = [np.quantile([one.lead for one in tally.outcomes], policy.SPARE_QUANTILE) for tally in tallies]
+        self.thresholds[1.0] = np.maximum(self.thresholds[1.0], policy.SPARE_SHARE * np.array(leads)[faults])
+
+    def _levels(self, watched: float) -> tuple[float, float]:
+        limits, healthy = self.trials.kernel.constants.limits, self.healthy[watched]
+        odd = max(float(limits["odd_level"]) * min(watched, 1) ** 2, policy.ODD_MARGIN * healthy.recent)
+        return odd, max(float(limits["lasting_threshold"]), policy.ODD_MARGIN * healthy.lasting)
+
+    @property
+    def detector(self) -> Detector:
+        """The draft's detector, with the limits for the stated sizes."""
+        detector, (odd, lasting) = self.trials.design.detector, self._levels(1.0)
+        assert detector and detector.diagnosis
+        faults = self.trials.kernel.constants.fault
+        firsts = self.thresholds[1.0][np.unique(faults, return_index=True)[1]]
+        pairs, factors = zip(detector.watches, firsts.tolist(), strict=True), self.thresholds[1.0] / firsts[faults]
+        return replace(
+            detector,
+            watches=tuple(replace(watch, threshold=threshold) for watch, threshold in pairs),
+            diagnosis=replace(detector.diagnosis, threshold_factors=tuple(factors.tolist()), odd_level=odd, lasting_threshold=lasting),
+        )
+
+    @property
+    def design(self) -> Design:
+        return replace(self.trials.design, detector=self.detector)
+
+    def by_fault(self, values: Array, reduce: np.ufunc = np.add) -> Array:
+        """Join the hypotheses of each fault, which are the last axis."""
+        return reduce.reduceat(values, np.unique(self.trials.kernel.constants.fault, return_index=True)[1], axis=-1)
+
+    def state(self, start: int, watched: float = 1.0) -> Lanes:
+        """Return the healthy state before this step, with the limits in force."""
+        lane = self.healthy[watched].states[start]
+        lane.threshold[:, 0], lane.tone_threshold[:] = self.thresholds[watched], watched**2
+        lane.odd_level[:], lane.lasting_threshold[:] = self._levels(watched)
+        return lane
+
+    def inject(self, series: Sequence[Series], starts: Sequence[int] = ()) -> list[Tally]:
+        design, injections, states, ends = self.trials.design, list[Injection](), list[Lanes](), [0]
+        for one in series:
+            mode, places = design.modes[one.fault], (starts or self.starts)[:: one.every]
+            each = [resized(way, way.amount * one.factor).variants(len(places)) for way in mode.ways]
+            others = spills(design, mode.column, self.errors[one.fault], len(places))
+            for number, (start, spill) in enumerate(zip(places, others, strict=True)):
+                change = faulty(design, mode.column, each[number % len(each)][number // len(each)], spill)
+                injections.append(Injection(start, one.fault, change, self.trials.deadline, one.follow))
+                states.append(self.state(start, one.watched))
+            ends.append(len(injections))
+        outcomes = self.trials.inject(injections, states)
+        return [Tally(tuple(outcomes[first:last])) for first, last in pairwise(ends)]

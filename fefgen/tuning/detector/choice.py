@@ -10,8 +10,10 @@ from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress
 from fefgen.designs.design import Options
 from fefgen.tuning.detector import policy
-from fefgen.tuning.detector.campaign import Campaign
+from fefgen.tuning.detector.campaign import Campaign, Series
+from fefgen.tuning.detector.draft import drafted
 from fefgen.tuning.detector.folds import excerpt, gives_verdict
+from fefgen.tuning.detector.geometry import Geometry
 from fefgen.tuning.detector.model import Model, Regression
 from fefgen.tuning.detector.record import Indices, Record, Runs, late_records, record_of, steps_in
 from fefgen.tuning.detector.request import Subject
@@ -39,7 +41,7 @@ class Choice:
     notes: list[str] = field(default_factory=list)
 
 
-def choose(runs: Runs, subject: Subject, options: Options, progress: Progress) -> Choice:
+def choose(runs: Runs, subject: Subject, geometry: Geometry, options: Options, progress: Progress) -> Choice:
     """Start from the cheapest filter to run, and take a costlier one only for a clear gain."""
     fixed = options.decimate if isinstance(options.decimate, int) else None
     pasts = _pasts(runs, subject, options.past, fixed or 1)
@@ -51,7 +53,7 @@ def choose(runs: Runs, subject: Subject, options: Options, progress: Progress) -
 
     def improves(setting: Setting) -> bool:
         progress("Trying detectors", len(choice.tried) / (len(decimations) + len(pasts)))
-        choice.tried[setting] = merit = _merit(runs, subject, setting)
+        choice.tried[setting] = merit = _merit(runs, subject, geometry, setting)
         if better := merit.seconds <= policy.CHOICE_GAIN * choice.tried[choice.best].seconds:
             choice.best = setting
         return better
@@ -111,44 +113,44 @@ def _decimations(runs: Runs, subject: Subject, past: int) -> list[int]:
         or (
             steps_in(runs, decimation, past) >= ample
             and decimation * subject.dt * policy.DEADLINE_STEPS[0] <= subject.deadline
+            and decimation * subject.dt * subject.highest_tone <= policy.TONE_CYCLES
         )
     ]
 
 
-def _merit(runs: Runs, subject: Subject, setting: Setting) -> Merit:
+def _merit(runs: Runs, subject: Subject, geometry: Geometry, setting: Setting) -> Merit:
     record = record_of(runs, subject, *setting)
     rows = excerpt(record.rows[~gives_verdict(record)[record.rows]], policy.CHOICE_STEPS)
-    model = Regression(record, rows, subject).model(setting.past)
-    return _merit_of(_campaign(record, model, subject, rows, late_records(runs, subject, *setting)))
-
-
-def _campaign(
-    record: Record, model: Model, subject: Subject, rows: Indices, late: tuple[Record, ...] = ()
-) -> Campaign:
-    return Campaign(Trials(record, model, subject, subject.sizes), rows, rows, policy.CHOICE_TRIALS, late)
+    model = Regression(record, rows, subject, geometry).model(setting.past)
+    trials = Trials(drafted(record, model, subject, rows), record, model)
+    late = late_records(runs, subject, *setting)
+    return _merit_of(Campaign(trials, rows, rows, policy.CHOICE_TRIALS, late), subject)
 
 
 def with_trust(record: Record, model: Model, subject: Subject, rows: Indices) -> Model:
     """Trust one end of the envelope less if its misfit sets the thresholds, and that quickens the alarms."""
     if model.envelope is None or model.levels is None:
         return model
-    fitted = _campaign(record, model, subject, rows)
-    if fitted.thresholds.max() <= policy.LEAST_SCORE:
+
+    def campaign(tried: Model) -> Campaign:
+        trials = Trials(drafted(record, tried, subject, record.rows), record, tried)
+        return Campaign(trials, rows, rows, policy.CHOICE_TRIALS)
+
+    fitted = campaign(model)
+    if fitted.thresholds[1].max() <= policy.LEAST_SCORE:
         return model
-    levels = model.levels[rows]
-    end = 1 if 2 * levels[fitted.leads.max(axis=1).argmax()] > levels.min() + levels.max() else -1
+    levels, leads = model.levels[rows], fitted.healthy[1].leads[rows]
+    end = 1 if 2 * levels[leads.max(axis=1).argmax()] > levels.min() + levels.max() else -1
     other = replace(model, envelope=replace(model.envelope, noise_slope=end * policy.MOST_NOISE_SLOPE))
-    seconds = _merit_of(_campaign(record, other, subject, rows)).seconds
-    return other if seconds <= policy.CHOICE_GAIN * _merit_of(fitted).seconds else model
+    seconds = _merit_of(campaign(other), subject).seconds
+    return other if seconds <= policy.CHOICE_GAIN * _merit_of(fitted, subject).seconds else model
 
 
-def _merit_of(campaign: Campaign) -> Merit:
-    record, subject = campaign.trials.record, campaign.trials.subject
-    outcomes = [
-        one for fault, size in enumerate(subject.sizes) for one in campaign.inject(fault, size).outcomes
-    ]
+def _merit_of(campaign: Campaign, subject: Subject) -> Merit:
+    tallies = campaign.inject([Series(fault) for fault in range(len(subject.modes))])
+    outcomes = [one for tally in tallies for one in tally.outcomes]
     failure = policy.FAILURE_DEADLINES * subject.deadline
-    seconds = [outcome.steps * record.dt if outcome.right else failure for outcome in outcomes]
+    seconds = [outcome.seconds if outcome.right else failure for outcome in outcomes]
     right = float(np.mean([outcome.right for outcome in outcomes]))
     # A geometric mean lets each fault count alike, however quick. Failures count besides.
     return Merit(float(np.exp(np.mean(np.log(seconds)))) / max(right, 1 / len(outcomes)) ** 2, right)

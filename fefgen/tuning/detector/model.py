@@ -1,14 +1,17 @@
 """The VARX predictor behind the detector, fitted once for each fold, and the whitening of its residual."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.signal import lfilter
 
 from fefgen.base.arrays import Array
 from fefgen.designs.detector import Envelope
 from fefgen.tuning.detector import policy
 from fefgen.tuning.detector.folds import deal_folds
+from fefgen.tuning.detector.geometry import Geometry
+from fefgen.tuning.detector.prior import Prior
 from fefgen.tuning.detector.record import Indices, Record
 from fefgen.tuning.detector.request import Subject
 
@@ -24,6 +27,10 @@ class Generator:
     taps: Array
     biases: Array
 
+    def rows(self, record: Record, steps: Indices) -> Array:
+        """Return its output at these steps."""
+        return np.asarray(self.biases + sum(record.z[steps - lag] @ taps.T for lag, taps in enumerate(self.taps)))
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -35,6 +42,8 @@ class Model:
         For each step of the record, its fold and the smoothed scheduling channel.
     residual
         The cross-validated, whitened residual on the rows that were fitted.
+    reliance
+        How much a geometry weighed against the log. 0 without one.
     """
 
     past: int
@@ -44,6 +53,7 @@ class Model:
     levels: Array | None
     envelope: Envelope | None
     residual: Array
+    reliance: float
 
 
 class Regression:
@@ -53,27 +63,30 @@ class Regression:
     position in the envelope, and the position itself.
     """
 
-    def __init__(self, record: Record, rows: Indices, subject: Subject) -> None:
+    def __init__(self, record: Record, rows: Indices, subject: Subject, geometry: Geometry) -> None:
+        self.geometry = geometry
         self.record, self.rows, self.subject = record, rows, subject
         self.folds = deal_folds(record, rows, subject.inputs)
         self.levels = None if subject.schedule is None else record.levels(subject.schedule)
         if self.levels is not None:
             self.low, self.high = float(self.levels[rows].min()), float(self.levels[rows].max())
+        # A drift that the trim will follow must not teach an output to predict itself.
+        fitted = _without_trim(record) if subject.disturbances and self.levels is None else record
         self._moments: dict[tuple[int, int], Array] = {}
         for fold, run in np.unique(np.c_[self.folds[rows], record.run[rows]], axis=0).tolist():
             mine = rows[(self.folds[rows] == fold) & (record.run[rows] == run)]
-            self._moments[fold, run] = sum(block.T @ block for block in self._blocks(mine))  # type: ignore[assignment]
+            self._moments[fold, run] = sum(b.T @ b for b in self._blocks(mine, fitted))  # type: ignore[assignment]
 
     def positions(self, rows: Indices) -> Array:
         if self.levels is None:
             return np.zeros(len(rows))
         return np.clip(2 * (self.levels[rows] - self.low) / (self.high - self.low) - 1, -1, 1)
 
-    def _blocks(self, rows: Indices) -> Iterator[Array]:
+    def _blocks(self, rows: Indices, record: Record) -> Iterator[Array]:
         """Yield the rows of the regression, with a last column of ones."""
         for start in range(0, len(rows), _BLOCK):
             block = rows[start : start + _BLOCK]
-            lagged = (self.record.windows(block, self.record.past) / self.subject.spreads).reshape(
+            lagged = (record.windows(block, record.past) / self.subject.spreads).reshape(
                 len(block), -1
             )
             position = self.positions(block)[:, None]
@@ -96,38 +109,50 @@ class Regression:
         plain = np.r_[: inputs * self.subject.feedthrough, channels : channels * (past + 1)]
         return plain if self.levels is None else np.r_[plain, plain + width, 2 * width]
 
-    def _weights(self, past: int, held_out: int = -1) -> Array:
+    def _weights(self, past: int, prior: Prior, held_out: int = -1) -> Array:
         """Return the matrix from a row of the regression to the residual."""
         covariance, means = self.covariance(held_out)
         used, outputs = self.regressors(past), np.arange(self.subject.inputs, len(self.subject.channels))
-        gram = covariance[np.ix_(used, used)] + policy.DETECTOR_RIDGE * np.eye(len(used))
         weights = np.zeros((len(means), len(outputs)))
-        weights[used] = -np.linalg.solve(gram, covariance[np.ix_(used, outputs)])
+        for output, column in enumerate(outputs):
+            precision, pull = prior.on(output, used)
+            gram = covariance[np.ix_(used, used)] + precision
+            weights[used, output] = -np.linalg.solve(gram, covariance[used, column] + pull)
         weights[outputs] = np.eye(len(outputs))
         return np.vstack([weights, -means @ weights])
 
+    def misfit(self) -> float:
+        """Return the logarithm of the residual's generalised variance, for the longest model."""
+        covariance = self.covariance()[0]
+        weights = self._weights(self.record.past, Prior(self.subject, self.geometry, self.record, covariance))[:-1]
+        return float(np.linalg.slogdet(weights.T @ covariance @ weights)[1])
+
     def model(self, past: int) -> Model:
         rows, folds = self.rows, self.folds[self.rows]
-        weights = {int(fold): self._weights(past, fold) for fold in np.unique(folds)}
+        prior = Prior(self.subject, self.geometry, self.record, self.covariance()[0])
+        weights = {int(fold): self._weights(past, prior, fold) for fold in np.unique(folds)}
         residual = np.empty((len(rows), self.subject.outputs))
         for fold, matrix in weights.items():
             residual[folds == fold] = np.vstack(
-                [block @ matrix for block in self._blocks(rows[folds == fold])]
+                [block @ matrix for block in self._blocks(rows[folds == fold], self.record)]
             )
-        if self.subject.calibration:
+        if self.subject.calibration or self.subject.disturbances:
             for run in np.unique(self.record.run[rows]):
                 mine = self.record.run[rows] == run
                 residual[mine] -= residual[mine].mean(axis=0)
-        whitening = _whitening(residual, self.record)
+        whole = self._weights(past, prior)
+        floors = prior.floors(self._generator(whole, past).taps[:, : self.subject.outputs])
+        whitening = _whitening(residual, floors, self.record, bool(self.subject.disturbances))
         residual = residual @ whitening
         return Model(
             past,
-            self._generator(self._weights(past) @ whitening, past),
+            self._generator(whole @ whitening, past),
             {fold: self._generator(matrix @ whitening, past) for fold, matrix in weights.items()},
             self.folds,
             self.levels,
             self._envelope(residual),
             residual,
+            prior.reliance,
         )
 
     def _generator(self, weights: Array, past: int) -> Generator:
@@ -148,13 +173,25 @@ class Regression:
         return Envelope(channel.name, *ends, self.record.smoothing, float(slope))
 
 
-def _whitening(residual: Array, record: Record) -> Array:
+def _without_trim(record: Record) -> Record:
+    """Return the record with its slow drifts removed, about its own mean."""
+    gain, z = 1 / record.span(*policy.TRIM_SPAN), record.z.copy()
+    for steps in record.segments:
+        z[steps] = lfilter([1, -1], [1, gain - 1], z[steps] - z[steps][: round(1 / gain)].mean(axis=0), axis=0)
+    return replace(record, z=z - z[record.rows].mean(axis=0) + record.z[record.rows].mean(axis=0))
+
+
+def _whitening(residual: Array, floors: Array, record: Record, trimmed: bool) -> Array:
     """Return the matrix that gives the residual unit variance, with less weight where it drifts.
 
-    Evidence is summed over many steps, so what counts in a direction is its long-run variance.
+    Evidence is summed over many steps, so what counts in a direction is its long-run variance. Where the
+    detector follows its trim, only what that leaves counts. ``floors`` are added to the outputs' variances.
     """
     outputs = residual.shape[1]
-    variances, axes = np.linalg.eigh(residual.T @ residual / len(residual))
+    if trimmed:
+        gain = 1 / record.span(*policy.TRIM_SPAN)
+        residual = residual - lfilter([0, gain], [1, gain - 1], residual, axis=0)
+    variances, axes = np.linalg.eigh(residual.T @ residual / len(residual) + np.diag(floors))
     white = axes / np.sqrt(np.maximum(variances, _LEAST_VARIANCE))
     slow = record.smoothed(np.vstack([np.zeros(outputs), residual @ white]))
     gain = record.smoothing

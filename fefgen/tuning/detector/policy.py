@@ -99,18 +99,21 @@ LEAST_NOISE = 0.25
 """A calm calibration does not promise a calm flight, so it counts for at most half the log's noise."""
 LEAST_BLAME_STEPS = 3
 """One wild value and its echo cannot change the blame."""
-RIVAL_SHARE = 0.5
-"""Look-alike faults delay a blame by at most a factor of 2."""
+LOSS_ODDS, LATER_ODDS, YOUNG_SHARE = 3.0, 22.0, 2.0
+WANDER, WANDER2 = 1.0, 0.0
+TRIM_SCORES = 6.0
+MARGIN, LEAD_SHARE = 8.0, 0.03
+"""The leader must beat every other fault by so much, and by this share of its score. A loss is likelier."""
+OWN_ERROR, CROSS_ERROR, ASSUMED_CROSS_ERROR = 0.15, 0.03, 0.1
+"""A large residual's error in a step: of its own value, of the largest output's, and more on a calm log."""
 GROSS_SIZE = 2.0
 """Times the stated size. A day's trim may look like a fault of the stated size until it is learned."""
 RELEASE_SIZE = 0.8
 """Hysteresis: a blame starts above half the stated size, and ends below half of this share of it."""
 ENDING_SHARE = 0.5
-"""Of the threshold. A blame that ends too soon returns, which costs less than a false alarm."""
+"""Of that release size. A fault that changes to less has ended."""
 SIZE_MEMORY = 10.0
 """Thresholds of evidence behind a size, which fix it to about 6 %."""
-CHALLENGER_MISFIT = 0.1
-"""A large fault's size is known to a few tens of per cent, so its end is explained no better."""
 UNPINNED_SHARE = 0.05
 """The share of a fault's direction that the log never moves in, from which its effect is assumed."""
 SLAVED_SHARE = 0.99
@@ -120,3 +123,124 @@ POOR_SIGNATURE = 0.25
 """Standard errors of a signature. A fault alarms from half the stated size, so two of these spend it all."""
 READ_BACK_NOISE = 0.1
 """Of an input's spread. Smaller moves may be the logger's noise, which the plant never saw."""
+
+# Trials
+
+LANES = 32
+LANE_STEPS = (100, 1000)
+"""A fault-free run is cut into about so many lanes of so many steps. Each also needs a lead-in."""
+GOOD_STEPS = 1000
+GOOD_DEADLINES = 20
+"""The shortest log, in steps and in deadlines, whose highest score says something of other runs."""
+GOOD_EXPECTED = 0.01
+"""False alarms in a run as long as the log, by the trend of its highest scores."""
+SURPRISE_TRIALS = 6
+SURPRISE_WINDOWS = 3
+"""Injections of each fault that was not stated, and their length: enough for a lasting blame to show."""
+SURPRISE_SPREADS, SURPRISE_RUNAWAY, SURPRISE_NOISE = 3.0, 1.5, 10.0
+"""Their sizes, which no user would call healthy: in spreads, in stated sizes, and in the usual noise."""
+HELD_LOAD = 0.2
+"""Of a load. Inputs that leave more of it cannot stand in for it."""
+
+# A geometry. A weight is that of the prior against a log of unit spreads, where the reliance is 1.
+
+GUIDED_LEAST_STEPS = 60
+GUIDED_STEPS_PER_REGRESSOR = 3
+"""With a geometry, little more than the noise is left to learn."""
+GEOMETRY_LEAST_STEPS = 150
+"""Averaging leaves at least these, which fix a correlation to about 0.08."""
+GEOMETRY_LAGS = 3
+GEOMETRY_DRIFT_STEPS = 10
+"""An axis is sought within so many steps of the command, and what is slower than so many is trim."""
+RATE_PREFERENCE = 0.2
+"""Of a correlation. Actuators push, so most effects are on a rate."""
+CARRIED_SPREADS = 3.0
+"""A gain from the means that would move the output this much further than it moves is an offset's."""
+CONTRADICTION_CORRELATION, CONTRADICTION_ERRORS = 0.4, 2.0
+CONTRADICTION_SHARE = 0.55
+"""Another geometry must show by that much and beyond chance. One motor's turn of six leaves half."""
+PRIOR_VALUES = 10.0
+MOST_RELIANCE = 5.0
+"""A geometry weighs at least as so many clean values, and at most this many times as much as the log."""
+GEOMETRY_WEIGHT = 3.0
+GAIN_WEIGHT = 3.0
+PERSISTENCE_WEIGHT = 1.0
+COUPLING_WEIGHT = 0.3
+UNSTATED_WEIGHT = 1.0
+"""Of the shares, the gain, an output's keeping its value, no coupling, and no effect that was not stated."""
+GEOMETRY_ERROR = 0.15
+"""Of a signature that rests on a geometry. Arms, propellers and the axes' gains are known to about that."""
+CALM_FLOOR = 0.15
+"""Of the stated fault's signature: what a brisker flight adds to the residual of a calm one."""
+STILL_SHARE = 0.04
+"""Of the largest spread of the inputs. A combination that moves less is moved by rounding and saturation."""
+ALIKE_SPREADS = 3.0
+"""Inputs whose spreads lie within this factor are taken to share a unit."""
+
+# Whether a fault fits. A span is seconds that suit a vehicle, and the fewest steps.
+
+SPANS_IN_A_LOG = 20
+"""A log of a quick plant may be shorter than a vehicle's spans, and must hold so many."""
+DIRECTION_ERROR, ASSUMED_ERROR = 0.2, 0.2
+LASTING_ERROR, ASSUMED_LASTING_ERROR = 0.015, 0.05
+"""Energy that a fault may leave over, and more where the log is too calm to check the geometry."""
+CHANCE_DEVIATIONS = 3.0
+"""Of the chi-square that noise leaves over."""
+SIZE_PENALTY = 4.0
+"""A step counts at a size of its own from about three deviations on, which noise seldom gives."""
+CONTENDER_SHARE = 0.6
+"""Of the highest score. Look-alikes differ by less only in how well their models follow the fault in time."""
+JUMP_ERROR = 0.4
+"""Of a residual's change in one step. Noise and glitches jump at every step, and a fault only at its first."""
+ABRUPT_SHARE = 0.7
+"""Of the stated size. A fault that creeps in passes half of it first, and is not this large at once."""
+FAINT_SIGNATURE = 1e-3
+"""In units of the noise. Evidence would take thousands of steps to add up."""
+RECENT_SPAN = (0.1, 3)
+PATIENCE_SPAN = (0.2, 5)
+RELEARNING_SPAN = (0.25, 5)
+"""An oddity is averaged over a motor's lag or two, given twice that to fit, and learned in about as long."""
+ODD_SHARE, LEAST_ODD, ODD_MARGIN = 0.5, 1.0, 2.0
+"""Odd is more than half a stated fault, than one noise, and than twice the log's highest energy."""
+TRIM_SPAN = (1.0, 20)
+"""Slow beside any alarm, and quick beside a battery, the wind's changes and a fading motor."""
+LASTING_SHARE = 0.6
+LEAST_LASTING = 25.0
+"""A lasting fault is blamed from a little over half its size, at five deviations."""
+LASTING_WINDOWS = 10
+"""With fewer in the log, the covariance of their means is half guessed."""
+LASTING_FLOOR, ASSUMED_FLOOR, LEAST_DRIFT = 0.02, 0.15, 0.01
+"""The least deviation of a trim: in stated faults, more on a calm log; and its variance beside white noise's."""
+ROUGH_LEVEL, ROUGHEST = 16.0, 4.0
+"""A sensor is noisy from four times its usual deviation. One wild value counts as twice that at most."""
+RESTING_SHARE, FROZEN_MARGIN = 0.3, 4
+FROZEN_SPAN = (0.08, 3)
+"""A sensor that seldom repeats itself is frozen once it rests four times as long as it ever did."""
+
+# Oscillations
+
+BAND_SPACING = 1.5
+"""In half-widths. A sine between two bands then keeps 80 % of its amplitude."""
+MOST_BANDS = 24
+"""Each costs about 250 instructions. A wider range gets wider bands."""
+TONE_SHARE, TONE_MARGIN = 0.45, 1.5
+"""An oscillation is blamed from about half its amplitude, and from this many times the log's highest."""
+HUM_POWER = 0.25
+"""It ends at half the amplitude at which it began."""
+TONE_CYCLES = 0.2
+"""Of an oscillation in one step. Averaging then keeps 93 % of it."""
+
+# A multirotor's log
+
+USUAL_EXPO = 0.65
+EXPOS = (0.0, 0.3, USUAL_EXPO, 1.0)
+"""Thrust curves to try. ArduPilot's default suits most propellers, and a step changes a loss by a tenth."""
+CURVE_SECONDS = 0.04
+CURVE_GAIN = 0.05
+"""Curves are compared on means over about a motor's lag, and must cut a variance by this share."""
+SUSPECT_SHARE = 0.3
+"""Of the stated loss. A motor whose share of the effort rises by more for good may have failed."""
+FAILURE_SECONDS = 1.5
+"""A failure lasts at least so long, and may have begun so long before it shows."""
+MOST_FAILURES = 5
+"""That the summary lists. A replay lists all."""

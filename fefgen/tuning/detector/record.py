@@ -8,6 +8,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from fefgen.base.arrays import Array
+from fefgen.designs.design import through_curves
 from fefgen.logs.log import Log
 from fefgen.tuning.detector import policy
 from fefgen.tuning.detector.request import Subject
@@ -44,7 +45,9 @@ class Record:
     Attributes
     ----------
     z
-        Shape (steps, channels), less the operating point.
+        Shape (steps, channels), with the thrust curves applied and less the operating point.
+    samples
+        The samples behind those steps, as logged.
     run
         The run of each step.
     rows
@@ -52,6 +55,7 @@ class Record:
     """
 
     z: Array
+    samples: Array
     run: Indices
     rows: Indices
     past: int
@@ -66,6 +70,16 @@ class Record:
     def steps(self, seconds: float) -> int:
         return math.ceil(seconds / self.dt - 1e-9)
 
+    def span(self, seconds: float, least: int) -> int:
+        """Return the steps in a time that suits a vehicle, within what suits any plant and this log."""
+        return max(min(self.steps(seconds), len(self.z) // policy.SPANS_IN_A_LOG), least)
+
+    @property
+    def segments(self) -> list[range]:
+        """The steps of each unbroken stretch."""
+        parts = np.split(self.rows, np.flatnonzero(np.diff(self.rows) > 1) + 1)
+        return [range(part[0] - self.past, part[-1] + 1) for part in parts]
+
     def windows(self, rows: Indices, past: int) -> Array:
         """Return shape (rows, past + 1, channels), newest lag first."""
         return self.z[rows[:, None] - np.arange(past + 1)]
@@ -76,8 +90,7 @@ class Record:
 
     def levels(self, column: int) -> Array:
         """Return a channel smoothed as the detector does, afresh in each segment, since it moves in a gap."""
-        starts = self.rows[1:][np.diff(self.rows) > 1] - self.past
-        return np.concatenate([self.smoothed(values) for values in np.split(self.z[:, column], starts)])
+        return np.concatenate([self.smoothed(self.z[steps, column]) for steps in self.segments])
 
 
 def record_of(runs: Runs, subject: Subject, decimation: int, past: int) -> Record:
@@ -110,14 +123,15 @@ def _with_late(runs: Runs, subject: Subject, streams: Sequence[Sequence[int]], s
 
 
 def _record(runs: Runs, subject: Subject, decimation: int, past: int) -> Record:
-    offsets, dt = subject.offsets, subject.dt
-    averaged = [
-        (number, values[: steps * decimation].reshape(steps, decimation, -1).mean(axis=1) - offsets)
+    whole = [
+        (number, values[: steps * decimation])
         for number, run in enumerate(runs)
         for values in run
         if (steps := len(values) // decimation) > past
     ]
-    ages = np.concatenate([np.arange(len(values)) for _, values in averaged])
-    run = np.concatenate([np.full(len(values), number) for number, values in averaged])
-    z = np.concatenate([values for _, values in averaged])
-    return Record(z, run, np.flatnonzero(ages >= past), past, decimation, dt * decimation)
+    ages = np.concatenate([np.arange(len(values) // decimation) for _, values in whole])
+    run = np.concatenate([np.full(len(values) // decimation, number) for number, values in whole])
+    samples = np.concatenate([values for _, values in whole])
+    means = samples.reshape(len(run), decimation, -1).mean(axis=1)
+    z = through_curves(subject.modes, means) - subject.offsets
+    return Record(z, samples, run, np.flatnonzero(ages >= past), past, decimation, subject.dt * decimation)

@@ -1,7 +1,8 @@
 """What ``--detect`` and its options ask for, checked against the log."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
 
 import numpy as np
 
@@ -9,10 +10,13 @@ from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.base.limits import MAX_CHANNELS, MAX_FAULTS, MAX_ORDER
 from fefgen.designs.design import Channel, FaultMode, Options
+from fefgen.faults import KINDS
+from fefgen.faults.kind import Kind
 from fefgen.identification.pooling import statistics
 from fefgen.logs.log import Log
 from fefgen.tuning.channels import distinct_columns, fault_columns, varying_statistics
 from fefgen.tuning.detector import policy
+from fefgen.tuning.detector.knowledge import effects_of, output_of
 from fefgen.tuning.detector.spec import Spec
 from fefgen.tuning.schedule import scheduling
 
@@ -47,26 +51,38 @@ class Subject:
 
     Attributes
     ----------
-    sizes
-        The stated size of each fault.
     dt, calibration, deadline
         In seconds.
     schedule
         The column of the scheduling channel.
     streams
         The columns of each stream that firmware delivers apart. None for a table.
+    effects, disturbances
+        The known weights of the inputs on some outputs, and the outputs that a load may push, by their place.
     """
 
     channels: tuple[Channel, ...]
     inputs: int
     modes: tuple[FaultMode, ...]
-    sizes: tuple[float, ...]
     dt: float
     deadline: float
     schedule: int | None = None
     calibration: float = 0.0
     feedthrough: bool = False
     streams: tuple[tuple[int, ...], ...] = ()
+    effects: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
+    disturbances: tuple[int, ...] = ()
+    simultaneous: int = 1
+
+    @property
+    def sizes(self) -> tuple[float, ...]:
+        """The stated size of each fault."""
+        return tuple(mode.way.amount for mode in self.modes)
+
+    @property
+    def highest_tone(self) -> float:
+        """In Hz, or 0."""
+        return max(way.band[1] for mode in self.modes for way in mode.ways)
 
     @property
     def outputs(self) -> int:
@@ -88,6 +104,8 @@ class Subject:
     def steps_needed(self, past: int) -> int:
         """Return the fewest steps from which a model of this order can be fitted and judged."""
         regressors = len(self.channels) * past * (1 if self.schedule is None else 2)
+        if self.effects:
+            return max(policy.GUIDED_LEAST_STEPS, policy.GUIDED_STEPS_PER_REGRESSOR * regressors)
         return max(policy.DETECTOR_LEAST_STEPS, policy.DETECTOR_STEPS_PER_REGRESSOR * regressors)
 
 
@@ -103,11 +121,12 @@ def check_request(inputs: int, outputs: int, specs: Sequence[Spec]) -> None:
             f"--detect {general[0]} is for every input, and there is none; give --inputs, or name the "
             f"channels, as in y1:{general[0]}."
         )
-    if len(general) > 1:
-        raise InputError(
-            f"--detect {general[0]} and {general[1]} are both for every input, and a channel has one fault; "
-            "name the channels of each."
-        )
+    for first, second in combinations(general, 2):
+        if first.way.name == second.way.name:
+            raise InputError(
+                f"--detect {first} and {second} are both for every input, and a channel has one "
+                f"{first.way.name}; name the channels of each."
+            )
 
 
 def check_options(options: Options) -> None:
@@ -129,21 +148,25 @@ def subject_of(log: Log, request: Request) -> Subject:
         Channel(name, unit, *row) for name, unit, row in zip(log.names, log.units, sizes, strict=True)
     )
     modes = tuple(
-        FaultMode(channels[column], column, column < request.inputs, (spec.way,))
-        for column, spec in watched.items()
+        FaultMode(channels[column], column, column < request.inputs, ways) for column, ways in watched.items()
     )
+    named = log, request.inputs, request.spellings
+    pushed = {output_of("--disturbance", name, *named) for name in options.disturbance or ()}
     subject = Subject(
         channels,
         request.inputs,
         modes,
-        tuple(spec.size for spec in watched.values()),
         log.dt,
         request.deadline or policy.DEADLINE_SHARE * log.samples * log.dt,
         schedule,
         options.calibrate or 0.0,
         bool(options.feedthrough),
         _streams(log),
+        effects_of(options.effect or (), *named),
+        tuple(sorted(pushed)),
+        options.simultaneous or 1,
     )
+    _require_band(subject, log, options)
     _require_plausible(subject)
     if (options.past or 1) > subject.longest_past:
         raise InputError(
@@ -153,39 +176,53 @@ def subject_of(log: Log, request: Request) -> Subject:
     return subject
 
 
-def _watched(log: Log, request: Request) -> dict[int, Spec]:
-    """Return the fault of each watched column, in the order in which they were named."""
-
-    def columns(spec: Spec) -> Sequence[int]:
-        return fault_columns(spec.channels, request.spellings, log.names, log.units)
-
-    named = distinct_columns([column for spec in request.specs for column in columns(spec)], log.names)
-    others = [column for column in range(request.inputs) if column not in named]
-    watched = {column: spec for spec in request.specs for column in columns(spec) or others}
+def _watched(log: Log, request: Request) -> dict[int, tuple[Kind, ...]]:
+    """Return the ways in which each watched column may fail, in the order in which they were named."""
+    columns = [fault_columns(spec.channels, request.spellings, log.names, log.units) for spec in request.specs]
+    watched: dict[int, list[Kind]] = {}
+    for spec, own in zip(request.specs, columns, strict=True):
+        # An oscillation comes on top. It neither takes an input from a general bias or loss, nor yields one.
+        alike = [(one.way.drive == "tone") == (spec.way.drive == "tone") for one in request.specs]
+        named = {column for ones, counts in zip(columns, alike, strict=True) if counts for column in ones}
+        for column in own or [column for column in range(request.inputs) if column not in named]:
+            ways = watched.setdefault(column, [])
+            distinct_columns([column, *(column for way in ways if way.name == spec.way.name)], log.names)
+            ways.append(spec.way)
     if len(watched) > MAX_FAULTS:
         raise InputError(f"A design takes at most {MAX_FAULTS} faults; split it into several.")
-    return watched
+    order = list(KINDS)
+    return {at: tuple(sorted(ways, key=lambda way: order.index(way.name))) for at, ways in watched.items()}
 
 
-def _require_moving(log: Log, watched: dict[int, Spec]) -> None:
+def _require_moving(log: Log, watched: dict[int, tuple[Kind, ...]]) -> None:
     scale = statistics(log)
-    for column, spec in watched.items():
-        zero = spec.zero or 0.0
-        if spec.kind == "loss" and scale.low[column] == zero == scale.high[column]:
+    for column, (way, *_) in watched.items():
+        if not way.lever(np.array([scale.low[column], scale.high[column]])).any():
             raise InputError(
-                f"'{log.names[column]}' never leaves its zero of {zero:g}, so a loss would change nothing; "
-                "give its true zero=, or a log in which it moves."
+                f"'{log.names[column]}' never leaves its zero of {way.numbers.get('zero', 0):g}, so "
+                f"{way.article} would change nothing; give its true zero=, or a log in which it moves."
             )
 
 
 def _require_plausible(subject: Subject) -> None:
-    for mode, size in zip(subject.modes, subject.sizes, strict=True):
-        lever = abs(mode.channel.offset - mode.zero) + mode.channel.spread if mode.kind == "loss" else 1
-        if not 1 / policy.SIZE_RANGE < size * lever / mode.channel.spread < policy.SIZE_RANGE:
-            raise InputError(
-                f"A {mode.kind} of {size:g} is out of all proportion to '{mode.name}', which spans "
-                f"{mode.channel.low:g} to {mode.channel.high:g}; check the numbers of --detect."
-            )
+    for mode in subject.modes:
+        channel = mode.channel
+        for way in mode.ways:
+            lever = abs(way.lever(channel.offset)) + channel.spread * way.is_share
+            if not 1 / policy.SIZE_RANGE < way.amount * lever / channel.spread < policy.SIZE_RANGE:
+                raise InputError(
+                    f"{way.article.capitalize()} of {way.amount:g} is out of all proportion to '{mode.name}', "
+                    f"which spans {channel.low:g} to {channel.high:g}; check the numbers of --detect."
+                )
+
+
+def _require_band(subject: Subject, log: Log, options: Options) -> None:
+    count = options.decimate if isinstance(options.decimate, int) else 1
+    for way in (way for mode in subject.modes for way in mode.ways):
+        if complaint := way.complaint(log.dt):
+            raise InputError(f"--detect {way} {complaint}.")
+        if way.complaint(log.dt * count):
+            raise InputError(f"--decimate {count} would average --detect {way} away; lower it, or leave it out.")
 
 
 def _streams(log: Log) -> tuple[tuple[int, ...], ...]:

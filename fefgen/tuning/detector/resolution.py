@@ -11,6 +11,7 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.tuning.detector import policy
 from fefgen.tuning.detector.model import Regression
+from fefgen.tuning.detector.prior import input_units, stillness
 
 _TINY_RIDGE = 1e-10
 """Of unit spreads. It only keeps an exactly singular fit finite."""
@@ -29,11 +30,14 @@ class Resolution:
         and does not count in ``error``.
     partners
         The inputs that move with this one.
+    guided
+        Whether only the geometry pins it down.
     """
 
     error: float
     assumed: float = 0.0
     partners: tuple[int, ...] = ()
+    guided: bool = False
 
     @property
     def slaved(self) -> bool:
@@ -85,7 +89,8 @@ class _FreeFit:
 def resolutions(regression: Regression, past: int) -> list[Resolution]:
     fit = _FreeFit(regression, past)
     inputs, directions = fit.inputs, np.eye(fit.channels)
-    still = _still_directions(fit.covariance[:inputs, :inputs])
+    units = input_units(regression.subject)
+    still = stillness(regression.subject, fit.covariance).round(6) * np.outer(units, 1 / units)
 
     def of_input(column: int) -> Resolution:
         fault = directions[column] - np.pad(still[column], (0, fit.channels - inputs))
@@ -93,6 +98,8 @@ def resolutions(regression: Regression, past: int) -> list[Resolution]:
         partners = tuple(_partners(still, column).tolist()) if assumed >= policy.UNPINNED_SHARE else ()
         lags = column + fit.channels * np.arange(past + 1)
         error = max(fit.error(fault), _unmoved(fit.covariance[np.ix_(lags, lags)]))
+        if any(axis.weights[column] for axis in regression.geometry.values()):
+            return Resolution(min(error, policy.GEOMETRY_ERROR), guided=error > policy.FAIR_SIGNATURE)
         return Resolution(error, assumed, partners)
 
     actuators = [of_input(column) for column in range(inputs)]
@@ -110,13 +117,6 @@ def _unmoved(covariance: Array) -> float:
     """Return the share of a step that an input's own moves do not span. Read-back noise spans nothing."""
     floor, step = policy.READ_BACK_NOISE**2, np.ones(len(covariance))
     return float(floor * np.linalg.solve(covariance + floor * np.diag(step), step).mean())
-
-
-def _still_directions(covariance: Array) -> Array:
-    """Return the projection on the combinations of inputs that move less than the ridge."""
-    variances, axes = np.linalg.eigh(covariance)
-    still = axes[:, variances < policy.DETECTOR_RIDGE]
-    return np.asarray(still @ still.T)
 
 
 def _partners(still: Array, column: int) -> np.ndarray:

@@ -4,22 +4,25 @@ from collections.abc import Callable, Sequence
 
 from fefgen.designs.design import FaultMode
 from fefgen.tuning.detector import policy
-from fefgen.tuning.detector.campaign import Campaign, Tally
+from fefgen.tuning.detector.campaign import Campaign, Series, Tally
 
 
-def _capped(mode: FaultMode, size: float) -> float:
-    return min(size, 1.0) if mode.kind == "loss" else size
+def _capped(mode: FaultMode, factor: float) -> float:
+    return min(factor, 1 / mode.way.amount) if mode.way.is_share else factor
 
 
-def size_curve(campaign: Campaign, fault: int, stated: Tally) -> dict[float, Tally]:
-    """Return the outcomes of one fault at rising sizes."""
-    subject = campaign.trials.subject
-    every = policy.VERDICT_TRIALS // policy.CURVE_TRIALS
-    sizes = {_capped(subject.modes[fault], factor * subject.sizes[fault]) for factor in policy.SIZE_FACTORS}
-    return {
-        size: stated if size == subject.sizes[fault] else campaign.inject(fault, size, every=every)
-        for size in sorted(sizes)
-    }
+def size_curves(campaign: Campaign) -> list[dict[float, Tally]]:
+    """Return the outcomes of each fault at rising sizes."""
+    modes, every = campaign.trials.design.modes, policy.VERDICT_TRIALS // policy.CURVE_TRIALS
+    series = [
+        Series(fault, factor, 1 if factor == 1 else every, follow=factor == 1)
+        for fault, mode in enumerate(modes)
+        for factor in sorted({_capped(mode, factor) for factor in policy.SIZE_FACTORS})
+    ]
+    curves: list[dict[float, Tally]] = [{} for _ in modes]
+    for one, tally in zip(series, campaign.inject(series), strict=True):
+        curves[one.fault][one.factor * modes[one.fault].way.amount] = tally
+    return curves
 
 
 def smallest_found(curve: dict[float, Tally]) -> float | None:
@@ -35,25 +38,31 @@ def smallest_found(curve: dict[float, Tally]) -> float | None:
 
 def smallest_supported(
     modes: Sequence[FaultMode],
-    stated: Sequence[float],
     passed: Sequence[bool],
+    floors: Sequence[float],
     campaign_for: Callable[[list[float]], Campaign],
 ) -> list[float | None]:
-    """Design again for half or twice each size, until its trials fail or pass."""
-    supported = [size if ok else None for size, ok in zip(stated, passed, strict=True)]
-    sizes, searching = list(stated), set(range(len(modes)))
-    for _ in range(policy.SIZE_OCTAVES):
-        searching = {f for f in searching if passed[f] or _capped(modes[f], 2 * sizes[f]) > sizes[f]}
-        if not searching:
-            break
-        for fault in searching:
-            sizes[fault] = _capped(modes[fault], sizes[fault] * (0.5 if passed[fault] else 2))
-        campaign = campaign_for(sizes)
-        for fault in sorted(searching):
-            works = campaign.inject(fault, sizes[fault], needed=policy.GOOD_FOUND).right >= policy.GOOD_FOUND
-            if works:
-                supported[fault] = sizes[fault]
-            if works != passed[fault]:
-                searching.remove(fault)
-                sizes[fault] = supported[fault] or sizes[fault]
+    """Try detectors for half or twice each size, until the trials fail or pass, or it is below its floor."""
+    supported = [mode.way.amount if ok else None for mode, ok in zip(modes, passed, strict=True)]
+    ladders = [
+        [
+            factor
+            for factor in ((0.5 if ok else 2.0) ** (octave + 1) for octave in range(policy.SIZE_OCTAVES))
+            if factor * mode.way.amount >= floor and _capped(mode, factor / 2) == factor / 2
+        ]
+        for mode, ok, floor in zip(modes, passed, floors, strict=True)
+    ]
+    if not any(ladders):
+        return supported
+    campaign = campaign_for(sorted({factor for ladder in ladders for factor in ladder}))
+    while series := [
+        Series(fault, _capped(modes[fault], ladder[0]), watched=ladder.pop(0))
+        for fault, ladder in enumerate(ladders)
+        if ladder
+    ]:
+        for one, tally in zip(series, campaign.inject(series), strict=True):
+            if works := tally.right >= policy.GOOD_FOUND:
+                supported[one.fault] = one.factor * modes[one.fault].way.amount
+            if works != passed[one.fault]:
+                ladders[one.fault].clear()
     return supported

@@ -1,17 +1,13 @@
-"""The grammar of ``--detect``: ``[CHANNELS:]bias=SIZE`` or ``[CHANNELS:]loss=SHARE[,zero=VALUE]``."""
+"""The grammar of ``--detect``: ``[CHANNELS:]KIND=SIZE[,KEY=VALUE]...``."""
 
 import math
-import re
 from dataclasses import dataclass
 
 from fefgen.base.errors import InputError
 from fefgen.base.text import join_names, split_names
-from fefgen.faults import KINDS
+from fefgen.faults import WATCHABLE
 from fefgen.faults.kind import Kind
-
-_SPELLING = re.compile(
-    r"((?P<channels>.*):)?\s*(?P<kind>\w+)\s*=(?P<size>[^,:]+)(,\s*zero\s*=(?P<zero>[^,:]+))?", re.DOTALL
-)
+from fefgen.faults.spelling import kind_of, split_spelling
 
 
 @dataclass(frozen=True)
@@ -19,22 +15,10 @@ class Spec:
     """The smallest fault that matters on some channels. With none, on each input that no other names."""
 
     channels: tuple[str, ...]
-    kind: str
-    size: float
-    zero: float | None = None
-
-    @property
-    def way(self) -> Kind:
-        return KINDS[self.kind](self.size, *([] if self.zero is None else [self.zero]))
+    way: Kind
 
     def __str__(self) -> str:
-        channels = f"{join_names(self.channels)}:" if self.channels else ""
-        zero = "" if self.zero is None else f",zero={_exact(self.zero)}"
-        return f"{channels}{self.kind}={_exact(self.size)}{zero}"
-
-
-def _exact(value: float) -> str:
-    return repr(float(value)).removesuffix(".0")
+        return f"{join_names(self.channels)}:{self.way}" if self.channels else str(self.way)
 
 
 def parse_spec(text: object) -> Spec:
@@ -43,26 +27,21 @@ def parse_spec(text: object) -> Spec:
         f"Cannot read --detect {text!r}; write [CHANNELS:]KIND=SIZE, as in loss=0.2, "
         "m1,m2:loss=0.3,zero=1000 or airspeed:bias=10."
     )
-    if not isinstance(text, str) or not (match := _SPELLING.fullmatch(text)):
+    if not isinstance(text, str):
         raise unreadable
-    kind, channels = match["kind"], tuple(split_names(match["channels"] or ""))
-    if kind not in ("bias", "loss"):
-        raise InputError(f"--detect knows no fault {kind!r}; choose bias or loss.")
     try:
-        size, zero = float(match["size"]), float(match["zero"]) if match["zero"] else None
+        listed, name, numbers = split_spelling(text)
     except ValueError:
         raise unreadable from None
-    if match["channels"] is not None and not channels:
+    channels = tuple(split_names(listed or ""))
+    if "size" not in numbers or (listed is not None and not channels):
         raise unreadable
-    if not 0 < size < math.inf:
+    if name not in WATCHABLE:
+        *others, last = sorted(WATCHABLE)
+        raise InputError(f"--detect knows no fault {name!r}; choose {', '.join(others)} or {last}.")
+    if not 0 < numbers["size"] < math.inf:
         raise InputError(
-            f"--detect {text!r} has the size {size:g}; give a finite one above 0, and a bias is watched for "
-            "in both directions."
+            f"--detect {text!r} has the size {numbers['size']:g}; give a finite one above 0, and a fault is "
+            "watched for in both directions."
         )
-    if kind == "loss" and size > 1:
-        raise InputError(f"--detect {text!r} loses more than all; give a share up to 1, as 0.2 for 20 %.")
-    if zero is not None and kind != "loss":
-        raise InputError(f"--detect {text!r} has a zero, which only a loss takes; leave it out.")
-    if zero is not None and not math.isfinite(zero):
-        raise InputError(f"--detect {text!r} has the zero {zero:g}; give a finite number.")
-    return Spec(channels, kind, size, zero)  # type: ignore[arg-type]
+    return Spec(channels, kind_of(name, numbers, f"--detect {text!r}"))

@@ -6,8 +6,10 @@ import numpy as np
 
 from fefgen.base.text import counted
 from fefgen.designs.design import Fault, Verdict
+from fefgen.designs.diagnosis import Surprise
 from fefgen.tuning.detector import policy
 from fefgen.tuning.detector.campaign import Tally
+from fefgen.tuning.detector.draft import stated_change
 from fefgen.tuning.detector.request import Subject
 from fefgen.tuning.detector.resolution import Resolution
 from fefgen.tuning.detector.sizes import smallest_found
@@ -18,7 +20,17 @@ MOVED_ON_PURPOSE = "record a log in which it is moved on purpose, slowly too"
 
 @dataclass(frozen=True)
 class Findings:
-    """All that the trials showed of one fault. ``step`` and ``deadline`` are in seconds."""
+    """All that the trials showed of one fault.
+
+    Attributes
+    ----------
+    deadline, seconds
+        Those of a trial, and those of the log.
+    steps
+        Of the detector, in that log.
+    expected
+        Its false alarms in such a log, by the trend of the highest scores.
+    """
 
     subject: Subject
     index: int
@@ -26,8 +38,11 @@ class Findings:
     resolution: Resolution
     false_alarms: int
     supported: float | None
-    step: float
+    expected: float
+    surprises: tuple[Surprise, ...]
     deadline: float
+    seconds: float
+    steps: int
 
     @property
     def size(self) -> float:
@@ -45,15 +60,15 @@ class Findings:
 def judged(found: Findings, remedy: str) -> Fault:
     mode, size, tally = found.subject.modes[found.index], found.size, found.tally
     verdict, cause = _verdict(found, remedy)
-    lever = np.hypot(mode.channel.offset - mode.zero, mode.channel.spread) if mode.kind == "loss" else 1
+    change = abs(stated_change(mode))
     errors = [outcome.error for outcome in tally.outcomes if outcome.right]
-    measured = np.sqrt(np.mean(np.square(errors))) if errors else size * lever
+    measured = np.sqrt(np.mean(np.square(errors))) if errors else change
     doubt = min(np.hypot(found.resolution.error, found.resolution.assumed), 1.0)
-    timed = tally.steps < np.inf and not found.unpinned
+    timed = tally.seconds < np.inf and not found.unpinned
     return Fault(
         name=mode.name,
         verdict=verdict,
-        rmse=float(np.hypot(measured, doubt * size * lever)),
+        rmse=float(np.hypot(measured, doubt * change)),
         noise=0.0,
         threshold=size / 2,
         release=policy.RELEASE_SIZE * size / 2,
@@ -62,8 +77,8 @@ def judged(found: Findings, remedy: str) -> Fault:
         cause=cause,
         kind=mode.kind,
         zero=mode.zero,
-        time_to_alarm=float(f"{tally.steps * found.step:.12g}") if timed else None,
-        found=tally.right,
+        time_to_alarm=float(f"{tally.seconds:.12g}") if timed else None,
+        found=None if found.unpinned else tally.right,
         smallest_supported=None if found.unpinned else found.supported,
     )
 
@@ -94,8 +109,19 @@ def _verdict(found: Findings, remedy: str) -> tuple[Verdict, str]:
         return "fair", _shortfall(found)
     if found.false_alarms:
         return "fair", (
-            f"Data that made no choice raised {counted(found.false_alarms, 'false alarm')}. The threshold "
+            f"Held-out data raised {counted(found.false_alarms, 'false alarm')}. The threshold "
             "now lies above that, but other flights may be rougher still; add their logs."
+        )
+    if mistaken := [one for one in found.surprises if one.blamed[found.index]]:
+        worst = max(mistaken, key=lambda one: one.blamed[found.index])
+        return "fair", (
+            f"It was blamed in {100 * worst.blamed[found.index]:.0f} % of the trials with {worst.what} on "
+            f"'{worst.channel}'; watch that channel too, or add an output that tells the two apart."
+        )
+    if resolution.guided:
+        return "fair", (
+            "The log is too calm to show what this input does, so the design relies on the geometry; "
+            f"to check that, {remedy or MOVED_ON_PURPOSE}."
         )
     if resolution.partners:
         return "fair", (
@@ -107,6 +133,10 @@ def _verdict(found: Findings, remedy: str) -> tuple[Verdict, str]:
             "The design assumes that a lasting fault acts as the brief moves of the log do, which the log "
             "cannot check well; a log with slow moves would."
         )
+    if found.steps < policy.GOOD_STEPS or found.seconds < policy.GOOD_DEADLINES * found.deadline:
+        return "fair", "The log is too short to show that false alarms are rare; add more logs."
+    if found.expected > policy.GOOD_EXPECTED:
+        return "fair", "The log's highest scores trend toward the threshold, so false alarms are likely; add logs."
     return "good", ""
 
 

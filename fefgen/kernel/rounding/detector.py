@@ -6,6 +6,7 @@ whatever it multiplies again through `coarse`. Both are in units of the residual
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +14,7 @@ from fefgen.base.arrays import Array
 from fefgen.base.errors import CheckError, InputError
 from fefgen.designs.design import Design
 from fefgen.designs.detector import Detector, taps_of
-from fefgen.kernel.detector_v2.arithmetic import largest_residual, on_grid, ordered_sum
-from fefgen.kernel.detector_v2.kernel import KernelV2
-from fefgen.kernel.detector_v2.running import RunningDetector
+from fefgen.kernel.detector.arithmetic import largest_residual, on_grid, ordered_sum
 from fefgen.kernel.front.dropouts import Dropouts
 from fefgen.kernel.kernel import Front
 from fefgen.kernel.numbers import Numbers
@@ -30,8 +29,8 @@ _LEAST_REACH = 2.0**8
 """Spreads. A number type that cannot accept samples this far out would refuse a tumbling vehicle."""
 
 
-def detector_kernel(design: Design, detector: Detector, dtype: str) -> KernelV2:
-    """Round a detector to float32 or float64."""
+def rounded_detector(design: Design, detector: Detector, dtype: str) -> tuple[Array, dict[str, Any]]:
+    """Return the taps for float32 or float64, and the fields that every detector's kernel has."""
     if dtype == "fixed":
         raise InputError(
             "A design made with --detect weighs evidence over too wide a range for fixed point; "
@@ -45,9 +44,8 @@ def detector_kernel(design: Design, detector: Detector, dtype: str) -> KernelV2:
     # A centred sample is a multiple of its floor's last bit, and their sum is multiplied by a position.
     taps = on_grid(taps_of(design.filter), np.maximum(info.smallest_normal / rounding**2 / floors, 1e-300))
     limits = _limits(design, detector, taps, largest_residual(real), dtype)
-    fresh = RunningDetector(taps, detector, design.channels, design.modes, real)
     past = len(taps) - 1
-    return KernelV2(
+    return taps, dict(  # noqa: C408
         numbers=Numbers(dtype),
         nu=len(design.inputs),
         spreads=units.astype(dtype),
@@ -56,7 +54,6 @@ def detector_kernel(design: Design, detector: Detector, dtype: str) -> KernelV2:
             Dropouts(len(units), design.guard.longest_gap, past, design.decimation),
             float_average(design, dtype, floors),
         ),
-        fresh=fresh,
         settling_steps=max(design.timing.settling, past),
         peaks=limits.astype(dtype),
     )
@@ -70,7 +67,7 @@ def _require_moderate(design: Design, detector: Detector, dtype: str) -> None:
         if not (1 / widest < channel.spread < widest and abs(channel.offset) < widest):
             raise CheckError(f"The values of {channel.name} are out of {dtype}'s range; {way_out(dtype)}.")
     for mode, watch in zip(design.modes, detector.watches, strict=True):
-        size = watch.size / (1 if mode.kind == "loss" else mode.channel.spread)
+        size = watch.size / (1 if mode.way.is_share else mode.channel.spread)
         if not (finest < size < 1 / finest and finest < watch.threshold < widest):
             raise CheckError(f"The watch on {mode.name} is out of {dtype}'s range; {way_out(dtype)}.")
     if envelope := detector.envelope:
@@ -87,7 +84,7 @@ def _limits(design: Design, detector: Detector, taps: Array, largest: float, dty
     needed = _LEAST_REACH * design.spreads
     for mode, watch in zip(design.modes, detector.watches, strict=True):
         moved = (
-            abs(mode.zero - mode.channel.offset) if mode.kind == "loss" else watch.size * detector.rules.gross
+            abs(mode.zero - mode.channel.offset) if mode.way.is_share else watch.size * detector.rules.gross
         )
         needed[mode.column] = max(needed[mode.column], moved)
     for channel, fits in zip(design.channels, limits >= needed, strict=True):

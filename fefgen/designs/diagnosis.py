@@ -1,0 +1,144 @@
+"""The stored settings by which a detector tells a fault from a load and from what it does not know.
+
+Energies are in units of the whitened residual's noise. docs/detection.md derives them.
+"""
+
+from dataclasses import dataclass
+
+from fefgen.designs.stages import Matrix
+
+
+@dataclass(frozen=True)
+class Tests:
+    """The constants of the tests that a blame must pass.
+
+    Attributes
+    ----------
+    direction_error, shape_error
+        The share of the energy that it explains which a fault may leave over: in the mean, and step by step.
+    chance
+        The energy that noise may leave over besides.
+    roughness
+        Times the usual noise, that a step may leave over.
+    lead_share
+        The share of its score by which the leader must beat every other fault, beyond the rules' margin.
+    lasting_share
+        Of the stated size, from which a fault that the trim has learned is blamed.
+    roughest, rough_noise
+        The most that one step counts toward a sensor's noise, in its level; and the variance that is assumed
+        of all outputs for each such level, while one is exceeded.
+    faint
+        A signature with less energy has no direction to speak of.
+    hum
+        The share of its level's power below which an oscillation has ended.
+    """
+
+    direction_error: float
+    lasting_error: float
+    chance: float
+    jump_error: float
+    abrupt_share: float
+    own_error: float
+    cross_error: float
+    size_penalty: float
+    contender_share: float
+    margin: float
+    loss_odds: float
+    later_odds: float
+    young_share: float
+    wander_noise: float
+    lead_share: float
+    lasting_margin: float
+    lasting_share: float
+    roughest: float
+    faint: float
+    hum: float
+
+
+@dataclass(frozen=True)
+class Tones:
+    """A bank of filters ``band = pole * band + gain * residual``, and the oscillations that it watches for.
+
+    Attributes
+    ----------
+    poles
+        The real and the imaginary part of each.
+    faults
+        The index of each fault that may oscillate.
+    responses
+        For each of those and each band: the real parts, then the imaginary, of its unit direction.
+    levels, scales
+        For each of those and each band: the amplitude that is blamed, and the factor to the channel's unit.
+    """
+
+    poles: Matrix
+    gains: tuple[float, ...]
+    faults: tuple[int, ...]
+    responses: Matrix
+    levels: Matrix
+    scales: Matrix
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """Counts are in steps of the filter.
+
+    Attributes
+    ----------
+    simultaneous
+        How many faults may stand at once.
+    threshold_factors
+        For each hypothesis, its threshold over that of its fault's watch.
+    recent_smoothing, odd_level
+        A smoothed residual with more energy than this level is odd.
+    patience, relearning
+        For how long a change may fit no fault, and for how long the trim then learns it with no evidence.
+    window
+        The steps after which a trim that is learned afresh has settled. The flag stays up as long.
+    trim_gain, load_gain
+        The least share by which the trim follows the residual, and that by which the load follows the trim.
+    loads
+        Orthonormal directions of the residual in which a lasting push is no fault.
+    lasting_whitening, lasting_threshold
+        Rows that give the trim unit variance, the first of them along the loads; and the energy that a
+        lasting fault must explain in the others.
+    frozen_after, rough_levels
+        For each output: the exact repeats that show it frozen, or 0; and the mean square of its residual's
+        changes that shows it noisy.
+    """
+
+    simultaneous: int
+    tests: Tests
+    threshold_factors: tuple[float, ...]
+    recent_smoothing: float
+    odd_level: float
+    patience: int
+    relearning: int
+    window: int
+    trim_gain: float
+    load_gain: float
+    loads: Matrix
+    lasting_whitening: Matrix
+    lasting_threshold: float
+    frozen_after: tuple[int, ...]
+    rough_levels: tuple[float, ...]
+    tones: Tones | None
+
+
+@dataclass(frozen=True)
+class Surprise:
+    """What became of a fault that was not stated, such as "a bias", on one channel.
+
+    Attributes
+    ----------
+    named, flagged
+        The shares of its trials in which that channel was blamed, and in which the signals were unexplained.
+    blamed
+        For each fault of the design, the share in which it was blamed although it was healthy.
+    """
+
+    what: str
+    channel: str
+    named: float
+    flagged: float
+    blamed: tuple[float, ...]

@@ -1,0 +1,84 @@
+"""The detector's few operations beyond sums and products. The C is in ``arithmetic.c.j2``."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from fefgen.base.arrays import Array
+
+Real = Any
+"""A NumPy floating number, or an array of them."""
+
+MIRROR = 243 / 256
+"""The bits of this number plus those of 1, less those of x, are those of 1 / x to within 5.1 %."""
+
+ROOT_MIRROR = 0.96621504
+"""The bits of this number, plus half of those of 1 less half of those of x, give 1 / sqrt(x) within 3.5 %."""
+
+_FEW = 200
+"""Values in a term, below which one call of NumPy beats a call for each term."""
+
+
+def coarse(value: Real, unit: Real = 1) -> Real:
+    """Round away what lies below the last bit of ``unit``, so that no later product is subnormal."""
+    return (value + unit) - unit
+
+
+@cache
+def mirror(dtype: np.dtype) -> np.generic:
+    """Return the integer from which `reciprocal` takes a value's bits."""
+    return np.array([MIRROR, 1], dtype).view(f"u{dtype.itemsize}").sum(dtype=f"u{dtype.itemsize}")
+
+
+def reciprocal(values: Array) -> Array:
+    """Return 1 / value to five digits without a division: a guess from its bits, and two Newton steps."""
+    bits = mirror(values.dtype)
+    guess = (bits - values.view(bits.dtype)).view(values.dtype)
+    guess = guess * (2 - values * guess)
+    return np.asarray(guess * (2 - values * guess))
+
+
+@cache
+def root_mirror(dtype: np.dtype) -> np.generic:
+    """Return the integer from which `inverse_root` takes half of a value's bits."""
+    guess, one = np.array([ROOT_MIRROR, 1], dtype).view(f"u{dtype.itemsize}")
+    return guess + (one >> 1)  # type: ignore[no-any-return]
+
+
+def inverse_root(values: Array) -> Array:
+    """Return 1 / sqrt(value) to 0.2 %: a guess from its bits, and one Newton step."""
+    bits = root_mirror(values.dtype)
+    guess = (bits - (values.view(bits.dtype) >> 1)).view(values.dtype)
+    return np.asarray(guess * (1.5 - 0.5 * (values * guess * guess)))
+
+
+def ordered_sum(terms: Array) -> Array:
+    """Add along the first axis, from first to last, as a loop in C does."""
+    if terms[0].size < _FEW:
+        return np.add.accumulate(terms)[-1]
+    total = terms[0]
+    for term in terms[1:]:
+        total = total + term
+    return total
+
+
+def dot(a: Array, b: Array) -> Array:
+    return ordered_sum(a * b)
+
+
+def on_grid(values: Array, spacing: Array | float) -> Array:
+    """Round to whole multiples of a power of two. Only values that are tiny beside 1 / eps of it change."""
+    small = np.abs(values) < np.ldexp(spacing, np.finfo(np.float64).nmant)
+    return np.where(small, np.rint(np.where(small, values, 0.0) / spacing) * spacing, values) + 0.0
+
+
+def largest_residual(real: type) -> float:
+    """No residual or signature may pass this. Its square and the inverse of that leave room for long sums."""
+    return math.ldexp(1.0, np.finfo(real).maxexp // 4)
+
+
+def least_signature(real: type) -> float:
+    """A signature is a multiple of this, so that its square is not subnormal."""
+    return math.ldexp(1.0, np.finfo(real).minexp // 2 + 3)

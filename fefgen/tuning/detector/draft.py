@@ -1,0 +1,182 @@
+"""A model as a whole design, whose thresholds and verdicts the trials have yet to set."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from fefgen.base.arrays import Array
+from fefgen.designs.design import AlarmTiming, Design, Fault, FaultMode, Options
+from fefgen.designs.detector import Detector, Rules, Watch, filter_of
+from fefgen.designs.diagnosis import Diagnosis, Tests
+from fefgen.designs.stages import Matrix
+from fefgen.kernel.detector.hypotheses import hypotheses_of, usual_lever
+from fefgen.tuning.detector import policy
+from fefgen.tuning.detector.bands import tones_for
+from fefgen.tuning.detector.model import Model
+from fefgen.tuning.detector.record import Indices, Record
+from fefgen.tuning.detector.request import Subject
+from fefgen.tuning.guard import guard_for
+from fefgen.tuning.rate import delay_in_samples
+
+
+def deadline_steps(record: Record, subject: Subject) -> int:
+    return int(np.clip(round(subject.deadline / record.dt), *policy.DEADLINE_STEPS))
+
+
+def stated_change(mode: FaultMode) -> float:
+    """Return what a fault of the stated size usually adds to its channel."""
+    return mode.way.amount * (usual_lever(mode) if mode.way.is_share else 1)
+
+
+def drafted(record: Record, model: Model, subject: Subject, rows: Indices) -> Design:
+    """``rows`` are those of the model's residual. A long calibration is cut to what leaves room for trials."""
+    system, blocks = filter_of(model.whole.taps)
+    watches = tuple(
+        Watch(
+            mode.way.amount,
+            policy.LEAST_SCORE,
+            _onset(model.whole.taps[:, : subject.outputs, mode.column]),
+            tuple(map(str, mode.ways)),
+        )
+        for mode in subject.modes
+    )
+    longest = int(np.bincount(record.run[record.rows]).max())
+    detector = Detector(
+        watches,
+        tuple(model.whole.biases.tolist()),
+        _rules(record, subject),
+        min(record.steps(subject.calibration), int(policy.CALIBRATED_SHARE * longest)),
+        model.envelope,
+        deadline_steps(record, subject) * record.dt,
+        diagnosis=_diagnosis(record, model, subject, rows),
+    )
+    shifts = [0.0] * len(subject.channels)
+    for mode in subject.modes:
+        shifts[mode.column] = abs(stated_change(mode)) / mode.channel.spread
+    return Design(
+        inputs=subject.channels[: subject.inputs],
+        outputs=subject.channels[subject.inputs :],
+        faults=tuple(_untried(mode, len(watches)) for mode in subject.modes),
+        dt=float(subject.dt),
+        delay=delay_in_samples(0, record.decimation),
+        filter=system,
+        blocks=blocks,
+        timing=AlarmTiming(model.past),
+        options=Options("optimal"),
+        decimation=record.decimation,
+        guard=guard_for(subject.channels, record.decimation, shifts),
+        detector=detector,
+    )
+
+
+def _untried(mode: FaultMode, faults: int) -> Fault:
+    half = mode.way.amount / 2
+    levels = half, policy.RELEASE_SIZE * half
+    return Fault(mode.name, "poor", 0.0, 0.0, *levels, None, (0.0,) * faults, kind=mode.kind, zero=mode.zero)
+
+
+def _onset(pulse_response: Array) -> int:
+    energy = (pulse_response.cumsum(axis=0) ** 2).sum(axis=1)
+    return int(np.argmax(energy >= policy.ONSET_ENERGY * energy.max()))
+
+
+def _rules(record: Record, subject: Subject) -> Rules:
+    return Rules(
+        outlier=policy.OUTLIER_ENERGY,
+        noise_smoothing=record.smoothing,
+        calm=policy.CALM_NOISE,
+        keep=1 - 1 / (policy.EVIDENCE_DEADLINES * deadline_steps(record, subject)),
+        least_noise=policy.LEAST_NOISE,
+        least_steps=policy.LEAST_BLAME_STEPS,
+        rival_share=1.0,
+        gross=policy.GROSS_SIZE,
+        release=policy.RELEASE_SIZE,
+        ending_share=policy.ENDING_SHARE,
+        memory=policy.SIZE_MEMORY,
+        misfit=0.0,
+    )
+
+
+def _diagnosis(record: Record, model: Model, subject: Subject, rows: Indices) -> Diagnosis:
+    taps = model.whole.taps[:, : subject.outputs]
+    pushes = taps[0][:, subject.inputs + np.array(subject.disturbances, int)]
+    signatures = np.column_stack([taps[:, :, m.column].sum(axis=0) * stated_change(m) for m in subject.modes])
+    faintest = max(float((signatures**2).sum(axis=0).min()), policy.FAINT_SIGNATURE)
+    # The trim must not learn a fault before its evidence has added up.
+    needed = min(policy.TRIM_SCORES * policy.LEAST_SCORE / (faintest / 2), len(rows) / policy.LASTING_WINDOWS)
+    window = max(record.span(*policy.TRIM_SPAN), round(needed) if subject.disturbances else 0)
+    doubt = min(model.reliance, 1)
+    tests = Tests(
+        direction_error=policy.DIRECTION_ERROR + doubt * policy.ASSUMED_ERROR,
+        lasting_error=policy.LASTING_ERROR + doubt * policy.ASSUMED_LASTING_ERROR,
+        chance=subject.outputs + policy.CHANCE_DEVIATIONS * np.sqrt(2 * subject.outputs).item(),
+        jump_error=policy.JUMP_ERROR**2,
+        abrupt_share=policy.ABRUPT_SHARE,
+        own_error=policy.OWN_ERROR**2,
+        cross_error=(policy.CROSS_ERROR + doubt * policy.ASSUMED_CROSS_ERROR) ** 2,
+        size_penalty=policy.SIZE_PENALTY,
+        contender_share=policy.CONTENDER_SHARE,
+        margin=policy.MARGIN,
+        loss_odds=policy.LOSS_ODDS,
+        later_odds=policy.LATER_ODDS,
+        young_share=policy.YOUNG_SHARE,
+        wander_noise=policy.WANDER * record.span(*policy.RECENT_SPAN) if subject.disturbances else policy.WANDER2 * record.span(*policy.RECENT_SPAN),
+        lasting_margin=2 * policy.MARGIN,
+        lead_share=policy.LEAD_SHARE,
+        lasting_share=policy.LASTING_SHARE,
+        roughest=policy.ROUGHEST,
+        faint=policy.FAINT_SIGNATURE,
+        hum=policy.HUM_POWER,
+    )
+    return Diagnosis(
+        simultaneous=subject.simultaneous,
+        tests=tests,
+        threshold_factors=(1.0,) * len(hypotheses_of(subject.modes)),
+        recent_smoothing=1 / record.span(*policy.RECENT_SPAN),
+        odd_level=max(policy.ODD_SHARE**2 * faintest, policy.LEAST_ODD),
+        patience=record.span(*policy.PATIENCE_SPAN),
+        relearning=max(record.span(*policy.RELEARNING_SPAN), model.past + 1),
+        window=max(window, model.past + 2),
+        trim_gain=1 / window if subject.disturbances else 0.0,
+        load_gain=1 / window,
+        loads=matrix_of(np.linalg.qr(pushes).Q.T),
+        lasting_whitening=matrix_of(_lasting_whitening(model.residual, window, pushes, signatures, doubt)),
+        lasting_threshold=policy.LEAST_LASTING,
+        frozen_after=tuple(_frozen_after(record, column) for column in range(subject.inputs, record.z.shape[1])),
+        rough_levels=_rough_levels(record, model.residual, rows),
+        tones=tones_for(subject, taps, record.dt),
+    )
+
+
+def matrix_of(values: Array) -> Matrix:
+    return tuple(map(tuple, values.tolist()))
+
+
+def _lasting_whitening(residual: Array, window: int, pushes: Array, signatures: Array, doubt: float) -> Array:
+    """Whiten the residual's mean over a window, and turn it so that the first rows span the pushes."""
+    means = lfilter([1 / window], [1, 1 / window - 1], residual, axis=0)
+    covariance = means.T @ means / len(means)
+    # A short log holds few such means, and none of another day's.
+    few = min(policy.LASTING_WINDOWS * window / len(means), 1)
+    floors = (policy.LASTING_FLOOR + doubt * policy.ASSUMED_FLOOR) ** 2 * (signatures**2).max(axis=1)
+    floors += few * np.diag(covariance) + (few + policy.LEAST_DRIFT) / (2 * window)
+    variances, axes = np.linalg.eigh(covariance + np.diag(floors))
+    white = (axes / np.sqrt(variances)).T
+    return np.asarray(np.linalg.qr(white @ pushes, mode="complete").Q.T @ white)
+
+
+def _frozen_after(record: Record, column: int) -> int:
+    """Return the repeats that the log's own rests cannot explain, or 0 for a sensor that often rests."""
+    repeats = np.diff(record.z[:, column]) == 0
+    if repeats.mean() > policy.RESTING_SHARE:
+        return 0
+    edges = np.flatnonzero(np.diff(repeats, prepend=False, append=False))
+    longest = int((edges[1::2] - edges[::2]).max(initial=0))
+    return max(policy.FROZEN_MARGIN * longest, record.span(*policy.FROZEN_SPAN))
+
+
+def _rough_levels(record: Record, residual: Array, rows: Indices) -> tuple[float, ...]:
+    squares = np.diff(residual, axis=0)[np.diff(rows) == 1] ** 2
+    usual = np.maximum(squares.mean(axis=0), 1)
+    clipped = np.minimum(squares, policy.ROUGHEST * policy.ROUGH_LEVEL * usual)
+    peaks = record.smoothed(np.vstack([usual, clipped])).max(axis=0)
+    return tuple(np.maximum(policy.ROUGH_LEVEL * usual, policy.ODD_MARGIN * peaks).tolist())

@@ -1,0 +1,131 @@
+"""A failure in the design's own log: finding where it may begin, and saying what the design makes of it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fefgen.designs.describe import quantity, quoted
+from fefgen.designs.design import Design, LeftOut
+from fefgen.estimation.alarms import Alarm
+from fefgen.estimation.estimate import Estimator
+from fefgen.kernel.detector.hypotheses import is_one_sided
+from fefgen.logs.log import Log
+from fefgen.logs.spans import pieces, rows_within, span_of
+from fefgen.tuning.detector import policy
+from fefgen.tuning.detector.request import Subject
+
+_FAILURE = "a failure, and what followed"
+_UPSETS = ("crash", "out of control")
+"""What a flight's reader calls the stretches that are no healthy flight."""
+
+
+class Raised(NamedTuple):
+    """An alarm in one of the design's logs. ``stop`` is its end, or that of its run."""
+
+    log: str
+    alarm: Alarm
+    stop: float
+    learned: bool
+    is_failure: bool
+
+
+def suspected_failure(log: Log, subject: Subject) -> tuple[Log, list[LeftOut]] | None:
+    """Return the log without the rest of a run in which one motor takes over, and that stretch."""
+    motors = [m for m in subject.modes if m.actuator and m.way.is_share and is_one_sided(m)]
+    best, found = 1.0, None
+    for run in log.runs if len(motors) > 1 else ():
+        stride = max(sum(len(log.segments[at]) for at in run) // policy.CHOICE_STEPS, 1)
+        values = np.vstack([log.segments[at].values()[::stride] for at in run])
+        times = np.concatenate([log.segments[at].times()[::stride] for at in run])
+        efforts = np.abs([mode.way.lever(values[:, mode.column]) for mode in motors])
+        sums, count = np.cumsum(efforts / np.maximum(efforts.mean(axis=0), np.finfo(float).tiny), axis=1), len(times)
+        before = np.arange(1, count)
+        gains = (sums[:, -1:] - sums[:, :-1]) / (count - before) - sums[:, :-1] / before
+        gains = gains / [[mode.way.amount * policy.SUSPECT_SHARE] for mode in motors]
+        if count > 1:
+            split = int((gains.max(axis=0) * np.sqrt(before * (count - before))).argmax())
+            if gains[:, split].max() > best and times[-1] - times[split] > policy.FAILURE_SECONDS:
+                best, found = gains[:, split].max(), (run[0], times[split] - policy.FAILURE_SECONDS, times[-1])
+    if found is None:
+        return None
+    stretch = LeftOut(log.origins[found[0]].name, *(round(float(time), 3) for time in found[1:]), _FAILURE)
+    return _without(log, [stretch]), [stretch]
+
+
+def _without(log: Log, stretches: Sequence[LeftOut]) -> Log:
+    """Cut each segment at the first of these stretches that reaches into it. They last to a run's end."""
+    kept = []
+    for index, (segment, origin) in enumerate(zip(log.segments, log.origins, strict=True)):
+        own = [one for one in stretches if one.log == origin.name]
+        cuts = [rows.start for one in own if (rows := rows_within(segment, (one.start, one.stop + log.dt)))]
+        kept.append((index, range(min(cuts, default=len(segment)))))
+    return pieces(log, kept)
+
+
+def replayed(design: Design, log: Log) -> list[Raised]:
+    """Return the alarms that a replay raises. One that lasts, where nothing was learned, is a failure."""
+    raised = []
+    for run in log.runs:
+        part, name = replace(log, segments=tuple(log.segments[at] for at in run)), log.origins[run[0]].name
+        estimator = Estimator(design, part)
+        for _ in estimator.blocks():
+            pass
+        for alarm in sorted(estimator.alarms, key=lambda alarm: alarm.began):
+            stop = span_of(part.segments[-1])[1] if alarm.ended is None else alarm.ended
+            around = [o for o in design.left_out if o.log == name and o.start <= alarm.began <= o.stop + log.dt]
+            upset = any(word in one.reason for one in around for word in _UPSETS)
+            lasts = stop - alarm.began >= policy.FAILURE_SECONDS
+            raised.append(Raised(name, alarm, stop, not around, bool(around) and (upset or lasts)))
+    return raised
+
+
+def confirms(alarms: Sequence[Raised], stretch: LeftOut) -> bool:
+    """Whether a blame rose in this stretch, and stood to its end. A motor does not heal."""
+    return any(
+        one.is_failure and one.log == stretch.log and one.alarm.began >= stretch.start and one.stop >= stretch.stop - 1
+        for one in alarms
+    )
+
+
+def without_failures(
+    log: Log, alarms: Sequence[Raised], left_out: Sequence[LeftOut]
+) -> tuple[Log, list[LeftOut]]:
+    """Return all of a log but for its failures and crashes, and the stretches that are then left out."""
+    stretches = [one for one in left_out if any(word in one.reason for word in _UPSETS)]
+    stretches += [
+        LeftOut(one.log, round(one.alarm.began - policy.FAILURE_SECONDS, 3), round(one.stop, 3), _FAILURE)
+        for one in alarms
+        if one.is_failure
+    ]
+    return _without(log, stretches), stretches
+
+
+def with_findings(design: Design, alarms: Sequence[Raised]) -> Design:
+    """Say which part failed. A design that blames a part in flight that it learned from is poor."""
+    notes = [_failure_text(design, one) for one in alarms if one.is_failure]
+    wrong = {one.alarm.fault: one for one in reversed(alarms) if one.learned or (design.vehicle and not one.is_failure)}
+    faults = tuple(
+        replace(
+            fault,
+            verdict="poor",
+            cause=f"It is blamed in the design's own log, {_place(design, wrong[fault.name])}. If it failed "
+            "there, cut that stretch with --from or --to; otherwise add logs like it.",
+        )
+        if fault.name in wrong and not design.options.false_alarm_rate
+        else fault
+        for fault in design.faults
+    )
+    return replace(design, faults=faults, notes=(*notes[: policy.MOST_FAILURES], *design.notes))
+
+
+def _place(design: Design, one: Raised) -> str:
+    when = f"at {one.alarm.began:.2f} s" if design.timed else f"at sample {one.alarm.began:.0f}"
+    return f"{when} of {one.log}" if one.log else when
+
+
+def _failure_text(design: Design, one: Raised) -> str:
+    alarm, unit = one.alarm, next(mode.unit for mode in design.modes if mode.name == one.alarm.fault)
+    size = f"a loss of {100 * alarm.loss:.0f} %" if alarm.loss else f"a fault of {quantity(alarm.size, unit)}"
+    return f"The log holds a failure: {quoted(design, alarm.fault)} failed {_place(design, one)}, with {size}."

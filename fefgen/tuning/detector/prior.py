@@ -1,0 +1,92 @@
+"""What the regression assumes where the log says little: a Gaussian prior on its coefficients.
+
+Without a geometry, that is a ridge, and that inputs have no effect in combinations that they never take.
+With one, the inputs act as stated, an output that they drive by its rate keeps its value, and little else
+acts. Coefficients are those of channels of unit spread, and each term is a precision for one step.
+"""
+
+import numpy as np
+
+from fefgen.base.arrays import Array
+from fefgen.kernel.detector.hypotheses import usual_lever
+from fefgen.tuning.detector import policy
+from fefgen.tuning.detector.geometry import Axis, Geometry
+from fefgen.tuning.detector.record import Indices, Record
+from fefgen.tuning.detector.request import Subject
+
+
+def input_units(subject: Subject) -> Array:
+    """Return the inputs' spreads, in a unit that they share if they are alike, as motors are."""
+    spreads = subject.spreads[: subject.inputs]
+    alike = len(spreads) and spreads.max() < policy.ALIKE_SPREADS * spreads.min()
+    return spreads / np.sqrt(np.mean(spreads**2)) if alike else np.ones(len(spreads))
+
+
+def stillness(subject: Subject, covariance: Array) -> Array:
+    """Return nearly the projection on the combinations of the inputs that hardly move, in `input_units`."""
+    units = input_units(subject)
+    variances, axes = np.linalg.eigh(covariance[: subject.inputs, : subject.inputs] * np.outer(units, units))
+    relative = variances / (policy.STILL_SHARE**2 * variances.max(initial=0))
+    return np.asarray(axes / (1 + relative**4) @ axes.T)
+
+
+class Prior:
+    def __init__(self, subject: Subject, geometry: Geometry, record: Record, covariance: Array) -> None:
+        self.subject, self.geometry, self.dt = subject, geometry, record.dt
+        self.channels, self.lags, self.width = len(subject.channels), record.past + 1, len(covariance)
+        self.units, self.still = input_units(subject), stillness(subject, covariance)
+        self.moves = covariance[: subject.inputs, : subject.inputs]
+        self.reliance = float(np.median([axis.reliance for axis in geometry.values()] or [0]))
+
+    def on(self, output: int, used: Indices) -> tuple[Array, Array]:
+        """Return the precision of these coefficients of an output, and its product with their mean."""
+        inputs, axis = self.subject.inputs, self.geometry.get(output)
+        step = policy.DETECTOR_RIDGE * np.eye(self.channels)
+        step[:inputs, :inputs] += self._on_inputs(axis)
+        reliance = axis.reliance if axis else self.reliance
+        others = np.setdiff1d(np.arange(inputs, self.channels), inputs + output)
+        step[others, others] += policy.COUPLING_WEIGHT * reliance
+        precision, pull = policy.DETECTOR_RIDGE * np.eye(self.width), np.zeros(self.width)
+        count = self.width // self.channels
+        precision[: count * self.channels, : count * self.channels] = np.kron(np.eye(count), step)
+        for weight, row, value in self._constraints(output, axis):
+            precision += reliance * weight * np.outer(row, row)
+            pull += reliance * weight * value * row
+        return precision[np.ix_(used, used)], pull[used]
+
+    def _on_inputs(self, axis: Axis | None) -> Array:
+        identity, per_unit = np.eye(len(self.units)), np.outer(1 / self.units, 1 / self.units)
+        if axis is None:
+            return np.asarray((self.still + policy.UNSTATED_WEIGHT * self.reliance * identity) * per_unit)
+        along = axis.weights * self.subject.spreads[: len(self.units)] / self.units
+        across = identity - np.outer(along, along) / (along @ along)
+        return np.asarray(across @ (self.still + policy.GEOMETRY_WEIGHT * axis.reliance * identity) @ across * per_unit)
+
+    def _constraints(self, output: int, axis: Axis | None) -> list[tuple[float, Array, float]]:
+        """Return combinations of the coefficients, each with its weight and its value."""
+        subject, own = self.subject, np.zeros((2, self.width))
+        places = subject.inputs + output + self.channels * np.arange(self.lags)
+        own[0, places], own[1, places] = 1, np.arange(self.lags)
+        persists = [(policy.PERSISTENCE_WEIGHT, own[0], 1.0)]
+        if axis is None:
+            return persists
+        spreads = subject.spreads[: subject.inputs]
+        # The combination that moves along the geometry by one spread of the commands.
+        step = axis.weights / spreads / (axis.weights @ axis.weights)
+        spread = np.sqrt((axis.weights * spreads) @ self.moves @ (axis.weights * spreads))
+        total = np.zeros(self.width)
+        total[: self.lags * self.channels] = np.tile(np.pad(step, (0, subject.outputs)), self.lags) * spread
+        gain = axis.gain * spread / subject.spreads[subject.inputs + output]
+        if axis.on_rate:
+            return [*persists, (policy.GAIN_WEIGHT, total - gain * self.dt * own[1], 0.0)]
+        # An output that followed its own past would hide a lasting fault.
+        return [(policy.GAIN_WEIGHT, total + gain * own[0], gain), (policy.PERSISTENCE_WEIGHT, own[0], 0.0)]
+
+    def floors(self, taps: Array) -> Array:
+        """Return for each output the variance that other flights may add to that of a calm one."""
+        settled, floors = taps.sum(axis=0), np.zeros(self.subject.outputs)
+        for mode in self.subject.modes:
+            if mode.actuator:
+                stated = mode.way.amount * (usual_lever(mode) if mode.way.is_share else 1)
+                floors = np.maximum(floors, (settled[:, mode.column] * stated) ** 2)
+        return np.asarray(floors * policy.CALM_FLOOR**2 * min(self.reliance, 1))
