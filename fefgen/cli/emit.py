@@ -32,6 +32,7 @@ def command(
       fefgen emit design.json -o out --name vtol --with cmake,example
     """
     from fefgen.codegen.emit import emit
+    from fefgen.designs.describe import rounding_table
     from fefgen.designs.file import load
 
     design = load(design_file)
@@ -53,16 +54,7 @@ def command(
     for path in result.files:
         say(f"  {path}")
     say()
-    rows = [
-        [
-            fault.name,
-            *(f"{size:.3g}" for size in (result.rounding_errors[fault.name], fault.noise, fault.threshold)),
-        ]
-        for fault in design.faults
-    ]
-    say_table(
-        ["Fault", "Quantization error" if dtype == "fixed" else "Rounding error", "Noise", "Threshold"], rows
-    )
+    say_table(*rounding_table(design, result.rounding_errors, dtype))
     if dtype == "fixed":
         from fefgen.kernel.rounding.fixed import HEADROOM
 

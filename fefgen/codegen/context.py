@@ -7,9 +7,11 @@ import numpy as np
 
 from fefgen.codegen.layout import layout
 from fefgen.codegen.syntax import comment, literal, macro_names
+from fefgen.designs.describe import edit_warning
 from fefgen.designs.design import Channel, Design
 from fefgen.designs.file import design_hash
 from fefgen.designs.schema import least_version
+from fefgen.designs.tried import UNTRIED
 from fefgen.kernel.detecting import DetectorKernel
 from fefgen.kernel.front import check, gaps
 from fefgen.kernel.kernel import Kernel, LinearKernel
@@ -64,7 +66,9 @@ def banner(name: str) -> str:
 
 
 def poor_faults(design: Design) -> list[str]:
-    """Return a warning for each fault whose verdict is poor."""
+    """Return a warning for each fault whose verdict is poor, or one for an edited design."""
+    if warning := edit_warning(design):
+        return [warning]
     return [
         f"The estimate of {fault.name} is poor. {fault.cause}".rstrip()
         for fault in design.faults
@@ -234,7 +238,8 @@ def _faults(design: Design, channels: list[Signal]) -> list[Signal]:
     for index, macro in enumerate(macro_names([fault.name for fault in design.faults])):
         fault, column = design.faults[index], design.fault_columns[index]
         kind, channel = "actuator" if column < len(design.inputs) else "sensor", channels[column]
-        facts = f"{kind}, {fault.verdict}, RMSE {fault.rmse:.3g}, threshold {fault.threshold:.3g}"
+        error = f", RMSE {fault.rmse:.3g}" * (fault.verdict != UNTRIED)
+        facts = f"{kind}, {fault.verdict}{error}, threshold {fault.threshold:.3g}"
         if design.detector:
             facts = (
                 f"{kind}, {fault.verdict}, for a {fault.kind} of {design.detector.watches[index].size:.3g}"

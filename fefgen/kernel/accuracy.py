@@ -5,6 +5,7 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.base.errors import CheckError
 from fefgen.designs.design import Design
+from fefgen.designs.tried import UNTRIED
 from fefgen.kernel.detecting import DetectorKernel
 from fefgen.kernel.kernel import Kernel, Status
 from fefgen.kernel.reference import Reference
@@ -62,7 +63,7 @@ def judge_rounding(design: Design, dtype: str, errors: Array) -> list[str]:
             raise CheckError(
                 f"{finding}, too much for its threshold of {fault.threshold:.2g}; {way_out(dtype)}."
             )
-        if design.detector:
+        if design.detector or fault.verdict == UNTRIED:  # Neither has a noise to go by.
             if error > _NOTICEABLE * _HARMFUL * fault.threshold:
                 warnings.append(
                     f"{finding}, beside a threshold of {fault.threshold:.2g}; for less, {way_out(dtype)}."

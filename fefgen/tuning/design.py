@@ -7,6 +7,7 @@ from typing import Any, Literal
 from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress, silent
 from fefgen.designs.design import Bandwidth, Design, Options
+from fefgen.designs.tried import sealed
 from fefgen.logs.options import KEYWORDS
 from fefgen.tuning.channels import Channels, fault_columns, listed
 from fefgen.tuning.detector import request as detecting
@@ -163,13 +164,16 @@ def design_with_evidence(
         detecting.check_options(options)
     found = read_source(source, inputs, outputs, bool(faults), bool(options.keep_all), progress, reading)
     options = per_sample(options, hourly, found.log) if hourly else options
-    if not faults:
-        return detect_in(found, specs, options, progress)
-    found = found if options.keep_all else sound_part(found)
-    log, channels = found.log, [*found.inputs, *found.outputs]
-    layout = Layout(log.names, len(inputs), fault_columns(faults, channels, log.names, log.units))
-    evidence = tune(log, Request(layout, options), progress)
-    return replace(evidence, design=replace(evidence.design, left_out=found.left_out))
+    evidence: FilterEvidence | DetectorEvidence
+    if faults:
+        found = found if options.keep_all else sound_part(found)
+        log, channels = found.log, [*found.inputs, *found.outputs]
+        layout = Layout(log.names, len(inputs), fault_columns(faults, channels, log.names, log.units))
+        evidence = tune(log, Request(layout, options), progress)
+        evidence = replace(evidence, design=replace(evidence.design, left_out=found.left_out))
+    else:
+        evidence = detect_in(found, specs, options, progress)
+    return replace(evidence, design=sealed(evidence.design))
 
 
 def _check_plain(options: Options) -> None:

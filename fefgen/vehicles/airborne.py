@@ -23,6 +23,8 @@ from fefgen.vehicles.trouble import motor_trouble
 
 _WHOLE = -math.inf, math.inf
 _MOST_LISTED = 8
+_LONGEST_UNWATCHED = 2.0
+"""Seconds. The streams of a log that breaks off do not all end together."""
 _RECALIBRATED = 0.05  # Of their range. By this much the motors' zero may move between logs of one vehicle.
 
 
@@ -195,6 +197,18 @@ def no_flight(label: str, what: str = "flight") -> InputError:
     )
 
 
+def _unwatched(label: str, flights: Sequence[Flight], asked: Span, watched: Sequence[Span]) -> list[str]:
+    """Warn of flight before the design's channels begin or after they end, which leaves no gap."""
+    flown = sum(max(min(one.airborne[1], asked[1]) - max(one.airborne[0], asked[0]), 0) for one in flights)
+    seen = sum(stop - start for start, stop in watched)
+    if flown - seen <= _LONGEST_UNWATCHED:
+        return []
+    return [
+        f"{WARNING}{label} has the design's channels for only {seen:.4g} s of its {flown:.4g} s in the air; "
+        "the rest was not watched."
+    ]
+
+
 def cut_to_the_air(recording: Recording, log: Log, span: Span, clear_of_ground: bool) -> Log:
     """Keep each flight, as a run of its own. A log of anything else stays whole.
 
@@ -222,7 +236,7 @@ def cut_to_the_air(recording: Recording, log: Log, span: Span, clear_of_ground: 
         listed = ", ".join(f"{start:.2f} to {stop:.2f} s" for start, stop in spans[:_MOST_LISTED])
         listed += " and more" * (len(spans) > _MOST_LISTED)
         note = f"{label}: watched only the time in the air, {counted(len(spans), 'flight')} from {listed}."
-        return replace(airborne, notes=(*log.notes, note))
+        return replace(airborne, notes=(*log.notes, note, *_unwatched(label, flights, span, spans)))
     if span != _WHOLE:
         return whole("has no flight in the span asked for")
     if vehicle.flagged is None:

@@ -5,6 +5,7 @@ import pickle
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fefgen
@@ -119,3 +120,16 @@ def test_inspect_calls_a_damaged_design_a_design(cli):
     ]:
         done = cli("inspect", *words)
         assert (done.status, complaint in done.err) == (2, True)
+
+
+def test_a_design_that_was_never_stored_loses_its_verdicts_too(cli):
+    u, noise = np.random.default_rng(0).standard_normal((2, 600))
+    roles = {"inputs": ["u"], "outputs": ["y"], "faults": ["u"], "dt": 0.1}
+    learned = fefgen.design({"u": u, "y": np.roll(u, 1) + 0.01 * noise}, past=2, **roles)
+    noises = {"process_noise": [[1e-4]], "sensor_noise": [[1e-4]], "spreads": [1.0, 2.0]}
+    for design in learned, fefgen.design_from_model(0.8, 1, 1, 0, **noises, **roles):
+        assert (edits_of(design), edits_of(patient(design))) == ((), ("timing.raise_after",))
+    fefgen.save(patient(learned), "d.json")
+    done = cli("emit", "d.json", "-o", "out")
+    assert ("Noise" in done.out, "noise of 0" in done.err, "was edited" in done.err) == (False, False, True)
+    assert "RMSE" not in Path("out/fef.h").read_text()

@@ -126,3 +126,15 @@ def test_a_flight_whose_motors_are_logged_slower_than_the_designs_gets_a_warning
         )
     warnings = cli("estimate", "d.json", "fast.ulg", "slow.ulg").err.splitlines()
     assert [line.split()[1] for line in warnings if "expect false alarms" in line] == ["slow.ulg"]
+
+
+def test_a_flight_whose_channel_ends_early_gets_a_warning(design, cli, monkeypatch):
+    def cut_short(path, topics, parameters):
+        stamps, fields = topics["vehicle_angular_velocity", 0]
+        topics["vehicle_angular_velocity", 0] = stamps[: 15 * RATE], {"xyz": fields["xyz"][: 15 * RATE]}
+        return write_ulog(path, topics, parameters)
+
+    write_flights(Path("whole.ulg"))
+    monkeypatch.setattr("tests.vehicles.flying.write_ulog", cut_short)
+    (warning,) = cli("estimate", "d.json", "whole.ulg", write_flights(Path("cut.ulg"))).err.splitlines()
+    assert warning.startswith("Warning: cut.ulg has the design's channels for only 9.")

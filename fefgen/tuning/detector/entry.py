@@ -20,7 +20,7 @@ def detect_in(found: DesignData, specs: tuple[Spec, ...], options: Options, prog
         raise InputError("No fault is named; give --detect, as in --detect loss=0.2, or --faults.")
     check_request(len(found.inputs), len(found.outputs), specs)
     request = Request(len(found.inputs), [*found.inputs, *found.outputs], specs, options)
-    watched = getattr(found, "airborne", None) or found.log
+    watched = found.airborne or found.log
     if options.keep_all:
         return _designed(found, request, progress)
 

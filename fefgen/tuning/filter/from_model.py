@@ -16,6 +16,7 @@ from fefgen.base.arrays import Array
 from fefgen.base.errors import CheckError, InputError
 from fefgen.base.limits import MAX_PAST
 from fefgen.designs.design import Bandwidth, Channel, Design, Options
+from fefgen.designs.tried import sealed
 from fefgen.identification.markov import MarkovParameters
 from fefgen.synthesis.faults import relative_degrees, require_distinct
 from fefgen.synthesis.model_based import model_based_filter, predictor
@@ -231,7 +232,7 @@ def _finish(
         replace(fault, cause=_cause(own, member.tracking[index])) if fault.verdict == "poor" else fault
         for index, (fault, own) in enumerate(zip(design.faults, noise, strict=True))
     )
-    return replace(design, faults=tuple(faults), notes=(_NOTE,))
+    return sealed(replace(design, faults=tuple(faults), notes=(_NOTE,)))
 
 
 def _cause(noise: float, tracking: float) -> str:
