@@ -45,7 +45,10 @@ def _decimate(context: click.Context, parameter: click.Parameter, text: str | No
 )
 @click.option("-o", "--output", metavar="FILE.json", required=True, help="The design file to write.")
 @click.option(
-    "--effect", metavar="C=W1,W2", multiple=True, help="Each input's known share in an output, or in its rate."
+    "--effect",
+    metavar="C=W1,W2",
+    multiple=True,
+    help="Each input's known share in an output, or in its rate.",
 )
 @click.option("--disturbance", metavar="C,D", multiple=True, help="Outputs on which a lasting load may act.")
 @click.option("--simultaneous", metavar="N", type=int, help="Faults that may stand at once. Default: 1.")
@@ -109,7 +112,10 @@ def command(
 
     check_outputs([output, report], logs)
     channels = _joined(inputs), _joined(outputs), _joined(faults)
-    tuning |= {"effect": spelled_effects(tuning["effect"]), "disturbance": tuple(_joined(tuning["disturbance"]))}
+    tuning |= {
+        "effect": spelled_effects(tuning["effect"]),
+        "disturbance": tuple(_joined(tuning["disturbance"])),
+    }
     with progress_bar() as progress:
         tuned = design_with_evidence(list(logs), *channels, Options(**tuning), progress, reading)
         design = tuned.design

@@ -85,7 +85,7 @@ def _filter_text(design: Design) -> str:
     steps = f"averages {design.decimation} samples a step, " * (design.decimation > 1)
     settling = describe.duration(design, design.timing.settling * design.decimation)
     if design.detector:
-        most = getattr(design.options, "simultaneous", None) or 1
+        most = design.options.simultaneous or 1
         faults = "one fault" if most == 1 else f"up to {most} faults"
         return f"{steps}settles in {settling}, blames {faults} at a time"
     return (

@@ -14,21 +14,28 @@ class Tests:
 
     Attributes
     ----------
-    direction_error, shape_error
-        The share of the energy that it explains which a fault may leave over: in the mean, and step by step.
+    direction_error, lasting_error, tone_error
+        The share of the energy that it explains which a fault may leave over: a change, one that the trim has
+        learned, and an oscillation in its band.
     chance
         The energy that noise may leave over besides.
-    roughness
-        Times the usual noise, that a step may leave over.
-    lead_share
-        The share of its score by which the leader must beat every other fault, beyond the rules' margin.
+    own_error, cross_error, jump_error, wander_noise, rough_noise
+        An output's variance in one step is at least these multiples: of its residual's square, of the largest
+        output's, of its change's, of its slow part's, and of its reversals'.
+    size_penalty
+        What a step's score pays for a size of its own.
+    contender_share
+        Hypotheses with this share of the highest score are ranked by their misfit alone.
+    margin, lead_share, lasting_margin
+        The leader must beat every other fault by the margin and this share of its score; and a lasting fault
+        by the last.
+    abrupt_share, young_share, loss_odds, later_odds
+        A loss from this share of the stated size, and up to this many thresholds old, has these odds in its
+        favour: at once, and besides after the patience.
     lasting_share
         Of the stated size, from which a fault that the trim has learned is blamed.
-    roughest, rough_noise
-        The most that one step counts toward a sensor's noise, in its level; and the variance that is assumed
-        of all outputs for each such level, while one is exceeded.
-    faint
-        A signature with less energy has no direction to speak of.
+    roughest
+        The most that one step counts toward a sensor's noise, in its level.
     hum
         The share of its level's power below which an oscillation has ended.
     """
@@ -51,7 +58,8 @@ class Tests:
     lasting_margin: float
     lasting_share: float
     roughest: float
-    faint: float
+    rough_noise: float
+    tone_error: float
     hum: float
 
 
@@ -104,7 +112,7 @@ class Diagnosis:
         lasting fault must explain in the others.
     frozen_after, rough_levels
         For each output: the exact repeats that show it frozen, or 0; and the mean square of its residual's
-        changes that shows it noisy.
+        reversals that shows it noisy.
     """
 
     simultaneous: int

@@ -56,6 +56,7 @@ def read_for(design: Design, source: Any, progress: Progress = silent, **reading
         time_channel=design.time_channel,
         alignment_version=version,
         in_flight=design.in_flight,
+        clear_of_ground=design.vehicle is not None,
         keeps_gaps=design.guard is not None and not design.alignment,
         progress=progress,
         **reading,

@@ -62,7 +62,7 @@ class _Judge:
         assert design.detector
         self.design, self.source, self.run, self.schedule = design, source, run, source.schedule
         self.deadline, self.any_kind = design.detector.deadline, least_version(design) > 2
-        self.simultaneous = getattr(design.options, "simultaneous", None) or 1
+        self.simultaneous = design.options.simultaneous or 1
         self.watches = {mode.column: (bit, mode) for bit, mode in enumerate(design.modes)}
         onsets, self.steps = self.schedule.onsets, len(run.status)
         self.begun = sorted(

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from fefgen.base.arrays import bits
-from fefgen.kernel.detector_v2.kernel import DetectorKernel
+from fefgen.kernel.detecting import DetectorKernel
 from fefgen.kernel.front.check import STRAYING_SAMPLES
 from fefgen.kernel.front.dropouts import Dropouts
 from fefgen.kernel.front.gaps import STRAIN, Gaps

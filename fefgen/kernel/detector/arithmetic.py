@@ -17,6 +17,9 @@ MIRROR = 243 / 256
 ROOT_MIRROR = 0.96621504
 """The bits of this number, plus half of those of 1 less half of those of x, give 1 / sqrt(x) within 3.5 %."""
 
+LEAST = 2.0**-30
+"""Added to a divisor that may be zero."""
+
 _FEW = 200
 """Values in a term, below which one call of NumPy beats a call for each term."""
 
@@ -27,7 +30,7 @@ def coarse(value: Real, unit: Real = 1) -> Real:
 
 
 @cache
-def mirror(dtype: np.dtype) -> np.generic:
+def mirror(dtype: np.dtype) -> Any:
     """Return the integer from which `reciprocal` takes a value's bits."""
     return np.array([MIRROR, 1], dtype).view(f"u{dtype.itemsize}").sum(dtype=f"u{dtype.itemsize}")
 
@@ -40,11 +43,16 @@ def reciprocal(values: Array) -> Array:
     return np.asarray(guess * (2 - values * guess))
 
 
+def ratio(dividend: Array, divisor: Array) -> Array:
+    """Return a quotient whose divisor may be zero."""
+    return np.asarray(dividend * reciprocal(divisor + LEAST))
+
+
 @cache
-def root_mirror(dtype: np.dtype) -> np.generic:
+def root_mirror(dtype: np.dtype) -> Any:
     """Return the integer from which `inverse_root` takes half of a value's bits."""
     guess, one = np.array([ROOT_MIRROR, 1], dtype).view(f"u{dtype.itemsize}")
-    return guess + (one >> 1)  # type: ignore[no-any-return]
+    return guess + (one >> 1)
 
 
 def inverse_root(values: Array) -> Array:

@@ -7,9 +7,9 @@ end, then shows as one more hypothesis of that channel.
 import numpy as np
 
 from fefgen.base.arrays import Array
-from fefgen.kernel.detector.arithmetic import coarse, dot, reciprocal
+from fefgen.kernel.detector.arithmetic import coarse, dot, ratio, reciprocal
 from fefgen.kernel.detector.constants import Constants
-from fefgen.kernel.detector.evidence import Leader
+from fefgen.kernel.detector.evidence import Leader, fit_of
 from fefgen.kernel.detector.lanes import Lanes, Mask, put
 from fefgen.kernel.detector.residual import Work, signature
 
@@ -54,17 +54,15 @@ def track(c: Constants, s: Lanes, work: Work, tracking: Mask) -> Array:
         steady, subtracted = _subtracted(c, s, slot)
         index, size, active = s.blamed[slot] - 1, s.size[slot], steady & tracking
         g = signature(c, s, work, index, s.since[slot])
-        scaled = coarse(g * work.scales)
-        match, strength = dot(scaled, coarse(left * work.scales)), dot(scaled, scaled)
+        fit = fit_of(work, g, left * work.weights)
         # Old evidence fades only as new evidence comes, so a part at its zero keeps its size.
         scale = np.maximum(size, 1)
         most = c.rules.memory * s.threshold[index, s.index] * reciprocal(scale * scale)
-        evidence = np.minimum(s.evidence[slot], most) + strength
-        change = coarse(match + (subtracted - size) * strength)
-        put(size, active, coarse(_within(size + change * reciprocal(evidence + c.rules.faint), c.largest[index, 0])))
+        evidence = np.minimum(s.evidence[slot], most) + fit.strength
+        change = ratio(coarse(fit.match + (subtracted - size) * fit.strength), evidence)
+        put(size, active, coarse(_within(size + change, c.largest[index, 0])))
         put(s.evidence[slot], active, evidence)
-        along = coarse(match * reciprocal(strength + c.rules.faint))
-        left = np.where(active, coarse(left - along * g), left)
+        left = np.where(active, coarse(left - fit.size * g), left)
         put(s.since[slot], steady, np.minimum(s.since[slot] + 1, c.past))
     return np.asarray(left)
 
@@ -89,12 +87,12 @@ def blame(
 
 def revise(c: Constants, s: Lanes, mask: Mask, leader: Leader, may_end: Mask) -> None:
     """Add the leader to the fault that stands on its channel. End the blame if too little is left."""
-    fault, index = c.fault[leader.index], s.blamed - 1
+    fault, index = c.fault[leader.hypothesis], s.blamed - 1
     slot, kept = mask & slot_of(c, s, fault), c.rules.release * s.least
-    change = leader.size * (c.usual[leader.index, 0] * c.per_usual[index, 0])
+    change = leader.size * (c.usual[leader.hypothesis, 0] * c.per_usual[index, 0])
     size = np.maximum(s.size, kept) + change
     put(s.size, slot, coarse(_within(size, c.largest[index, 0])))
-    put(s.evidence, slot, s.strength[leader.index, s.index] + c.rules.faint)
+    put(s.evidence, slot, s.strength[leader.hypothesis, s.index])
     relearn(s, mask, tracking=True)
     release(s, slot & may_end & (size < 0.5 * kept), fault)
 

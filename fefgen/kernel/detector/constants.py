@@ -21,13 +21,19 @@ from fefgen.kernel.detector.arithmetic import (
     on_grid,
     ordered_sum,
 )
-from fefgen.kernel.detector.hypotheses import Hypothesis, hypotheses_of
+from fefgen.kernel.detector.hypotheses import Hypothesis, hypotheses_of, is_one_sided
 from fefgen.kernel.portable import power_of_two_above
 
 FOR_EVER = 1 << 24
 """Steps after which the trim learns no more than its least. Up to here float32 counts exactly."""
 PRIOR_SHARE = 0.1
 """The design's own trim weighs as this share of a calibration, so a fault at the start is not learned."""
+STOPPED_SHARE = 0.1
+"""Of its usual thrust. A propeller this slow may stall, and then takes long to pick up."""
+REMEMBERED_WINDOWS = 10
+"""For so long after its end, a fault is likelier than others. A stuck part shows and hides by turns."""
+SUSPICIOUS_REPEATS = 2
+"""A sensor that has repeated itself this often may be about to prove frozen, so nothing is blamed."""
 LEAST_SENSOR_GAIN = 0.05
 """A dead sensor no longer shows how much it has lost, so its fault is estimated as for this gain."""
 
@@ -47,7 +53,7 @@ class Constants:
         self.past, self.modes = len(taps) - 1, design.modes
         self.hypotheses = hypotheses_of(self.modes)
         self._set_filter(taps, detector)
-        self._set_hypotheses(detector, detector.diagnosis.threshold_factors)
+        self._set_hypotheses(detector, detector.diagnosis)
         self._set_rules(detector, detector.diagnosis)
         self._set_lasting(taps, detector.diagnosis)
         self._set_tones(detector.diagnosis)
@@ -74,7 +80,7 @@ class Constants:
         self._rooms = largest_residual(self.real) / np.maximum(ordered_sum(ordered_sum(np.abs(effects))), 1)
         self.effects = self.rounded(effects[:, :, :count])
         """Shape (lags, rows, losses): the residual's response to a pulse of the stated loss."""
-        self.steps = np.add.accumulate(self.rounded(effects[:, :, count:])).transpose(1, 2, 0, 3)
+        self.steps = coarse(np.add.accumulate(self.rounded(effects[:, :, count:]))).transpose(1, 2, 0, 3)
         """Shape (rows, additive signatures, ages)."""
         self.mixes, self.units = self.rounded(-1 / pulses[:count]), self.rounded(units[:count])
         rests = np.array([mode.zero - mode.channel.offset for mode in lossy])
@@ -93,10 +99,15 @@ class Constants:
         curves = {i: m.way for i, m in enumerate(lossy) if isinstance(m.way, Loss) and m.way.curved}
         self.curved = np.array(list(curves), int)
         self.spans = coarse(self.rounded([way.span for way in curves.values()]), self.units[self.curved])
+        self.stopped = self.rounded(
+            [STOPPED_SHARE * way.lever(lossy[i].channel.offset) for i, way in curves.items()]
+        )
+        self.curved_faults = np.array([self.signed[i].fault for i in curves], int)[:, None]
         self.linear = self.rounded([1 - (way.expo or 0) for way in curves.values()])
         self.square = self.rounded([(way.expo or 0) / way.span for way in curves.values()])
 
-    def _set_hypotheses(self, detector: Detector, factors: Sequence[float]) -> None:
+    def _set_hypotheses(self, detector: Detector, diagnosis: Diagnosis) -> None:
+        factors = diagnosis.threshold_factors
         every, places = self.hypotheses, {(h.fault, h.scaled): i for i, h in enumerate(self.signed)}
         self.fault = np.array([h.fault for h in every])
         self.source = np.array([places[h.fault, h.scaled] for h in every])
@@ -105,9 +116,19 @@ class Constants:
         self.stated = self.rounded([h.stated for h in every])
         self.usual = self.rounded([h.usual for h in every])
         self.per_usual = self.rounded([1 / h.usual for h in every])
-        self.largest = self.rounded(np.minimum([h.largest for h in every], self._rooms[self.source]))
-        self.thresholds = self.rounded(np.array([w.threshold for w in detector.watches])[self.fault] * factors)
+        self.largest = self.rounded(
+            np.maximum(np.minimum([h.largest for h in every], self._rooms[self.source]), detector.rules.gross)
+        )
+        self.thresholds = self.rounded(
+            np.array([w.threshold for w in detector.watches])[self.fault] * factors
+        )
         self.weakens = np.array([h.scaled and h.stated > 0 for h in every])[:, None]
+        offsets = [
+            self.modes[h.fault].way.is_share and not (h.scaled or is_one_sided(self.modes[h.fault]))
+            for h in every
+        ]
+        self.handicap = self.rounded(np.multiply(offsets, diagnosis.tests.margin))
+        """A surface's loss looks like an offset while it is deflected, and is the fault that was stated."""
         self.additive = np.array([self._first_additive(fault) for fault in range(self.nf)])
         """For each fault, the hypothesis under which a frozen or ringing channel is blamed."""
         watching = {mode.column - self.nu: fault for fault, mode in enumerate(self.modes)}
@@ -126,6 +147,7 @@ class Constants:
             patience=real(diagnosis.patience),
             growing_odds=real(diagnosis.tests.later_odds / diagnosis.patience),
             recent_smoothing=real(diagnosis.recent_smoothing),
+            rough_smoothing=real(diagnosis.recent_smoothing / 2),
             trim_gain=real(diagnosis.trim_gain),
             load_gain=real(diagnosis.load_gain),
             misfit_doubt=real(1 / diagnosis.patience),
@@ -141,10 +163,13 @@ class Constants:
         """Constants of the C that each lane has for itself, so that trials can vary them."""
         self.least_steps, self.slots = rules.least_steps, diagnosis.simultaneous
         self.relearning, self.window = diagnosis.relearning, diagnosis.window
+        self.remembered = min(REMEMBERED_WINDOWS * self.window, FOR_EVER)
+        self.judged_until = FOR_EVER + bool(diagnosis.trim_gain)
         self.calibration = detector.calibration
         self.frozen_after = np.array([count or FOR_EVER for count in diagnosis.frozen_after])[:, None]
         self.noticed = np.array(diagnosis.frozen_after)[:, None] > 0
         self.per_rough = self.rounded([1 / level for level in diagnosis.rough_levels])
+        self.rough_noise = self.rounded(np.array(diagnosis.rough_levels) * diagnosis.tests.rough_noise)
         calibrated = max(round(PRIOR_SHARE * self.calibration), self.relearning)
         self.first_learned = 0 if diagnosis.loads else calibrated if self.calibration else FOR_EVER
 
@@ -170,12 +195,12 @@ class Constants:
 
     def _set_tones(self, diagnosis: Diagnosis) -> None:
         tones = diagnosis.tones
+        self.ringers = np.array(tones.faults if tones else (), int)
         self.bins = len(tones.poles) if tones else 0
         if tones:
             self.poles = coarse(self.rounded(np.transpose(tones.poles)))
             """The real parts, and the imaginary."""
             self.tone_gains = self.rounded(tones.gains)
-            self.ringers = np.array(tones.faults)
             shape = len(tones.faults), self.bins, 2, self.ny
             self.responses = coarse(self.rounded(np.reshape(tones.responses, shape).transpose(2, 3, 0, 1)))
             """Shape (parts, rows, faults, bins), of unit length."""

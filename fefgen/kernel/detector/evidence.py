@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fefgen.base.arrays import Array
-from fefgen.kernel.detector.arithmetic import coarse, dot, reciprocal
+from fefgen.kernel.detector.arithmetic import coarse, dot, ratio, reciprocal
 from fefgen.kernel.detector.constants import Constants
 from fefgen.kernel.detector.lanes import Lanes, Mask, put
 from fefgen.kernel.detector.residual import Work
@@ -32,7 +32,7 @@ class Leader(NamedTuple):
         The highest score, and its hypothesis. That is another if it fits badly.
     """
 
-    index: np.ndarray
+    hypothesis: np.ndarray
     score: Array
     size: Array
     lead: Array
@@ -42,70 +42,103 @@ class Leader(NamedTuple):
     highest: np.ndarray
 
 
-def step_score(c: Constants, match: Array, strength: Array, size: Array, least: Array) -> Array:
-    """Return the log-likelihood of one step. A ``size`` that was fitted to it pays a penalty."""
-    size = np.minimum(np.maximum(size, least), c.largest)
-    fitted = size * (match - 0.5 * size * strength) - c.rules.size_penalty
-    return np.asarray(np.maximum(least * (match - 0.5 * least * strength), fitted))
+class Fit(NamedTuple):
+    """A signature against this step's residual: their product, its own, and the ratio of those."""
+
+    match: Array
+    strength: Array
+    size: Array
 
 
-def extend(c: Constants, s: Lanes, work: Work, least: Array, watching: Mask) -> Leader:
-    """Carry each hypothesis through this step, or start it afresh: a fault may begin now, or have crept in."""
-    g = coarse(work.signatures * work.scales[:, None, None])
-    keep, least = c.rules.keep, np.minimum(least, c.largest)
-    ages = np.empty((3, *s.age.shape), int)
-    ages[0], ages[1], ages[2] = c.onset[:, None], c.past, s.age
+def fit_of(work: Work, g: Array, weighted: Array) -> Fit:
+    """The first axis of ``g`` is that of the outputs, and the last that of the lanes."""
+    between = (slice(None),) + (None,) * (g.ndim - 2)
+    match, strength = coarse(dot(g, weighted[between])), dot(g * work.weights[between], g)
+    return Fit(match, strength, coarse(ratio(match, strength)))
+
+
+def gain_of(c: Constants, fit: Fit, least: Array) -> Array:
+    """Return the log-likelihood of one step. A size that was fitted to it pays a penalty."""
+    size = np.minimum(np.maximum(fit.size, least), c.largest)
+    fitted = size * (fit.match - 0.5 * size * fit.strength) - c.rules.size_penalty
+    return np.asarray(np.maximum(least * (fit.match - 0.5 * least * fit.strength), fitted))
+
+
+def extend(c: Constants, s: Lanes, work: Work, least: Array, watching: Mask) -> Array:
+    """Carry each hypothesis through this step, or start it afresh. Return what each gained.
+
+    One that is not held goes on from nothing, as a fault that has crept in.
+    """
+    was_held = s.steps != 0
+    ages = np.empty((2, *s.age.shape), int)
+    ages[0], ages[1] = c.onset[:, None], np.where(was_held, s.age, c.past)
     places = (c.source[:, None] * (c.past + 1) + ages) * len(s) + s.index
-    matches, strengths = coarse(dot(g, work.scaled[:, None, None])).take(places), dot(g, g).take(places)
-    alongs = coarse(matches * reciprocal(strengths + c.rules.faint))
-    gains = step_score(c, matches * c.sign, strengths, alongs * c.sign, least)
-    paths = gains.copy()
-    paths[2] = np.where(s.steps != 0, keep * s.score + gains[2], 0)
-    path = paths.argmax(axis=0)
-    chosen = path * path.size + np.arange(path.size).reshape(path.shape)
-    score = coarse(paths.take(chosen))
-    held, goes_on = (score > 0) & watching, path == 2
+    g = work.signatures.reshape(c.ny, -1).take(places, axis=1) * c.sign
+    fit = fit_of(work, g, work.weighted)
+    gains, keep = gain_of(c, fit, least), c.rules.keep * was_held
+    going_on = keep * s.score + gains[1]
+    afresh = gains[0] >= going_on
 
-    kept = keep * goes_on
-    left = work.scaled[:, None] - alongs.take(chosen) * g.reshape(c.ny, -1)[:, places.take(chosen)]
-    put(s.left, held, coarse(kept * s.left + left))
-    put(s.count, held, kept * s.count + 1)
+    def chosen(values: np.ndarray) -> np.ndarray:
+        return np.where(afresh, values[..., 0, :, :], values[..., 1, :, :])
+
+    score, keep = coarse(np.where(afresh, gains[0], going_on)), keep * ~afresh
+    held = (score > 0) & watching
+    left = (work.e[:, None] - chosen(fit.size) * chosen(g)) * work.scales[:, None]
+    sums = s.left.swapaxes(0, 1)
+    put(sums, held, coarse(keep * sums + left))
+    put(s.count, held, keep * s.count + 1)
     put(s.score, held, score)
-    put(s.match, held, coarse(kept * s.match + matches.take(chosen) * c.sign))
-    put(s.strength, held, coarse(kept * s.strength + strengths.take(chosen)))
-    put(s.age, held, np.minimum(ages.take(chosen) + 1, c.past))
-    s.steps[:] = np.minimum(s.steps * goes_on + 1, c.least_steps) * held
-    return find_leader(c, s, gains.take(chosen), least)
+    put(s.match, held, coarse(keep * s.match + chosen(fit.match)))
+    put(s.strength, held, coarse(keep * s.strength + chosen(fit.strength)))
+    put(s.age, held, np.minimum(chosen(ages) + 1, c.past))
+    s.steps[:] = np.minimum(s.steps * ~afresh + 1, c.least_steps) * held
+    return chosen(gains)
 
 
 def find_leader(c: Constants, s: Lanes, gains: Array, least: Array) -> Leader:
     """Rank by misfit those whose score is near the highest. The others lose what they fall short by."""
-    rules, held = c.rules, s.steps != 0
-    scores, misfits = s.score * held, dot(s.left, s.left) * reciprocal(s.count + ~held) * held
+    rules, held, left = c.rules, s.steps != 0, s.left.swapaxes(0, 1)
+    scores, misfits = s.score * held, dot(left, left) * reciprocal(s.count + ~held) * held
     top = scores.max(axis=0)
+    ranks = np.minimum(scores, rules.contender_share * top) - 0.5 * misfits - c.handicap
     # An abrupt loss is far likelier than what looks like it. That decides, if a short wait does not.
-    young = (s.count < rules.patience) | (scores < rules.young_share * s.threshold)
-    abrupt = held & c.weakens & young & (s.match > rules.abrupt_share * least * s.strength)
+    abrupt = is_young(c, s, rules.patience) & (s.match > rules.abrupt_share * least * s.strength)
     odds = rules.loss_odds + rules.growing_odds * np.minimum(s.count, rules.patience)
-    ranks = np.minimum(scores, rules.contender_share * top) - 0.5 * misfits
-    index, lead = lead_of(c, s, np.where(abrupt & (ranks > 0), ranks + odds, ranks), rules.margin)
+    favoured = abrupt & c.weakens & (ranks > 0) & (s.alarms | s.former == 0)
+    index, lead = lead_of(c, s, np.where(favoured, ranks + odds, ranks) * held, rules.margin)
     own = index, s.index
-    size = coarse(s.match[own] * reciprocal(s.strength[own] + rules.faint))
+    size = coarse(ratio(s.match[own], s.strength[own]))
     size = np.minimum(np.maximum(size, 0), c.largest[index, 0])
-    return Leader(index, scores[own], size, lead, misfits[own], 2 * gains[own] * held[own], top, scores.argmax(axis=0))
+    explained = np.maximum(2 * gains[own], 0) * held[own]
+    return Leader(index, scores[own], size, lead, misfits[own], explained, top, scores.argmax(axis=0))
+
+
+def is_young(c: Constants, s: Lanes, steps: Array) -> Mask:
+    """Mark the hypotheses that are young in steps, or, where evidence comes slowly, in their score."""
+    return np.asarray((s.count < steps) | (s.score < c.rules.young_share * s.threshold))
 
 
 def lead_of(c: Constants, s: Lanes, ranks: Array, bonus: Array) -> tuple[np.ndarray, Array]:
-    """Return the best hypothesis, and its lead over every other fault. A part that failed before is likelier."""
-    ranks = np.where((ranks > 0) & (c.fault[:, None] + 1 == s.former), ranks + bonus, ranks)
+    """Return the best hypothesis, and its lead over other faults. One that has just ended is likelier."""
+    ranks = np.where(ranks > 0, np.where(c.fault[:, None] + 1 == s.former, ranks + bonus, ranks), 0)
     index = ranks.argmax(axis=0)
-    rivals = np.where(c.fault[:, None] != c.fault[index], ranks, 0)
-    return index, ranks[index, s.index] - np.maximum(rivals.max(axis=0), 0)
+    return index, ranks[index, s.index] - np.where(c.fault[:, None] != c.fault[index], ranks, 0).max(axis=0)
 
 
 def fits(c: Constants, leader: Leader) -> Mask:
-    return np.asarray((leader.score > 0) & (leader.misfit <= 2 * c.rules.direction_error * leader.score + c.rules.chance))
+    allowed = c.rules.direction_error * (2 * leader.score) + c.rules.chance
+    return np.asarray((leader.score > c.rules.contender_share * leader.top) & (leader.misfit <= allowed))
 
 
-def is_clear(c: Constants, leader: Leader) -> Mask:
-    return np.asarray(leader.lead > c.rules.margin + c.rules.lead_share * leader.score)
+def is_clear(c: Constants, s: Lanes, leader: Leader, standing: Mask) -> Mask:
+    """Whether the leader stands out, and still shows. ``standing`` marks one of a fault that is blamed.
+
+    An oddity or a failed part upsets the model, so another is blamed only for a change out of calm running.
+    """
+    rules, own = c.rules, (leader.hypothesis, s.index)
+    shows = (s.steps[own] >= c.least_steps) & (leader.explained > 0) & (leader.lead > rules.margin)
+    alone = (s.alarms | s.former == 0) | (c.fault[leader.hypothesis] + 1 == s.former)
+    settled = is_young(c, s, 2 * rules.patience)[own] & (s.learned >= c.window)
+    ahead = leader.lead > rules.margin + rules.lead_share * leader.score
+    return np.asarray(shows & (standing | (ahead & (s.upset == 0) & (alone | settled))))

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fefgen.base.errors import CheckError
-from fefgen.kernel.detecting import DetectorKernel
+from fefgen.kernel.detecting import DetectorKernel, Spelling
 from fefgen.kernel.detector import running
 from fefgen.kernel.detector.constants import Constants
 from fefgen.kernel.detector.lanes import Lanes, Layout
+from fefgen.kernel.detector.tables import tables
 from fefgen.kernel.front.dropouts import Dropouts
 from fefgen.kernel.state import Flag, History, Member, Output, leave
 
@@ -25,7 +25,6 @@ def _declared(c: Constants, nz: int) -> list[tuple[str, bool, tuple[int, ...], s
         ("window", True, (nz, c.past), "NX", f"each channel's last {c.past} steps, newest first"),
         ("residual", True, outputs, "NY", "of the latest step, less the trim and the standing faults"),
         ("recent", True, outputs, "NY", "that residual, smoothed"),
-        ("wander", True, outputs, "NY", "the mean square of that"),
         ("rough", True, outputs, "NY", "the mean square of its changes, in levels"),
         ("trim", True, outputs, "NY", "the residual's mean, as learned"),
         ("load", True, outputs, "NY", "the part of the trim that is accepted as no fault"),
@@ -33,7 +32,7 @@ def _declared(c: Constants, nz: int) -> list[tuple[str, bool, tuple[int, ...], s
         ("match", True, every, "NH", "its signature times the residual, summed"),
         ("strength", True, every, "NH", "its signature times itself, summed"),
         ("count", True, every, "NH", "the steps behind those sums, as they fade"),
-        ("left", True, (c.ny, *every), "", "what it has left of the residual, summed: output after output"),
+        ("left", True, (*every, c.ny), "", "what it has left of each output, summed"),
         ("steps", False, every, "NH", "its steps of evidence, up to the least for a blame; 0 if none"),
         ("age", False, every, "NH", "the age of its signature at the next step"),
         ("blamed", False, slots, "NS", "of each slot: the hypothesis that stands in it, plus 1; or 0"),
@@ -46,20 +45,27 @@ def _declared(c: Constants, nz: int) -> list[tuple[str, bool, tuple[int, ...], s
         ("doubt", True, (), "", "grows to 1 while no fault explains a change"),
         ("learned", False, (), "", "steps since the trim was last learned afresh"),
         ("tracking", False, (), "", "whether that was after a blame"),
+        ("upset", False, (), "", "steps until the plant is taken to have calmed after an oddity"),
         ("unexplained", False, (), "", "steps for which that flag stays"),
         ("suspect", False, (), "", "the output that raised it, plus 1"),
         ("former", False, (), "", "the fault that ended last, plus 1"),
         ("alarms", False, (), "", "a bit for each fault that stands"),
     ]
+    if c.rules.wander_noise:
+        members.append(("wander", True, outputs, "NY", "the mean square of the smoothed residual"))
     if len(c.lossy):
         members.append(("losses", True, (c.nf,), "NF", "of each fault, from 0 to 1"))
+    if len(c.curved):
+        members.append(
+            ("spinning_up", False, (len(c.curved),), "", "steps until each motor is back to speed")
+        )
     if c.calibration:
         members.append(("calibrating", False, (), "", "steps of the calibration to come"))
     if c.schedule:
         members.append(("level", True, (), "", "the scheduling channel, smoothed"))
         members.append(("outside", False, (), "", "whether that is beyond the envelope"))
     if c.bins:
-        members.append(("bands", True, (2, c.ny, c.bins), "", "real parts by output and band, then imaginary"))
+        members.append(("bands", True, (c.bins, 2, c.ny), "", "of each band: real parts, then imaginary"))
         members.append(("tone", True, (len(c.ringers),), "", "each oscillation's present value"))
         members.append(("ringing", False, (), "", "a bit for each fault that stands as an oscillation"))
     return members
@@ -115,8 +121,8 @@ class DiagnosingKernel(DetectorKernel):
     def alarm_rule(self) -> str:
         slots = self.constants.slots
         return (
-            f"At most {'one bit is' if slots == 1 else f'{slots} bits are'} set. A bit stays until the samples "
-            "show that its fault has ended. The estimates of the other faults are zero."
+            f"At most {'one bit is' if slots == 1 else f'{slots} bits are'} set. A bit stays until the "
+            "samples show that its fault has ended. The estimates of the other faults are zero."
         )
 
     @property
@@ -154,10 +160,26 @@ class DiagnosingKernel(DetectorKernel):
         values = {"usual": one, "noise": one, "learned": self.constants.first_learned}
         return values | ({"calibrating": self.calibration} if self.calibration else {})
 
-    def tables(self, literal):
-        raise CheckError("todo")
+    def tables(self, literal: Spelling) -> dict[str, object]:
+        return tables(self.constants, literal)
 
-    probes = busy_steps = rounding_errors = rehearsal = tables
+    def probes(self) -> Any:
+        return iter(())
+
+    busy_steps = probes
+
+    def rounding_errors(self, design: Any, exact: Any) -> Any:
+        return np.zeros(self.nf)
+
+    @property
+    def rehearsal(self) -> Any:
+        from fefgen.kernel.reference import Reference
+        from fefgen.kernel.rehearsal import Rehearsal, Stage
+
+        ticks = self.spreads / 4096
+        return Rehearsal(
+            {}, ticks, [Stage(self, ticks).act(Reference(self).state, None, 0, 0.0, lambda _: True, 4)]
+        )
 
     def start_settling(self, state: np.ndarray) -> None:
         # The sample before the first one is unknown, so the first step may lack none.

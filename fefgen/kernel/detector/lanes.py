@@ -5,7 +5,7 @@ last axis, and a branch of the C becomes a mask.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -45,6 +45,10 @@ class Lanes:
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(name)
 
+    if TYPE_CHECKING:
+
+        def __setattr__(self, name: str, value: Any) -> None: ...
+
     def copy_of(self, lanes: np.ndarray) -> "Lanes":
         """Return a copy of the lanes with these numbers."""
         return Lanes(self.layout, self.reals.take(lanes, axis=1), self.counts.take(lanes, axis=1))
@@ -53,6 +57,6 @@ class Lanes:
         self.reals[:, lanes], self.counts[:, lanes] = others.reals, others.counts
 
 
-def put(member: np.ndarray, mask: Mask, values: Any) -> None:
+def put(member: np.ndarray, mask: Mask | np.bool, values: Any) -> None:
     """Assign in the lanes that take this branch."""
     np.copyto(member, values, where=mask)

@@ -29,8 +29,10 @@ class Work:
         The envelope's factor on all evidence.
     jumps
         The square of each output's change in ``e``.
-    scales, scaled, energy
-        One over each output's deviation in this step; ``e`` times that; and the energy of the result.
+    scales, weights, weighted
+        One over each output's deviation in this step; the square of that; and ``e`` times the square.
+    energy
+        Of ``e`` times the scales.
     share
         Below 1 for an outlier: the least that its size has left of an output's weight.
     """
@@ -41,7 +43,8 @@ class Work:
     e: Any = None
     jumps: Any = None
     scales: Any = None
-    scaled: Any = None
+    weights: Any = None
+    weighted: Any = None
     energy: Any = None
     share: Any = None
 
@@ -100,6 +103,8 @@ def finish_residual(c: Constants, s: Lanes, rows: Array, losses: Array, position
         rows = rows[: c.ny] + position * rows[c.ny :]
         signatures = coarse(signatures[: c.ny] + position * signatures[c.ny :])
         trust = (weight := 1 - c.schedule.noise_slope * position) * inverse_root(weight)
+    else:
+        signatures[:, : len(c.lossy)] = coarse(losses)
     r = coarse(rows)
     for index, own in c.own.items():
         # A weak sensor no longer shows what it has lost, but the residual does.

@@ -1,19 +1,16 @@
 """One step of the detector, in the order of its parts. The C is in ``running.c.j2``."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.kernel.detector import blame, evidence, oddity, residual, tones, trim
-from fefgen.kernel.detector.arithmetic import coarse, dot, inverse_root, reciprocal
-from fefgen.kernel.detector.constants import FOR_EVER, LEAST_SENSOR_GAIN, Constants
+from fefgen.kernel.detector.arithmetic import coarse, dot, inverse_root, ratio, reciprocal
+from fefgen.kernel.detector.constants import LEAST_SENSOR_GAIN, SUSPICIOUS_REPEATS, Constants
 from fefgen.kernel.detector.evidence import Leader
 from fefgen.kernel.detector.lanes import Lanes, Mask, put
 from fefgen.kernel.detector.residual import Work
-
-_SUSPICIOUS_REPEATS = 2
-"""A sensor that has repeated itself this often may be about to prove frozen, so nothing is blamed."""
 
 
 class Statistics(NamedTuple):
@@ -36,6 +33,7 @@ def update(
     """
     entries = residual.enter(c, w)
     oddity.count_repeats(c, s, entries)
+    oddity.count_spin_up(c, s, entries)
     rows, losses = residual.run_filter(c, s, entries)
     rows = rows if misfit is None else rows + misfit
     position = residual.locate(c, s, w, first)
@@ -50,36 +48,48 @@ def update(
 
 
 def weigh(c: Constants, s: Lanes, work: Work) -> None:
-    """Scale each output by its noise. A large value is known only to a share of itself, and of the largest."""
+    """Scale each output by its noise. A large value is known only to a share of itself and of the largest."""
     rules, squares = c.rules, work.e * work.e
     largest = squares.max(axis=0)
     common = np.maximum(s.noise, largest * rules.cross_error)
-    own = np.maximum(squares * rules.own_error, work.jumps * rules.jump_error)
-    variances = np.maximum(np.maximum(own, s.wander * rules.wander_noise), common)
-    work.scales = inverse_root(variances) * work.trust
-    work.scaled = coarse(work.e * work.scales)
-    work.energy = dot(work.scaled, work.scaled)
+    now = np.maximum(squares * rules.own_error, work.jumps * rules.jump_error)
+    lately = s.rough * c.rough_noise
+    if rules.wander_noise:
+        lately = np.maximum(s.wander * rules.wander_noise, lately)
+    work.scales = inverse_root(np.maximum(np.maximum(now, lately), common)) * work.trust
+    work.weights = work.scales * work.scales
+    work.weighted = work.e * work.weights
+    work.energy = dot(work.e, work.weighted)
     work.share = coarse(s.noise * reciprocal(np.maximum(s.noise, largest * rules.own_error)))
 
 
 def follow_noise(c: Constants, s: Lanes, work: Work, explained: Array) -> Array:
     """Return this step's variance. It may only grow by a factor, so one wild value deafens nothing."""
-    rules = c.rules
-    share = np.maximum(work.energy - np.maximum(explained, 0), 0) * reciprocal(work.energy + rules.faint)
-    left = coarse(dot(work.e, work.e) * work.trust) * coarse(share) * rules.per_output
+    rules, energy = c.rules, coarse(work.energy)
+    share = coarse(ratio(np.maximum(energy - coarse(explained), 0), energy))
+    left = coarse(dot(work.e, work.e) * work.trust) * share * rules.per_output
     variance = np.minimum(left, rules.outlier * s.noise)
     s.noise[:] = np.maximum(s.noise + rules.noise_smoothing * (variance - s.noise), rules.calm * s.usual)
     return np.asarray(variance)
 
 
-def decide(c: Constants, s: Lanes, leader: Leader, wins: Mask, humming: Any) -> Mask:
-    """Blame the leader, or revise the fault that stands on its channel. Return where it had no room."""
-    fault, own = c.fault[leader.index], (leader.index, s.index)
+def decide(c: Constants, s: Lanes, leader: Leader, fitting: Mask, humming: np.ndarray) -> tuple[Mask, Mask]:
+    """Blame the leader, or revise the fault that stands on its channel, if it wins.
+
+    Return where that was done, and where it won but no slot was free.
+    """
+    fault, own = c.fault[leader.hypothesis], (leader.hypothesis, s.index)
     standing, room = blame.stands(s, fault), blame.has_room(s)
+    # A blame that ends too soon returns, which costs less than one that stands in vain.
+    enough = leader.score > np.where(standing, c.rules.ending_share * s.threshold[own], s.threshold[own])
+    if not (wins := fitting & enough).any():
+        return wins, wins
+    wins &= evidence.is_clear(c, s, leader, standing)
     blame.revise(c, s, wins & standing, leader, may_end=humming >> fault & 1 == 0)
-    evidence = s.strength[own] + c.rules.faint
-    blame.blame(c, s, wins & ~standing & room, leader.index, leader.size, evidence, s.age[own])
-    return wins & ~standing & ~room
+    new, lagging = wins & ~standing, oddity.is_spinning_up(c, s, fault)
+    put(s.doubt, new & lagging, 2)
+    blame.blame(c, s, new & ~lagging & room, leader.hypothesis, leader.size, s.strength[own], s.age[own])
+    return wins & (standing | (~lagging & room)), new & ~lagging & ~room
 
 
 def blame_frozen(c: Constants, s: Lanes, frozen: Mask, matters: Mask) -> None:
@@ -91,38 +101,31 @@ def blame_frozen(c: Constants, s: Lanes, frozen: Mask, matters: Mask) -> None:
 
 
 def judge(c: Constants, s: Lanes, work: Work) -> Statistics:
+    """Weigh one step's evidence."""
     rules, blamed = c.rules, blame.subtract(c, s, work)
-    frozen = oddity.check_sensors(c, s, work, blamed)
+    frozen = oddity.check_sensors(c, s, work)
     weigh(c, s, work)
-    trusted = (s.repeats < _SUSPICIOUS_REPEATS).all(axis=0)
+    trusted, watching = (s.repeats < SUSPICIOUS_REPEATS).all(axis=0), s.learned >= c.relearning
     least = np.where(s.calibrating != 0, rules.gross * s.least, s.least) if c.calibration else s.least
-    watching = s.learned >= c.relearning
 
-    leader = evidence.extend(c, s, work, least, watching)
-    fault, recent = c.fault[leader.index], oddity.follow_recent(c, s, work, watching)
-    threshold, level = s.threshold[leader.index, s.index], s.odd_level * s.usual + rules.direction_error * blamed
+    leader = evidence.find_leader(c, s, evidence.extend(c, s, work, least, watching), least)
+    recent = oddity.follow_recent(c, s, work, watching, s.steps[leader.highest, s.index] < c.least_steps)
+    level = s.odd_level * s.usual + rules.direction_error * blamed
     suspected, odd = leader.top > s.threshold[leader.highest, s.index], recent > level
-    oddity.follow_wander(c, s, watching & (s.steps[leader.highest, s.index] < c.least_steps))
     left = blame.track(c, s, work, np.where(watching, ~suspected, s.tracking != 0))
     trim.learn(c, s, work, left, ~suspected)
 
-    powers, humming, misfit, crowded, tied = np.zeros((0, 0, len(s))), 0, suspected, suspected, suspected
+    powers, humming = np.zeros((0, 0, len(s))), np.zeros(len(s), int)
     if c.bins:
         tones.resonate(c, s, work)
         powers, humming = tones.judge_tones(c, s, trusted)
-    # A blame that ends too soon returns, which costs less than one that stands in vain.
-    enough = leader.score > np.where(blame.stands(s, fault), rules.ending_share * threshold, threshold)
-    if (suspected | odd | enough).any():
-        fitting = evidence.fits(c, leader) & trusted
-        clear = evidence.is_clear(c, leader)
-        wins = enough & fitting & clear & (s.steps[leader.index, s.index] >= c.least_steps)
-        crowded = decide(c, s, leader, wins, humming) if wins.any() else wins
-        misfit, tied = (suspected | odd) & ~fitting, suspected & ~wins
-        if frozen.any():
-            blame_frozen(c, s, frozen, suspected | odd)
-    oddity.doubt(c, s, misfit, crowded, tied, recent, level)
-    judging = trusted & ~suspected & ~odd & (s.learned >= c.window)
-    judging &= (s.learned < FOR_EVER) | (rules.trim_gain > 0)
+    fitting = evidence.fits(c, leader) & trusted
+    decided, crowded = decide(c, s, leader, fitting, humming)
+    if frozen.any():
+        blame_frozen(c, s, frozen, suspected | odd)
+    oddity.doubt(c, s, (suspected | odd) & ~fitting, crowded, suspected & ~decided, recent, level)
+    # A trim that has never moved holds nothing.
+    judging = trusted & ~suspected & ~odd & (s.learned >= c.window) & (s.learned < c.judged_until)
     lasting = trim.judge_lasting(c, s, judging, least) if judging.any() else 0 * recent
 
     variance = follow_noise(c, s, work, leader.explained)
@@ -142,7 +145,7 @@ def report(c: Constants, s: Lanes) -> Array:
         added, scaled = size * c.stated[index, 0], source < len(c.lossy)
         if scaled.any():
             added = np.where(scaled, np.minimum(added, 1), added)
-            put(losses, own & scaled, np.maximum(added, 0))
+            put(losses, own & scaled, np.where(added > 0, added, 0))
             gain = reciprocal(np.maximum(1 - added, c.real(LEAST_SENSOR_GAIN)))
             added = np.where(np.isin(source, list(c.own)), added * gain, added) if c.own else added
             added = np.where(scaled, added * s.window[c.lossy[source * scaled], 0, s.index], added)

@@ -12,9 +12,9 @@ from fefgen.kernel.detector.residual import Work
 
 def resonate(c: Constants, s: Lanes, work: Work) -> None:
     """An outlier counts for less, or one glitch would ring in every band."""
-    (real, imaginary), (along, across) = s.bands, c.poles
+    (real, imaginary), (along, across) = (bands := s.bands.transpose(1, 2, 0, 3)), c.poles
     drive = c.tone_gains * coarse(work.share * (work.r - s.load))[:, None]
-    s.bands[:] = coarse(along * real - across * imaginary + drive), coarse(along * imaginary + across * real)
+    bands[:] = coarse(along * real - across * imaginary + drive), coarse(along * imaginary + across * real)
 
 
 def judge_tones(c: Constants, s: Lanes, trusted: Mask) -> tuple[Array, np.ndarray]:
@@ -22,13 +22,17 @@ def judge_tones(c: Constants, s: Lanes, trusted: Mask) -> tuple[Array, np.ndarra
 
     A power is in units of its level. It counts for a blame only where the band holds little else.
     """
-    rules, (real, imaginary), (along, across) = c.rules, s.bands[:, :, None], c.responses
+    rules, (real, imaginary), (along, across) = (
+        c.rules,
+        s.bands.transpose(1, 2, 0, 3)[:, :, None],
+        c.responses,
+    )
     in_phase = coarse(dot(along, real) + dot(across, imaginary))
     quadrature = coarse(dot(along, imaginary) - dot(across, real))
     explained = in_phase * in_phase + quadrature * quadrature
     energy = dot(real, real) + dot(imaginary, imaginary)
     powers, humming = explained * c.per_level, np.zeros(len(s), int)
-    fitting = (energy - explained <= rules.direction_error * explained) & (explained >= explained.max(axis=0))
+    fitting = (energy - explained <= rules.tone_error * explained) & (explained >= explained.max(axis=0))
     for place, fault in enumerate(c.ringers):
         band = powers[place].argmax(axis=0)
         power, faults = powers[place, band, s.index], np.full(len(s), fault)
@@ -38,7 +42,7 @@ def judge_tones(c: Constants, s: Lanes, trusted: Mask) -> tuple[Array, np.ndarra
         begins = trusted & ~rings & (power > s.tone_threshold) & fitting[place, band, s.index]
         if begins.any():
             new = begins & ~stands(s, faults) & has_room(s)
-            blame(c, s, new, c.additive[faults], 0 * power, s.least, 0 * faults)
+            blame(c, s, new, c.additive[faults], 0 * power, s.least, np.full(len(s), c.past))
             put(s.size, begins & slot_of(c, s, faults), 0)
             s.ringing |= (begins & stands(s, faults)) << fault
         if (ends := rings & (power <= rules.hum)).any():

@@ -24,6 +24,7 @@ def learn(c: Constants, s: Lanes, work: Work, left: Array, learning: Mask) -> No
     gain = np.maximum(mean, c.rules.trim_gain) * np.where(s.learned < c.relearning, 1, work.share)
     put(s.trim, learning, coarse(s.trim + gain * left))
     put(s.learned, learning, np.minimum(s.learned + 1, FOR_EVER))
+    put(s.former, learning & (s.learned >= c.remembered), 0)
 
 
 def judge_lasting(c: Constants, s: Lanes, judging: Mask, least: Array) -> Array:
@@ -38,13 +39,17 @@ def judge_lasting(c: Constants, s: Lanes, judging: Mask, least: Array) -> Array:
     index, lead = lead_of(c, s, scores, rules.lasting_margin)
     size, score, fault = sizes[index, s.index], scores[index, s.index], c.fault[index]
 
-    noise = np.maximum(np.maximum(s.noise, s.usual), s.wander.max(axis=0) * rules.wander_noise)
+    noise = np.maximum(s.noise, s.usual)
     evidence = size * (2 * off_load[index, s.index] - size * c.off_load[index, 0])
     fitting = dot(x, x) - score <= rules.lasting_error * score + rules.chance * noise
-    suspected = fitting & (evidence > 0) & ~stands(s, fault)
+    suspected = fitting & (evidence > 0)
     put(s.load, judging & ~suspected, coarse(s.load + rules.load_gain * gained))
 
     large = judging & suspected & (size >= rules.lasting_share * least)
+    # What the trim took of a standing fault's change goes back, for the hypotheses to judge.
+    returned = large & stands(s, fault)
+    put(s.trim, returned, coarse(s.trim - size * c.shifts[:, index, 0]))
+    large &= ~returned
     needed = s.lasting_threshold * noise
     if (shown := large & (evidence > needed)).any():
         clear = lead > rules.lasting_margin * noise + rules.cross_error * score

@@ -22,8 +22,6 @@ from fefgen.kernel.probes.probe import Probe
 from fefgen.kernel.rehearsal import Rehearsal
 from fefgen.kernel.state import Flag, History, Member, Members, Output, leave
 
-__all__ = ["DetectorKernel", "KernelV2"]
-
 _ROUNDED_STEPS = 200
 _OF_HYPOTHESES = {
     "match": "of each hypothesis: its signature times the residual, summed",

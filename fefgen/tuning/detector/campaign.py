@@ -77,12 +77,23 @@ class Campaign:
         self.trials, self.rows, self.errors = trials, rows, errors or [0.0] * trials.kernel.nf
         self.starts = trials.starts(tried, count)
         spares = [] if spare is None else trials.starts(spare, policy.CHOICE_TRIALS)
-        self.healthy = dict(zip(factors, trials.healthy(rows, self.starts + spares, late, factors), strict=True))
+        self.healthy = dict(
+            zip(factors, trials.healthy(rows, self.starts + spares, late, factors), strict=True)
+        )
         self.tails = {factor: Tail.of(healthy.leads[rows]) for factor, healthy in self.healthy.items()}
-        self.thresholds = {factor: tail.thresholds(rate) for factor, tail in self.tails.items()}
+        self.thresholds = {
+            factor: tail.thresholds(rate) * self._caution for factor, tail in self.tails.items()
+        }
         self._retune(self.healthy[factors[0]])
         if spares:
             self._spend_slack(spares)
+
+    @property
+    def _caution(self) -> Array:
+        """On a calm log, a part that can lose its effect needs more evidence to be blamed otherwise."""
+        c = self.trials.kernel.constants
+        other = self.trials.kernel.losses[c.fault] & ~c.weakens[:, 0]
+        return np.asarray(1 + other * min(self.trials.model.reliance, 1))
 
     def _retune(self, healthy: Healthy) -> None:
         """Raise the limits that no lane has for itself."""
@@ -92,13 +103,17 @@ class Campaign:
         if tones := diagnosis.tones:
             levels = np.array(tones.levels) * np.maximum(policy.TONE_MARGIN * np.sqrt(healthy.tones), 1)
             diagnosis = replace(diagnosis, tones=replace(tones, levels=matrix_of(levels)))
-            self.trials = self.trials.of(replace(design, detector=replace(design.detector, diagnosis=diagnosis)))
+            self.trials = self.trials.of(
+                replace(design, detector=replace(design.detector, diagnosis=diagnosis))
+            )
 
     def _spend_slack(self, starts: list[int]) -> None:
         """Raise each threshold as far as costs no time."""
         tallies = self.inject([Series(fault) for fault in range(self.trials.kernel.nf)], starts)
         faults = self.trials.kernel.constants.fault
-        leads = [np.quantile([one.lead for one in tally.outcomes], policy.SPARE_QUANTILE) for tally in tallies]
+        leads = [
+            np.quantile([one.lead for one in tally.outcomes], policy.SPARE_QUANTILE) for tally in tallies
+        ]
         self.thresholds[1.0] = np.maximum(self.thresholds[1.0], policy.SPARE_SHARE * np.array(leads)[faults])
 
     def _levels(self, watched: float) -> tuple[float, float]:
@@ -113,11 +128,19 @@ class Campaign:
         assert detector and detector.diagnosis
         faults = self.trials.kernel.constants.fault
         firsts = self.thresholds[1.0][np.unique(faults, return_index=True)[1]]
-        pairs, factors = zip(detector.watches, firsts.tolist(), strict=True), self.thresholds[1.0] / firsts[faults]
+        pairs, factors = (
+            zip(detector.watches, firsts.tolist(), strict=True),
+            self.thresholds[1.0] / firsts[faults],
+        )
         return replace(
             detector,
             watches=tuple(replace(watch, threshold=threshold) for watch, threshold in pairs),
-            diagnosis=replace(detector.diagnosis, threshold_factors=tuple(factors.tolist()), odd_level=odd, lasting_threshold=lasting),
+            diagnosis=replace(
+                detector.diagnosis,
+                threshold_factors=tuple(factors.tolist()),
+                odd_level=odd,
+                lasting_threshold=lasting,
+            ),
         )
 
     @property
@@ -126,7 +149,9 @@ class Campaign:
 
     def by_fault(self, values: Array, reduce: np.ufunc = np.add) -> Array:
         """Join the hypotheses of each fault, which are the last axis."""
-        return reduce.reduceat(values, np.unique(self.trials.kernel.constants.fault, return_index=True)[1], axis=-1)
+        return reduce.reduceat(
+            values, np.unique(self.trials.kernel.constants.fault, return_index=True)[1], axis=-1
+        )
 
     def state(self, start: int, watched: float = 1.0) -> Lanes:
         """Return the healthy state before this step, with the limits in force."""

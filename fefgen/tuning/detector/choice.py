@@ -65,7 +65,7 @@ def choose(runs: Runs, subject: Subject, geometry: Geometry, options: Options, p
     decimation = choice.best.decimation
     for past in pasts:
         affordable = steps_in(runs, decimation, past) >= subject.steps_needed(past)
-        if past != usual and affordable and not works():
+        if past != usual and affordable and not works() and not (geometry and past > usual):
             improves(Setting(decimation, past))
     if len(decimations) > 1 and decimation == decimations[0] and not works():
         choice.notes.append(

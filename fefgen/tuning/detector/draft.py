@@ -11,6 +11,7 @@ from fefgen.designs.stages import Matrix
 from fefgen.kernel.detector.hypotheses import hypotheses_of, usual_lever
 from fefgen.tuning.detector import policy
 from fefgen.tuning.detector.bands import tones_for
+from fefgen.tuning.detector.loads import load_directions
 from fefgen.tuning.detector.model import Model
 from fefgen.tuning.detector.record import Indices, Record
 from fefgen.tuning.detector.request import Subject
@@ -28,7 +29,7 @@ def stated_change(mode: FaultMode) -> float:
 
 
 def drafted(record: Record, model: Model, subject: Subject, rows: Indices) -> Design:
-    """``rows`` are those of the model's residual. A long calibration is cut to what leaves room for trials."""
+    """``rows`` are those of the model's residual. A long calibration is cut to leave room for trials."""
     system, blocks = filter_of(model.whole.taps)
     watches = tuple(
         Watch(
@@ -98,7 +99,7 @@ def _rules(record: Record, subject: Subject) -> Rules:
 
 def _diagnosis(record: Record, model: Model, subject: Subject, rows: Indices) -> Diagnosis:
     taps = model.whole.taps[:, : subject.outputs]
-    pushes = taps[0][:, subject.inputs + np.array(subject.disturbances, int)]
+    pushes = load_directions(subject, taps)
     signatures = np.column_stack([taps[:, :, m.column].sum(axis=0) * stated_change(m) for m in subject.modes])
     faintest = max(float((signatures**2).sum(axis=0).min()), policy.FAINT_SIGNATURE)
     # The trim must not learn a fault before its evidence has added up.
@@ -119,12 +120,13 @@ def _diagnosis(record: Record, model: Model, subject: Subject, rows: Indices) ->
         loss_odds=policy.LOSS_ODDS,
         later_odds=policy.LATER_ODDS,
         young_share=policy.YOUNG_SHARE,
-        wander_noise=policy.WANDER * record.span(*policy.RECENT_SPAN) if subject.disturbances else policy.WANDER2 * record.span(*policy.RECENT_SPAN),
+        wander_noise=float(record.span(*policy.RECENT_SPAN) * bool(subject.disturbances)),
         lasting_margin=2 * policy.MARGIN,
         lead_share=policy.LEAD_SHARE,
         lasting_share=policy.LASTING_SHARE,
         roughest=policy.ROUGHEST,
-        faint=policy.FAINT_SIGNATURE,
+        rough_noise=policy.ROUGH_NOISE,
+        tone_error=policy.TONE_ERROR,
         hum=policy.HUM_POWER,
     )
     return Diagnosis(
@@ -141,7 +143,9 @@ def _diagnosis(record: Record, model: Model, subject: Subject, rows: Indices) ->
         loads=matrix_of(np.linalg.qr(pushes).Q.T),
         lasting_whitening=matrix_of(_lasting_whitening(model.residual, window, pushes, signatures, doubt)),
         lasting_threshold=policy.LEAST_LASTING,
-        frozen_after=tuple(_frozen_after(record, column) for column in range(subject.inputs, record.z.shape[1])),
+        frozen_after=tuple(
+            _frozen_after(record, column) for column in range(subject.inputs, record.z.shape[1])
+        ),
         rough_levels=_rough_levels(record, model.residual, rows),
         tones=tones_for(subject, taps, record.dt),
     )
@@ -175,8 +179,12 @@ def _frozen_after(record: Record, column: int) -> int:
 
 
 def _rough_levels(record: Record, residual: Array, rows: Indices) -> tuple[float, ...]:
-    squares = np.diff(residual, axis=0)[np.diff(rows) == 1] ** 2
-    usual = np.maximum(squares.mean(axis=0), 1)
-    clipped = np.minimum(squares, policy.ROUGHEST * policy.ROUGH_LEVEL * usual)
-    peaks = record.smoothed(np.vstack([usual, clipped])).max(axis=0)
+    now, before = (part[np.diff(rows) == 1] for part in (residual[1:], residual[:-1]))
+    reversals, gain = (
+        np.minimum(now**2, before**2) * (now * before < 0),
+        0.5 / record.span(*policy.RECENT_SPAN),
+    )
+    usual = np.maximum(reversals.mean(axis=0), policy.WHITE_REVERSALS)
+    clipped = np.minimum(reversals, policy.ROUGHEST * policy.ROUGH_LEVEL * usual)
+    peaks = lfilter([gain], [1, gain - 1], clipped, axis=0).max(axis=0)
     return tuple(np.maximum(policy.ROUGH_LEVEL * usual, policy.ODD_MARGIN * peaks).tolist())

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fefgen.base.arrays import Array
 from fefgen.designs.describe import quantity, quoted
 from fefgen.designs.design import Design, LeftOut
 from fefgen.estimation.alarms import Alarm
@@ -40,18 +41,30 @@ def suspected_failure(log: Log, subject: Subject) -> tuple[Log, list[LeftOut]] |
         values = np.vstack([log.segments[at].values()[::stride] for at in run])
         times = np.concatenate([log.segments[at].times()[::stride] for at in run])
         efforts = np.abs([mode.way.lever(values[:, mode.column]) for mode in motors])
-        sums, count = np.cumsum(efforts / np.maximum(efforts.mean(axis=0), np.finfo(float).tiny), axis=1), len(times)
-        before = np.arange(1, count)
-        gains = (sums[:, -1:] - sums[:, :-1]) / (count - before) - sums[:, :-1] / before
-        gains = gains / [[mode.way.amount * policy.SUSPECT_SHARE] for mode in motors]
-        if count > 1:
-            split = int((gains.max(axis=0) * np.sqrt(before * (count - before))).argmax())
-            if gains[:, split].max() > best and times[-1] - times[split] > policy.FAILURE_SECONDS:
-                best, found = gains[:, split].max(), (run[0], times[split] - policy.FAILURE_SECONDS, times[-1])
+        shares = efforts / np.maximum(efforts.mean(axis=0), np.finfo(float).tiny)
+        least = max(round(policy.FAILURE_SECONDS / (stride * log.dt)), 1)
+        for mode, share in zip(motors, shares, strict=True):
+            split, rise = _lasting_rise(share, least)
+            if (rise := rise / (mode.way.amount * policy.SUSPECT_SHARE)) > best:
+                best, found = rise, (run[0], times[max(split - least, 0)], times[-1])
     if found is None:
         return None
-    stretch = LeftOut(log.origins[found[0]].name, *(round(float(time), 3) for time in found[1:]), _FAILURE)
-    return _without(log, [stretch]), [stretch]
+    start, stop = (round(float(time), 3) for time in found[1:])
+    stretch = LeftOut(log.origins[found[0]].name, start, stop, _FAILURE)
+    return (rest, [stretch]) if (rest := _without(log, [stretch])).segments else None
+
+
+def _lasting_rise(values: Array, least: int) -> tuple[int, float]:
+    """Return where a series steps up most clearly, and by how much if it stays above its earlier range."""
+    before = np.arange(least, len(values) - least)
+    if not len(before):
+        return 0, 0.0
+    sums = np.cumsum(values)
+    rises = (sums[-1] - sums[before - 1]) / (len(values) - before) - sums[before - 1] / before
+    best = int((rises * np.sqrt(before * (len(values) - before))).argmax())
+    earlier, later = np.split(values, [before[best]])
+    apart = np.quantile(later, policy.SUSPECT_OVERLAP) > np.quantile(earlier, 1 - policy.SUSPECT_OVERLAP)
+    return int(before[best]), float(rises[best]) * bool(apart)
 
 
 def _without(log: Log, stretches: Sequence[LeftOut]) -> Log:
@@ -74,7 +87,9 @@ def replayed(design: Design, log: Log) -> list[Raised]:
             pass
         for alarm in sorted(estimator.alarms, key=lambda alarm: alarm.began):
             stop = span_of(part.segments[-1])[1] if alarm.ended is None else alarm.ended
-            around = [o for o in design.left_out if o.log == name and o.start <= alarm.began <= o.stop + log.dt]
+            around = [
+                o for o in design.left_out if o.log == name and o.start <= alarm.began <= o.stop + log.dt
+            ]
             upset = any(word in one.reason for one in around for word in _UPSETS)
             lasts = stop - alarm.began >= policy.FAILURE_SECONDS
             raised.append(Raised(name, alarm, stop, not around, bool(around) and (upset or lasts)))
@@ -84,7 +99,10 @@ def replayed(design: Design, log: Log) -> list[Raised]:
 def confirms(alarms: Sequence[Raised], stretch: LeftOut) -> bool:
     """Whether a blame rose in this stretch, and stood to its end. A motor does not heal."""
     return any(
-        one.is_failure and one.log == stretch.log and one.alarm.began >= stretch.start and one.stop >= stretch.stop - 1
+        one.is_failure
+        and one.log == stretch.log
+        and one.alarm.began >= stretch.start
+        and one.stop >= stretch.stop - 1
         for one in alarms
     )
 
@@ -105,7 +123,11 @@ def without_failures(
 def with_findings(design: Design, alarms: Sequence[Raised]) -> Design:
     """Say which part failed. A design that blames a part in flight that it learned from is poor."""
     notes = [_failure_text(design, one) for one in alarms if one.is_failure]
-    wrong = {one.alarm.fault: one for one in reversed(alarms) if one.learned or (design.vehicle and not one.is_failure)}
+    wrong = {
+        one.alarm.fault: one
+        for one in reversed(alarms)
+        if one.learned or (design.vehicle and not one.is_failure)
+    }
     faults = tuple(
         replace(
             fault,
@@ -128,4 +150,6 @@ def _place(design: Design, one: Raised) -> str:
 def _failure_text(design: Design, one: Raised) -> str:
     alarm, unit = one.alarm, next(mode.unit for mode in design.modes if mode.name == one.alarm.fault)
     size = f"a loss of {100 * alarm.loss:.0f} %" if alarm.loss else f"a fault of {quantity(alarm.size, unit)}"
-    return f"The log holds a failure: {quoted(design, alarm.fault)} failed {_place(design, one)}, with {size}."
+    return (
+        f"The log holds a failure: {quoted(design, alarm.fault)} failed {_place(design, one)}, with {size}."
+    )

@@ -38,7 +38,9 @@ class Axis:
     @property
     def contradicted(self) -> bool:
         chance = policy.CONTRADICTION_ERRORS * np.sqrt(1 / self.count)
-        shown = self.best > max(policy.CONTRADICTION_CORRELATION, np.sqrt(len(self.weights) / self.count) + chance)
+        shown = self.best > max(
+            policy.CONTRADICTION_CORRELATION, np.sqrt(len(self.weights) / self.count) + chance
+        )
         return bool(shown and self.agreement < policy.CONTRADICTION_SHARE * self.best - chance / 2)
 
     @property
@@ -54,13 +56,17 @@ Geometry = Mapping[int, Axis]
 
 def checked_geometry(runs: Runs, subject: Subject) -> tuple[Subject, Geometry, list[str]]:
     """Return the subject and the geometry less what the log contradicts, and sentences on both."""
-    geometry, names, notes = geometry_of(runs, subject), [one.name for one in subject.channels[subject.inputs :]], []
+    geometry, names, notes = (
+        geometry_of(runs, subject),
+        [one.name for one in subject.channels[subject.inputs :]],
+        [],
+    )
     # An axis on which all inputs act alike holds however they are ordered.
     ordered = [output for output, axis in geometry.items() if np.ptp(axis.weights) or subject.inputs == 1]
     if wrong := [output for output in ordered if geometry[output].contradicted]:
         notes.append(
             f"The log contradicts the geometry on {', '.join(names[output] for output in wrong)}, as after "
-            "remapped motors or a turned board. So the geometry was dropped, and all was learned from the log."
+            "remapped motors or a turned board. So the geometry was dropped, and the log taught it all."
         )
         return replace(subject, effects={}), {}, notes
     if geometry:
@@ -68,7 +74,11 @@ def checked_geometry(runs: Runs, subject: Subject) -> tuple[Subject, Geometry, l
         notes.append(
             f"Assumed: each input's share in {', '.join(names[output] for output in geometry)}. Learned: "
             "their gains and lags, and the noise. The log itself "
-            + (f"bears out those shares in {', '.join(shown)}." if shown else "is too calm to check those shares.")
+            + (
+                f"bears out those shares in {', '.join(shown)}."
+                if shown
+                else "is too calm to check those shares."
+            )
         )
     return subject, geometry, notes
 
@@ -80,7 +90,9 @@ def geometry_of(runs: Runs, subject: Subject) -> Geometry:
     samples = sum(len(values) for run in runs for values in run)
     longest = max(len(values) for run in runs for values in run)
     most = max(min(samples // policy.GEOMETRY_LEAST_STEPS, longest // (2 * policy.GEOMETRY_LAGS)), 1)
-    counts = [count for count in policy.DETECTOR_DECIMATIONS if samples / policy.CHOICE_STEPS <= count <= most]
+    counts = [
+        count for count in policy.DETECTOR_DECIMATIONS if samples / policy.CHOICE_STEPS <= count <= most
+    ]
     records = [record_of(runs, subject, count, policy.GEOMETRY_LAGS) for count in counts or [most]]
     return {output: _axis(records, subject, output) for output in subject.effects}
 
@@ -88,20 +100,29 @@ def geometry_of(runs: Runs, subject: Subject) -> Geometry:
 def _axis(records: list[Record], subject: Subject, output: int) -> Axis:
     weights, column = np.array(subject.effects[output]), subject.inputs + output
     carried = _carried(records[-1], subject, weights, column)
-    readings = [
-        _measured(record, weights, column, on_rate, lag)
-        for record in records
-        for on_rate in ([False] if carried else [True, False])
-        for lag in range(policy.GEOMETRY_LAGS - 1)
-    ]
-    # A controller also ties the commands to the output itself, so that reading must win clearly.
-    def merit(axis: Axis) -> float:
-        return axis.agreement - 1 / np.sqrt(axis.count) - policy.RATE_PREFERENCE * (not axis.on_rate)
+    rate, direct = (
+        _clearest(
+            [
+                _measured(one, weights, column, on_rate, lag)
+                for one in records
+                for lag in range(policy.GEOMETRY_LAGS - 1)
+            ]
+        )
+        for on_rate in (True, False)
+    )
+    if output not in subject.rates and carried:
+        return replace(direct, gain=carried)
+    # In a slow log a rate forgets itself within a step, and so follows the commands too.
+    is_direct = (
+        output not in subject.rates and direct.agreement > max(rate.agreement, 0.25) + policy.RATE_PREFERENCE
+    )
+    return direct if is_direct else rate
 
-    chosen = max(readings, key=merit)
-    alike = [axis for axis in readings if axis.on_rate == chosen.on_rate]
-    best = max(alike, key=lambda axis: axis.best - np.sqrt(len(weights) / axis.count))
-    return Axis(weights, chosen.on_rate, carried or chosen.gain, chosen.agreement, best.best, chosen.count)
+
+def _clearest(readings: list[Axis]) -> Axis:
+    chosen = max(readings, key=lambda axis: axis.agreement - 1 / np.sqrt(axis.count))
+    best = max(readings, key=lambda axis: axis.best - np.sqrt(len(axis.weights) / axis.count))
+    return replace(chosen, best=best.best, count=min(chosen.count, best.count))
 
 
 def _carried(record: Record, subject: Subject, weights: Array, column: int) -> float:
@@ -126,7 +147,9 @@ def _measured(record: Record, weights: Array, column: int, on_rate: bool, lag: i
     covariance = both.T @ both / len(both)
     inputs, cross, variance = covariance[:-1, :-1], covariance[:-1, -1], covariance[-1, -1]
     drive = max(weights @ inputs @ weights, np.finfo(float).tiny)
-    explained = cross @ np.linalg.pinv(inputs, policy.STILL_SHARE**2, hermitian=True) @ cross
+    explained = cross @ np.linalg.pinv(inputs, 1e-8, hermitian=True) @ cross
     variance = max(variance, np.finfo(float).tiny)
     agreement = weights @ cross / np.sqrt(drive) / np.sqrt(variance)
-    return Axis(weights, on_rate, np.sqrt(variance / drive), agreement, np.sqrt(explained / variance), len(rows))
+    return Axis(
+        weights, on_rate, np.sqrt(variance / drive), agreement, np.sqrt(explained / variance), len(rows)
+    )

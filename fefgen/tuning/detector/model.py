@@ -16,6 +16,7 @@ from fefgen.tuning.detector.record import Indices, Record
 from fefgen.tuning.detector.request import Subject
 
 _BLOCK = 4096
+_CLIPPINGS = 4
 _LEAST_VARIANCE = 1e-12
 """Of an output of unit spread. It keeps the whitening of a noise-free log finite."""
 
@@ -29,7 +30,9 @@ class Generator:
 
     def rows(self, record: Record, steps: Indices) -> Array:
         """Return its output at these steps."""
-        return np.asarray(self.biases + sum(record.z[steps - lag] @ taps.T for lag, taps in enumerate(self.taps)))
+        return np.asarray(
+            self.biases + sum(record.z[steps - lag] @ taps.T for lag, taps in enumerate(self.taps))
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +89,7 @@ class Regression:
         """Yield the rows of the regression, with a last column of ones."""
         for start in range(0, len(rows), _BLOCK):
             block = rows[start : start + _BLOCK]
-            lagged = (record.windows(block, record.past) / self.subject.spreads).reshape(
-                len(block), -1
-            )
+            lagged = (record.windows(block, record.past) / self.subject.spreads).reshape(len(block), -1)
             position = self.positions(block)[:, None]
             scheduled = [] if self.levels is None else [lagged * position, position]
             yield np.hstack([lagged, *scheduled, np.ones((len(block), 1))])
@@ -124,7 +125,9 @@ class Regression:
     def misfit(self) -> float:
         """Return the logarithm of the residual's generalised variance, for the longest model."""
         covariance = self.covariance()[0]
-        weights = self._weights(self.record.past, Prior(self.subject, self.geometry, self.record, covariance))[:-1]
+        weights = self._weights(
+            self.record.past, Prior(self.subject, self.geometry, self.record, covariance)
+        )[:-1]
         return float(np.linalg.slogdet(weights.T @ covariance @ weights)[1])
 
     def model(self, past: int) -> Model:
@@ -177,7 +180,9 @@ def _without_trim(record: Record) -> Record:
     """Return the record with its slow drifts removed, about its own mean."""
     gain, z = 1 / record.span(*policy.TRIM_SPAN), record.z.copy()
     for steps in record.segments:
-        z[steps] = lfilter([1, -1], [1, gain - 1], z[steps] - z[steps][: round(1 / gain)].mean(axis=0), axis=0)
+        z[steps] = lfilter(
+            [1, -1], [1, gain - 1], z[steps] - z[steps][: round(1 / gain)].mean(axis=0), axis=0
+        )
     return replace(record, z=z - z[record.rows].mean(axis=0) + record.z[record.rows].mean(axis=0))
 
 
@@ -191,8 +196,12 @@ def _whitening(residual: Array, floors: Array, record: Record, trimmed: bool) ->
     if trimmed:
         gain = 1 / record.span(*policy.TRIM_SPAN)
         residual = residual - lfilter([0, gain], [1, gain - 1], residual, axis=0)
-    variances, axes = np.linalg.eigh(residual.T @ residual / len(residual) + np.diag(floors))
-    white = axes / np.sqrt(np.maximum(variances, _LEAST_VARIANCE))
+    for _ in range(_CLIPPINGS):
+        variances, axes = np.linalg.eigh(residual.T @ residual / len(residual) + np.diag(floors))
+        white = axes / np.sqrt(np.maximum(variances, _LEAST_VARIANCE))
+        # The detector discounts outliers, so one upset must not deafen it for the rest.
+        energy = ((residual @ white) ** 2).mean(axis=1, keepdims=True)
+        residual = residual / np.sqrt(np.maximum(energy / policy.OUTLIER_ENERGY, 1))
     slow = record.smoothed(np.vstack([np.zeros(outputs), residual @ white]))
     gain = record.smoothing
     drifts, axes = np.linalg.eigh(slow.T @ slow / len(slow) * (2 - gain) / gain)

@@ -86,7 +86,9 @@ class _Final:
             spare=None if self.rate else rows[~held],
         )
         self.leads = self.campaign.healthy[1].leads[rows]
-        self.false_alarms = self.campaign.by_fault(count_alarms(self.leads[held], Tail.of(self.leads[~held]).thresholds(self.rate)))
+        self.false_alarms = self.campaign.by_fault(
+            count_alarms(self.leads[held], Tail.of(self.leads[~held]).thresholds(self.rate))
+        )
         self.rates = self.campaign.by_fault(self.campaign.tails[1].rates(self.campaign.thresholds[1]))
         progress("Judging the detector", 0.5)
         self.curves = size_curves(self.campaign)
@@ -98,12 +100,21 @@ class _Final:
         rows = excerpt(self.rows, policy.CHOICE_STEPS)
         tried, trials = np.intersect1d(rows, self.rows[self.held]), self.campaign.trials
         return Campaign(
-            trials, rows, tried, policy.SUPPORT_TRIALS, self.late, rate=self.rate, errors=self.errors, factors=factors
+            trials,
+            rows,
+            tried,
+            policy.SUPPORT_TRIALS,
+            self.late,
+            rate=self.rate,
+            errors=self.errors,
+            factors=factors,
         )
 
     def faults(self, remedy: str) -> tuple[Fault, ...]:
         subject, steps, dt = self.subject, len(self.record.rows), self.record.dt
-        passed = [c[size].right >= policy.FAIR_FOUND for c, size in zip(self.curves, subject.sizes, strict=True)]
+        passed = [
+            c[size].right >= policy.FAIR_FOUND for c, size in zip(self.curves, subject.sizes, strict=True)
+        ]
         # The signature's error times an ordinary move of the channel is a fault that no detector could tell.
         floors = [
             error * mode.channel.spread / (abs(usual_lever(mode)) if mode.way.is_share else 1) * mode.actuator

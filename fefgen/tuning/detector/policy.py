@@ -99,9 +99,12 @@ LEAST_NOISE = 0.25
 """A calm calibration does not promise a calm flight, so it counts for at most half the log's noise."""
 LEAST_BLAME_STEPS = 3
 """One wild value and its echo cannot change the blame."""
-LOSS_ODDS, LATER_ODDS, YOUNG_SHARE = 3.0, 22.0, 2.0
-WANDER, WANDER2 = 1.0, 0.0
+LOSS_ODDS, LATER_ODDS = 3.0, 22.0
+"""In favour of an abrupt loss over what looks like it: at once, and more if a short wait decides nothing."""
+YOUNG_SHARE = 2.0
+"""Of its threshold. Up to there a hypothesis counts as young, however slowly its evidence came."""
 TRIM_SCORES = 6.0
+"""Thresholds that the stated fault must score within the trim's window, or the trim would learn it unseen."""
 MARGIN, LEAD_SHARE = 8.0, 0.03
 """The leader must beat every other fault by so much, and by this share of its score. A loss is likelier."""
 OWN_ERROR, CROSS_ERROR, ASSUMED_CROSS_ERROR = 0.15, 0.03, 0.1
@@ -152,7 +155,7 @@ GEOMETRY_LEAST_STEPS = 150
 GEOMETRY_LAGS = 3
 GEOMETRY_DRIFT_STEPS = 10
 """An axis is sought within so many steps of the command, and what is slower than so many is trim."""
-RATE_PREFERENCE = 0.2
+RATE_PREFERENCE = 0.35
 """Of a correlation. Actuators push, so most effects are on a rate."""
 CARRIED_SPREADS = 3.0
 """A gain from the means that would move the output this much further than it moves is an offset's."""
@@ -174,6 +177,8 @@ CALM_FLOOR = 0.15
 """Of the stated fault's signature: what a brisker flight adds to the residual of a calm one."""
 STILL_SHARE = 0.04
 """Of the largest spread of the inputs. A combination that moves less is moved by rounding and saturation."""
+SHOWN_GAIN = 1.25
+"""Such a combination does act if an output is predicted this much worse without it."""
 ALIKE_SPREADS = 3.0
 """Inputs whose spreads lie within this factor are taken to share a unit."""
 
@@ -181,7 +186,7 @@ ALIKE_SPREADS = 3.0
 
 SPANS_IN_A_LOG = 20
 """A log of a quick plant may be shorter than a vehicle's spans, and must hold so many."""
-DIRECTION_ERROR, ASSUMED_ERROR = 0.2, 0.2
+DIRECTION_ERROR, ASSUMED_ERROR = 0.05, 0.35
 LASTING_ERROR, ASSUMED_LASTING_ERROR = 0.015, 0.05
 """Energy that a fault may leave over, and more where the log is too calm to check the geometry."""
 CHANCE_DEVIATIONS = 3.0
@@ -191,7 +196,7 @@ SIZE_PENALTY = 4.0
 CONTENDER_SHARE = 0.6
 """Of the highest score. Look-alikes differ by less only in how well their models follow the fault in time."""
 JUMP_ERROR = 0.4
-"""Of a residual's change in one step. Noise and glitches jump at every step, and a fault only at its first."""
+"""Of a residual's change in one step. Noise and glitches jump at every step, a fault only at its first."""
 ABRUPT_SHARE = 0.7
 """Of the stated size. A fault that creeps in passes half of it first, and is not this large at once."""
 FAINT_SIGNATURE = 1e-3
@@ -204,15 +209,19 @@ ODD_SHARE, LEAST_ODD, ODD_MARGIN = 0.5, 1.0, 2.0
 """Odd is more than half a stated fault, than one noise, and than twice the log's highest energy."""
 TRIM_SPAN = (1.0, 20)
 """Slow beside any alarm, and quick beside a battery, the wind's changes and a fading motor."""
+LEAST_INPUT_GAIN, LOAD_SPILL = 0.01, 0.5
+"""Of the largest: a weaker combination of inputs holds nothing. One that moves others by more is no load."""
 LASTING_SHARE = 0.6
 LEAST_LASTING = 25.0
 """A lasting fault is blamed from a little over half its size, at five deviations."""
 LASTING_WINDOWS = 10
 """With fewer in the log, the covariance of their means is half guessed."""
 LASTING_FLOOR, ASSUMED_FLOOR, LEAST_DRIFT = 0.02, 0.15, 0.01
-"""The least deviation of a trim: in stated faults, more on a calm log; and its variance beside white noise's."""
-ROUGH_LEVEL, ROUGHEST = 16.0, 4.0
-"""A sensor is noisy from four times its usual deviation. One wild value counts as twice that at most."""
+"""A trim's least deviation: in stated faults, more on a calm log; and its variance beside white noise's."""
+ROUGH_LEVEL, ROUGHEST = 40.0, 4.0
+"""A sensor is noisy from about six times its usual deviation. One wild value counts as twice that at most."""
+WHITE_REVERSALS, ROUGH_NOISE = 0.18, 3.0
+"""The mean reversal of white noise of unit variance, and the variance assumed for each unit of one."""
 RESTING_SHARE, FROZEN_MARGIN = 0.3, 4
 FROZEN_SPAN = (0.08, 3)
 """A sensor that seldom repeats itself is frozen once it rests four times as long as it ever did."""
@@ -225,6 +234,8 @@ MOST_BANDS = 24
 """Each costs about 250 instructions. A wider range gets wider bands."""
 TONE_SHARE, TONE_MARGIN = 0.45, 1.5
 """An oscillation is blamed from about half its amplitude, and from this many times the log's highest."""
+TONE_ERROR = 0.4
+"""Of its energy, that an oscillation may leave in its band. The log shows high frequencies only roughly."""
 HUM_POWER = 0.25
 """It ends at half the amplitude at which it began."""
 TONE_CYCLES = 0.2
@@ -240,6 +251,8 @@ CURVE_GAIN = 0.05
 """Curves are compared on means over about a motor's lag, and must cut a variance by this share."""
 SUSPECT_SHARE = 0.3
 """Of the stated loss. A motor whose share of the effort rises by more for good may have failed."""
+SUSPECT_OVERLAP = 0.15
+"""Of the time before that rise, and after it, in which manoeuvres may reverse it."""
 FAILURE_SECONDS = 1.5
 """A failure lasts at least so long, and may have begun so long before it shows."""
 MOST_FAILURES = 5

@@ -6,6 +6,7 @@ acts. Coefficients are those of channels of unit spread, and each term is a prec
 """
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from fefgen.base.arrays import Array
 from fefgen.kernel.detector.hypotheses import usual_lever
@@ -13,6 +14,9 @@ from fefgen.tuning.detector import policy
 from fefgen.tuning.detector.geometry import Axis, Geometry
 from fefgen.tuning.detector.record import Indices, Record
 from fefgen.tuning.detector.request import Subject
+
+_TINY_RIDGE = 1e-9
+"""Of unit spreads. It only keeps an exactly singular fit finite."""
 
 
 def input_units(subject: Subject) -> Array:
@@ -22,19 +26,38 @@ def input_units(subject: Subject) -> Array:
     return spreads / np.sqrt(np.mean(spreads**2)) if alike else np.ones(len(spreads))
 
 
-def stillness(subject: Subject, covariance: Array) -> Array:
-    """Return nearly the projection on the combinations of the inputs that hardly move, in `input_units`."""
-    units = input_units(subject)
-    variances, axes = np.linalg.eigh(covariance[: subject.inputs, : subject.inputs] * np.outer(units, units))
-    relative = variances / (policy.STILL_SHARE**2 * variances.max(initial=0))
-    return np.asarray(axes / (1 + relative**4) @ axes.T)
+def stillness(subject: Subject, covariance: Array, past: int) -> Array:
+    """Return nearly the projection on the combinations of the inputs that do nothing, in `input_units`.
+
+    Those hardly move, and the outputs are predicted as well without them. A light vehicle's roll and pitch
+    take little movement too, but they show.
+    """
+    inputs, channels, units = subject.inputs, len(subject.channels), input_units(subject)
+    variances, axes = np.linalg.eigh(covariance[:inputs, :inputs] * np.outer(units, units))
+    still = 1 / (1 + (variances / (policy.STILL_SHARE**2 * variances.max(initial=0))) ** 4)
+    turn = np.kron(np.eye(past + 1), block_diag(units[:, None] * axes, np.eye(subject.outputs)))
+    turned = turn.T @ covariance[: len(turn), : len(turn)] @ turn
+
+    def unexplained(without: int) -> Array:
+        used = [column for column in range(channels, len(turn)) if column % channels != without]
+        cross = turned[used, inputs:channels]
+        gram = turned[np.ix_(used, used)] + _TINY_RIDGE * np.eye(len(used))
+        return np.asarray(
+            np.diag(turned)[inputs:channels] - (cross * np.linalg.solve(gram, cross)).sum(axis=0)
+        )
+
+    for direction in np.flatnonzero(still > _TINY_RIDGE).tolist():
+        still[direction] *= (
+            unexplained(direction) <= policy.SHOWN_GAIN * unexplained(-1) + _TINY_RIDGE
+        ).all()
+    return np.asarray(axes * still @ axes.T)
 
 
 class Prior:
     def __init__(self, subject: Subject, geometry: Geometry, record: Record, covariance: Array) -> None:
         self.subject, self.geometry, self.dt = subject, geometry, record.dt
         self.channels, self.lags, self.width = len(subject.channels), record.past + 1, len(covariance)
-        self.units, self.still = input_units(subject), stillness(subject, covariance)
+        self.units, self.still = input_units(subject), stillness(subject, covariance, record.past)
         self.moves = covariance[: subject.inputs, : subject.inputs]
         self.reliance = float(np.median([axis.reliance for axis in geometry.values()] or [0]))
 
@@ -60,7 +83,9 @@ class Prior:
             return np.asarray((self.still + policy.UNSTATED_WEIGHT * self.reliance * identity) * per_unit)
         along = axis.weights * self.subject.spreads[: len(self.units)] / self.units
         across = identity - np.outer(along, along) / (along @ along)
-        return np.asarray(across @ (self.still + policy.GEOMETRY_WEIGHT * axis.reliance * identity) @ across * per_unit)
+        return np.asarray(
+            across @ (self.still + policy.GEOMETRY_WEIGHT * axis.reliance * identity) @ across * per_unit
+        )
 
     def _constraints(self, output: int, axis: Axis | None) -> list[tuple[float, Array, float]]:
         """Return combinations of the coefficients, each with its weight and its value."""

@@ -35,6 +35,8 @@ class Request:
         Seconds within which a fault must be found, if the vehicle sets them.
     remedy
         What would give a better log, if the vehicle tells.
+    rates
+        Outputs whose rate the inputs are known to drive.
     """
 
     inputs: int
@@ -43,6 +45,7 @@ class Request:
     options: Options
     deadline: float | None = None
     remedy: str = ""
+    rates: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,7 @@ class Subject:
     effects: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
     disturbances: tuple[int, ...] = ()
     simultaneous: int = 1
+    rates: tuple[int, ...] = ()
 
     @property
     def sizes(self) -> tuple[float, ...]:
@@ -165,6 +169,7 @@ def subject_of(log: Log, request: Request) -> Subject:
         effects_of(options.effect or (), *named),
         tuple(sorted(pushed)),
         options.simultaneous or 1,
+        tuple(at for at, name in enumerate(log.names[request.inputs :]) if name in request.rates),
     )
     _require_band(subject, log, options)
     _require_plausible(subject)
@@ -178,7 +183,9 @@ def subject_of(log: Log, request: Request) -> Subject:
 
 def _watched(log: Log, request: Request) -> dict[int, tuple[Kind, ...]]:
     """Return the ways in which each watched column may fail, in the order in which they were named."""
-    columns = [fault_columns(spec.channels, request.spellings, log.names, log.units) for spec in request.specs]
+    columns = [
+        fault_columns(spec.channels, request.spellings, log.names, log.units) for spec in request.specs
+    ]
     watched: dict[int, list[Kind]] = {}
     for spec, own in zip(request.specs, columns, strict=True):
         # An oscillation comes on top. It neither takes an input from a general bias or loss, nor yields one.
@@ -211,7 +218,8 @@ def _require_plausible(subject: Subject) -> None:
             lever = abs(way.lever(channel.offset)) + channel.spread * way.is_share
             if not 1 / policy.SIZE_RANGE < way.amount * lever / channel.spread < policy.SIZE_RANGE:
                 raise InputError(
-                    f"{way.article.capitalize()} of {way.amount:g} is out of all proportion to '{mode.name}', "
+                    f"{way.article.capitalize()} of {way.amount:g} is out of all proportion to "
+                    f"'{mode.name}', "
                     f"which spans {channel.low:g} to {channel.high:g}; check the numbers of --detect."
                 )
 
@@ -222,7 +230,9 @@ def _require_band(subject: Subject, log: Log, options: Options) -> None:
         if complaint := way.complaint(log.dt):
             raise InputError(f"--detect {way} {complaint}.")
         if way.complaint(log.dt * count):
-            raise InputError(f"--decimate {count} would average --detect {way} away; lower it, or leave it out.")
+            raise InputError(
+                f"--decimate {count} would average --detect {way} away; lower it, or leave it out."
+            )
 
 
 def _streams(log: Log) -> tuple[tuple[int, ...], ...]:

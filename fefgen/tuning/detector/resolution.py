@@ -90,7 +90,7 @@ def resolutions(regression: Regression, past: int) -> list[Resolution]:
     fit = _FreeFit(regression, past)
     inputs, directions = fit.inputs, np.eye(fit.channels)
     units = input_units(regression.subject)
-    still = stillness(regression.subject, fit.covariance).round(6) * np.outer(units, 1 / units)
+    still = stillness(regression.subject, fit.covariance, past).round(6) * np.outer(units, 1 / units)
 
     def of_input(column: int) -> Resolution:
         fault = directions[column] - np.pad(still[column], (0, fit.channels - inputs))

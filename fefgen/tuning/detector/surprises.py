@@ -24,7 +24,9 @@ def surprises_of(campaign: Campaign, subject: Subject) -> tuple[Surprise, ...]:
     steps = min(trials.deadline, policy.SURPRISE_WINDOWS * trials.kernel.constants.window)
     cases = list(_cases(design, subject))
     injections = [
-        Injection(start, columns.index(column) if column in columns and what != "a load" else NOBODY, change, steps)
+        Injection(
+            start, columns.index(column) if column in columns and what != "a load" else NOBODY, change, steps
+        )
         for what, column, changes in cases
         for start, change in zip(starts, changes * len(starts), strict=False)
     ]
@@ -57,7 +59,9 @@ def _cases(design: Design, subject: Subject) -> Iterator[tuple[str, int, list[Ch
             yield "noise", column, [_noisy(column, policy.SURPRISE_NOISE * _noise(design, column))]
     if subject.inputs:
         settled, taps = settled_inputs(design), design.filter.d[: subject.outputs]
-        moved = [abs(stated_change(m)) * np.linalg.norm(settled[:, m.column]) for m in design.modes if m.actuator]
+        moved = [
+            abs(stated_change(m)) * np.linalg.norm(settled[:, m.column]) for m in design.modes if m.actuator
+        ]
         for column in (subject.inputs + output for output in subject.disturbances):
             push = taps[:, [column]] / np.linalg.norm(taps[:, column]) * max(moved, default=0)
             commands = commands_for(design, push)

@@ -121,14 +121,22 @@ class Trials:
         return np.unique(places[(2 * np.arange(count) + 1) * len(places) // (2 * count)]).tolist()
 
     def healthy(
-        self, rows: Indices, marks: Sequence[int], late: Sequence[Record] = (), factors: Sequence[float] = (1,)
+        self,
+        rows: Indices,
+        marks: Sequence[int],
+        late: Sequence[Record] = (),
+        factors: Sequence[float] = (1,),
     ) -> list[Healthy]:
         """Run these rows for each factor on the sizes, in the record and in each ``late`` one."""
         own = list(self._stretches(self._streams, rows))
-        stretches = own + [one for other in late for one in self._stretches(streams_of(other, self._gap), rows)]
+        stretches = own + [
+            one for other in late for one in self._stretches(streams_of(other, self._gap), rows)
+        ]
         lanes, count = self.kernel.started(len(stretches) * len(factors)), len(stretches)
         lanes.least[:] = np.repeat(factors, count)
-        lanes.threshold[:] = lanes.odd_level[:] = lanes.lasting_threshold[:] = lanes.tone_threshold[:] = np.inf
+        lanes.threshold[:] = lanes.odd_level[:] = lanes.lasting_threshold[:] = lanes.tone_threshold[:] = (
+            np.inf
+        )
         c, marked = self.kernel.constants, np.isin(np.arange(len(self.record.z)), marks)
         leads, peaks = np.zeros((len(factors), len(marked), len(c.fault))), np.zeros((2, len(lanes)))
         tones = np.zeros((len(c.ringers) if c.bins else 0, c.bins, len(lanes)))
@@ -140,13 +148,21 @@ class Trials:
                 states[step.ids[lane] // count][int(step.rows[lane])] = step.lanes.copy_of(np.array([lane]))
             if found := step.take():
                 ids, counts = step.ids[step.admitted], counts[step.admitted]
-                np.maximum.at(leads, (ids // count, step.rows[step.admitted], found.hypothesis), found.score * counts)
+                np.maximum.at(
+                    leads, (ids // count, step.rows[step.admitted], found.hypothesis), found.score * counts
+                )
                 usual = step.lanes.usual[step.admitted]
                 peaks[:, ids] = np.maximum(peaks[:, ids], counts * [found.recent / usual, found.lasting])
                 tones[..., ids] = np.maximum(tones[..., ids], counts * found.tones)
         parts = [slice(first, first + count) for first in range(0, len(peaks[0]), count)]
         return [
-            Healthy(leads[at], *peaks[:, part].max(axis=1).tolist(), tones[..., part].max(axis=2), states[at])
+            Healthy(
+                leads[at],
+                peaks[0, part].max().item(),
+                peaks[1, part].max().item(),
+                tones[..., part].max(axis=2),
+                states[at],
+            )
             for at, part in enumerate(parts)
         ]
 
@@ -161,7 +177,9 @@ class Trials:
                 if wanted[places[feed.sample[first : first + length]]].any():
                     part = feed.part(slice(max(first - lead_in, 0), first + length))
                     age = np.arange(len(part.w))
-                    part = part._replace(admitted=part.admitted & (age >= c.past), first=part.first | (age == 0))
+                    part = part._replace(
+                        admitted=part.admitted & (age >= c.past), first=part.first | (age == 0)
+                    )
                     yield _Stretch(part, places[part.sample], min(first, lead_in))
 
     def inject(self, injections: Sequence[Injection], states: Sequence[Lanes]) -> list[Outcome]:
@@ -172,7 +190,9 @@ class Trials:
             size = max(_MOST_VALUES // (max(most, 1) * self.kernel.nz), 1)
             for batch in (left[first : first + size] for first in range(0, len(left), size)):
                 lanes = Lanes.joined([states[index] for index in batch])
-                for index, outcome in zip(batch, self._run([injections[i] for i in batch], lanes, most), strict=True):
+                for index, outcome in zip(
+                    batch, self._run([injections[i] for i in batch], lanes, most), strict=True
+                ):
                     outcomes[index] = outcome
         return [outcome for outcome in outcomes if outcome]
 
@@ -226,7 +246,10 @@ class Trials:
     def _steps(self, lanes: Lanes, stretches: Sequence[_Stretch]) -> Iterator["_Step"]:
         """Yield each step of the lanes that are still running, for the caller to take."""
         w, admitted, first, _ = (_padded(part) for part in zip(*(one.feed for one in stretches), strict=True))
-        rows, lengths = _padded([one.rows for one in stretches]), np.array([len(one.rows) for one in stretches])
+        rows, lengths = (
+            _padded([one.rows for one in stretches]),
+            np.array([len(one.rows) for one in stretches]),
+        )
         ids, done = lanes.index, np.zeros(len(lanes), bool)
         for number in range(len(rows)):
             if len(left := np.flatnonzero(~done & (lengths[ids] > number))) < len(ids):

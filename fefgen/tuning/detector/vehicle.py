@@ -20,7 +20,9 @@ MANOEUVRES = "fly for two minutes with brisk rolls, pitches, yaws and climbs, an
 
 
 def watches_motors(found: DesignData) -> bool:
-    return found.vehicle is not None and set(found.log.names[: len(found.inputs)]) <= set(found.vehicle.motors)
+    return found.vehicle is not None and set(found.log.names[: len(found.inputs)]) <= set(
+        found.vehicle.motors
+    )
 
 
 def with_vehicle(found: DesignData, request: Request) -> tuple[Request, list[str]]:
@@ -35,6 +37,7 @@ def with_vehicle(found: DesignData, request: Request) -> tuple[Request, list[str
         options=replace(options, disturbance=options.disturbance or pushed or None),
         deadline=policy.MOTOR_DEADLINE,
         remedy=MANOEUVRES,
+        rates=vehicle.gyros,
     )
     zero, full, expo = vehicle.curve or (vehicle.zero, vehicle.full, None)
     curved = _with_curve(found, request, zero, full, policy.USUAL_EXPO if expo is None else expo)
@@ -55,7 +58,9 @@ def _with_curve(found: DesignData, request: Request, zero: float, full: float, e
     log, motors = found.log, found.vehicle.motors if found.vehicle else ()
 
     def completed(spec: Spec) -> Spec:
-        columns = fault_columns(spec.channels, request.spellings, log.names, log.units) or range(request.inputs)
+        columns = fault_columns(spec.channels, request.spellings, log.names, log.units) or range(
+            request.inputs
+        )
         way = spec.way
         if not isinstance(way, Loss) or any(log.names[column] not in motors for column in columns):
             return spec
@@ -100,5 +105,7 @@ def _effects(found: DesignData, request: Request, vehicle: Multirotor) -> dict[s
 
 def _agreement(found: DesignData, request: Request, output: str, weights: list[float]) -> float:
     options = replace(request.options, effect=spelled_effects({output: weights}))
-    (axis,) = geometry_of(runs_of(found.log), subject_of(found.log, replace(request, options=options))).values()
+    (axis,) = geometry_of(
+        runs_of(found.log), subject_of(found.log, replace(request, options=options))
+    ).values()
     return axis.agreement

@@ -136,7 +136,10 @@ def _verdict(found: Findings, remedy: str) -> tuple[Verdict, str]:
     if found.steps < policy.GOOD_STEPS or found.seconds < policy.GOOD_DEADLINES * found.deadline:
         return "fair", "The log is too short to show that false alarms are rare; add more logs."
     if found.expected > policy.GOOD_EXPECTED:
-        return "fair", "The log's highest scores trend toward the threshold, so false alarms are likely; add logs."
+        return (
+            "fair",
+            "The log's highest scores trend toward the threshold, so false alarms are likely; add logs.",
+        )
     return "good", ""
 
 
