@@ -1,6 +1,7 @@
 """A detector as a `Kernel`: its logic, working on the members of ``NAME_state``."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ from fefgen.kernel.detecting import DetectorKernel, Spelling
 from fefgen.kernel.detector import running
 from fefgen.kernel.detector.constants import Constants
 from fefgen.kernel.detector.lanes import Lanes, Layout
+from fefgen.kernel.detector.probes import busy_steps
 from fefgen.kernel.detector.tables import tables
 from fefgen.kernel.front.dropouts import Dropouts
 from fefgen.kernel.state import Flag, History, Member, Output, leave
@@ -166,7 +168,8 @@ class DiagnosingKernel(DetectorKernel):
     def probes(self) -> Any:
         return iter(())
 
-    busy_steps = probes
+    def busy_steps(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        return busy_steps(self)
 
     def rounding_errors(self, design: Any, exact: Any) -> Any:
         return np.zeros(self.nf)
