@@ -7,14 +7,12 @@ deviation in the design rows. The score is RMSE / sigma from k = 100. Answering 
 
 import argparse
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 import fefgen
+from benchmarks.folders import DATA
 from fefgen.cli.output import say, say_table
-
-DATA = Path(__file__).parents[2] / "shared" / "data"
 
 REQUIRED = {
     "mirror": {"u1": 0.05, "y1": 0.05},

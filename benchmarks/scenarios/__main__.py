@@ -1,8 +1,9 @@
 """Alarms on vehicles, beside a plain design: python -m benchmarks.scenarios [SCENARIO ...]
 
-A fault is found when its own alarm rises, and wrong when another rises while it lasts. The plain design
-estimates the same faults from the same log, with no other option. Flights are cached in the folder that
-FEFGEN_FLIGHTS names, by default among the temporary files. The exit status is 1 if a target is missed.
+A fault is found when its own alarm rises, and wrong when a healthy part's rises while it lasts. The plain
+design estimates the same faults from the same log, with no other option. Logs and flight scripts are read
+from the folder that FEFGEN_SHARED names, by default ../shared. Flights are cached in FEFGEN_FLIGHTS, by
+default among the temporary files. The exit status is 1 if a target is missed.
 """
 
 import argparse
@@ -10,30 +11,42 @@ import math
 from dataclasses import replace
 
 import fefgen
-from benchmarks.scenarios import logged, simulated
+from benchmarks.scenarios import failures, field, logged, released, simulated, surprises
 from benchmarks.scenarios.costs import design_apart, instructions
 from benchmarks.scenarios.scoring import Figure, Score
 from fefgen.cli.output import say, say_table
 
-SCENARIOS = simulated.SCENARIOS | logged.SCENARIOS
+SCENARIOS = {
+    name: scenario
+    for module in (field, failures, surprises, simulated, logged)
+    for name, scenario in module.SCENARIOS.items()
+}
 
 
 def evaluate(scenario, cases, in_c):
-    """Return the designs, their score and the figures."""
-    designs, seconds, megabytes = zip(*map(design_apart, cases), strict=True)
-    score = Score()
-    for case, design in zip(cases, designs, strict=True):
+    """Return the cases that were not refused, their designs, the score and the figures."""
+    score, made = Score(), []
+    for case in cases:
+        try:
+            design, *costs = design_apart(case)
+        except fefgen.FefgenError as error:
+            score.refused.append(f"{case.label}: {error}".lstrip(": "))
+            continue
+        made.append((case, design, *costs))
         for run in case.runs(design):
             score.add(design, run)
+    if not made or (score.refused and not scenario.counts_refusals):
+        raise fefgen.InputError(score.refused[0])
+    cases, designs, seconds, megabytes = zip(*made, strict=True)
     figures = [
         *scenario.figures(score, designs),
         Figure("design: processor time, s", max(seconds), most=scenario.seconds),
         Figure("design: peak memory, MB", max(megabytes), most=scenario.megabytes),
     ]
-    if in_c:
+    if in_c and (scenario.has_peer or math.isfinite(scenario.instructions)):
         cost = max(map(instructions, designs))
         figures.append(Figure("instructions a step on a Cortex-M4F", cost, most=scenario.instructions))
-    return designs, score, figures
+    return cases, designs, score, figures
 
 
 def plain(case, design):
@@ -78,14 +91,15 @@ def report(name, seed, arguments):
     say()
     say(f"{name}, seed {seed}")
     try:
-        cases = list(scenario.cases(seed))
-        designs, score, figures = evaluate(scenario, cases, in_c)
+        cases, designs, score, figures = evaluate(scenario, scenario.cases(seed), in_c)
     except (fefgen.FefgenError, OSError) as error:
         say(f"Not run: {error}")
         return False
-    if not arguments.no_peer:
+    if seed == 1:
+        figures = [released.tightened(name, figure) for figure in figures]
+    if scenario.has_peer and not arguments.no_peer:
         try:
-            peer = dict(enumerate(evaluate(scenario, list(map(plain, cases, designs)), in_c)[2]))
+            peer = dict(enumerate(evaluate(scenario, list(map(plain, cases, designs)), in_c)[3]))
         except fefgen.FefgenError as error:
             say(f"There is no plain design: {error}")
     rows = [
@@ -99,6 +113,11 @@ def report(name, seed, arguments):
         for place, figure in enumerate(figures)
     ]
     say_table(["Figure", "--detect", "Target", "", "Plain design"], rows)
+    for figure in figures:
+        if figure.note:
+            say(f"Counted against '{figure.title}': {'; '.join(figure.note)}")
+    for refusal in score.refused:
+        say(f"Refused: {refusal}")
     if arguments.details:
         say_details(cases, designs, score)
     return not any(figure.missed for figure in figures)
@@ -110,7 +129,7 @@ def main():
         "names", nargs="*", metavar="SCENARIO", help=f"of {', '.join(SCENARIOS)}; by default all"
     )
     parser.add_argument(
-        "--seeds", type=int, nargs="+", default=[1], help="each gives other flights and faults"
+        "--seeds", type=int, nargs="+", help="each gives other flights and faults; by default 1, or 1 to 3"
     )
     parser.add_argument("--no-peer", action="store_true", help="leave out the plain design")
     parser.add_argument("--no-c", action="store_true", help="do not verify the C or count its instructions")
@@ -118,7 +137,11 @@ def main():
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(SCENARIOS):
         parser.error(f"there is no scenario {min(unknown)}; choose from {', '.join(SCENARIOS)}")
-    met = [report(name, seed, arguments) for name in arguments.names or SCENARIOS for seed in arguments.seeds]
+    met = [
+        report(name, seed, arguments)
+        for name in arguments.names or SCENARIOS
+        for seed in arguments.seeds or SCENARIOS[name].seeds
+    ]
     raise SystemExit(not all(met))
 
 

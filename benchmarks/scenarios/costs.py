@@ -5,6 +5,7 @@ import resource
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 
 from threadpoolctl import threadpool_limits
 
@@ -20,9 +21,21 @@ def measure_design(log, options):
 
 
 def design_apart(case):
+    """A log that needs no option is designed from once, for all the scenarios that use it."""
+    return _design_apart(case.log, case.options) if case.options else _unaided(case.log)
+
+
+@cache
+def _unaided(path):
+    return _design_apart(path, {})
+
+
+def _design_apart(log, options):
     """A fresh process keeps the earlier scenarios out of the peak memory."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(measure_design, case.log, case.options).result()
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([__name__, "fefgen.tuning.design"])
+    with ProcessPoolExecutor(1, context) as pool:
+        return pool.submit(measure_design, log, options).result()
 
 
 def instructions(design):

@@ -1,4 +1,4 @@
-"""Other people's flight logs, from ../shared/data. Only the wing's faults and PX4's stopped motor are real.
+"""Other people's flight logs, from the data folder. Only the wing's faults and PX4's stopped motor are real.
 
 A seed other than 1 moves the injected faults to other times and motors.
 """
@@ -9,43 +9,14 @@ from itertools import groupby
 
 import numpy as np
 
-import fefgen
-from benchmarks.measured import DATA
+from benchmarks.folders import DATA
 from benchmarks.scenarios import scoring
-from benchmarks.scenarios.scoring import Case, Figure, Run, Scenario, Truth
+from benchmarks.scenarios.injecting import between, columns, flights, injected, rows
+from benchmarks.scenarios.scoring import VERDICTS, Case, Figure, Run, Scenario, Truth
 from fefgen.plants.multirotor import IMU
 
-VERDICTS = ("poor", "fair", "good")
 PX4_IN_THE_AIR = 14.8, 102.0
 PX4_MOTOR_STOPS, PX4_IMPACT = 50.0, 52.2
-
-
-def columns(source, channels=None, **reading):
-    """Return a log as a table in memory. A gap stays a jump of its time."""
-    log = fefgen.read(source, channels, **reading)
-    values = np.vstack([segment.values() for segment in log.segments])
-    times = np.concatenate([segment.times() for segment in log.segments])
-    return {"time": times, **dict(zip(log.names, values.T, strict=True))}
-
-
-def rows(table, kept):
-    return {name: values[kept] for name, values in table.items()}
-
-
-def between(table, start, stop):
-    return rows(table, (table["time"] >= start) & (table["time"] <= stop))
-
-
-def injected(label, table, zeros, seed, *, loss, first, every, lasting, lead_in):
-    """Yield a run for each loss, on the motors in turn. The command rises, and the flight stays."""
-    motors, times = list(zeros), table["time"]
-    first += every * ((seed - 1) * 0.382 % 1)
-    for number, start in enumerate(np.arange(first, times[-1] - lasting, every), seed - 1):
-        motor, start = motors[number % len(motors)], times[np.searchsorted(times, start)]
-        log = between(table, start - lead_in, start + lasting)
-        raised = zeros[motor] + (log[motor] - zeros[motor]) / (1 - loss)
-        log[motor] = np.where(log["time"] >= start, raised, log[motor])
-        yield Run(f"{label}, loss {number}", log, (Truth("loss", motor, start),), leads_in=True)
 
 
 def wing_faults(table):
@@ -93,21 +64,24 @@ def ardupilot_cases(seed):
         {"first": 180, "every": 2.2, "lasting": 2, "lead_in": 26},
     )
     table = columns(path, motors + sensors, start=90, stop=237)
-    runs = [Run("the flight", between(table, 180, 237))]
-    runs += injected("the flight", table, dict.fromkeys(motors, 1000), seed, loss=0.3, **timing)
+
+    def runs(design):
+        yield Run("the flight", between(table, 180, 237))
+        yield from injected("the flight", table, design, seed, loss=0.3, **timing)
+
     options = {"inputs": motors, "outputs": sensors, "detect": ["loss=0.3,zero=1000"]}
-    yield Case("", path, options | {"start": 90, "stop": 180}, lambda _: runs)
+    yield Case("", path, options | {"start": 90, "stop": 180}, runs)
 
 
 def racer_cases(seed):
     motors, folder = ["m1", "m2", "m3", "m4"], DATA / "racer"
 
-    def runs(_):
+    def runs(design):
         for number in 24, 27:
             label, table = f"flight {number}", columns(folder / f"flight{number}.parquet")
             timing = {"first": table["time"][0] + 12, "every": 5, "lasting": 1.5, "lead_in": 12}
             yield Run(label, table)
-            yield from injected(label, table, dict.fromkeys(motors, 48), seed, loss=0.5, **timing)
+            yield from injected(label, table, design, seed, loss=0.5, **timing)
 
     logs = [folder / f"flight{number}.parquet" for number in (14, 17, 26)]
     yield Case("", logs, {"inputs": motors, "outputs": IMU, "detect": ["loss=0.5,zero=48"]}, runs)
@@ -122,11 +96,9 @@ def injected_figures(score, designs, *, share_wrong=math.inf, **targets):
 def autopilot_runs(path, seed, design):
     """The log as it is, then losses injected into each of the flights that `estimate` watches."""
     yield Run(path.name, path)
-    table, watched = columns(path, [one.name for one in design.channels]), fefgen.estimate(design, path).times
-    zeros = {fault.name: fault.zero for fault in design.faults}
-    for flight in np.split(watched, np.flatnonzero(np.diff(watched) > 1) + 1):
-        timing = {"first": flight[0] + 5, "every": 3, "lasting": 2, "lead_in": 12}
-        yield from injected(path.name, between(table, flight[0], flight[-1]), zeros, seed, loss=0.5, **timing)
+    for flight in flights(design, path):
+        timing = {"first": flight["time"][0] + 5, "every": 3, "lasting": 2, "lead_in": 12}
+        yield from injected(path.name, flight, design, seed, loss=0.5, **timing)
 
 
 def px4_runs(path, seed, design):
@@ -144,8 +116,7 @@ def px4_runs(path, seed, design):
 def autopilot_figures(least_verdict, score, designs):
     """A verdict is borne out if the injected losses are rightly named as often as it promises."""
     faults, losses = designs[0].faults, score.of("loss")
-    verdict = min(VERDICTS.index(fault.verdict) for fault in faults)
-    right = np.mean([math.isfinite(outcome.delay) and not outcome.blamed_instead for outcome in losses])
+    verdict, right = VERDICTS.index(scoring.verdict(designs[0])), scoring.named(losses) / len(losses)
     yield Figure("motors", len(faults), 4, 4)
     yield Figure("worst verdict (0 poor, 1 fair, 2 good)", verdict, least=VERDICTS.index(least_verdict))
     yield Figure(f"share named rightly, of {len(losses)}", right, least=(0, 0.8, 0.95)[verdict])
@@ -163,6 +134,8 @@ def unaided(path, least_verdict, runs=autopilot_runs):
     return Scenario(
         lambda seed: [Case("", path, {}, partial(runs, path, seed))],
         partial(autopilot_figures, least_verdict),
+        seconds=20,
+        instructions=4200,
     )
 
 

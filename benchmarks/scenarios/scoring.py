@@ -1,13 +1,15 @@
 """What a scenario is made of, and how a design's alarms are scored against the truth."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 import fefgen
+
+VERDICTS = ("poor", "fair", "good")
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class Truth:
     channel: str
     start: float
     stop: float = math.inf
+    size: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -57,20 +60,31 @@ class Outcome:
     blamed_instead: tuple[str, ...]
     share_in_alarm: float
     loss_read: float
+    stands_at_end: bool
 
 
 @dataclass
 class Score:
+    """``misblamed`` holds the runs in which an alarm rose for a part that was healthy then."""
+
     outcomes: list[Outcome] = field(default_factory=list)
     false_alarms: list[str] = field(default_factory=list)
     early_alarms: list[str] = field(default_factory=list)
+    misblamed: list[str] = field(default_factory=list)
+    first_flags: dict[str, float] = field(default_factory=dict)
+    refused: list[str] = field(default_factory=list)
     healthy_seconds: float = 0.0
+    flagged_seconds: float = 0.0
 
     def add(self, design, run):
         estimates = fefgen.estimate(design, run.log)
         times, names = estimates.times + design.dt / 1000, np.array(estimates.names)
         rises = np.diff(estimates.raised, axis=0, prepend=False) & estimates.raised
-        healthy = np.ones(len(times), bool)
+        healthy, unjust = np.ones(len(times), bool), rises.copy()
+        for truth in run.faults:
+            unjust[
+                np.ix_((times >= truth.start - run.slack) & (times < truth.stop), names == truth.channel)
+            ] = False
         for truth in run.faults:
             healthy &= (times < truth.start - run.grace) | (times > truth.stop + run.grace)
             lasting, own = (times >= truth.start) & (times < truth.stop), names == truth.channel
@@ -83,16 +97,21 @@ class Score:
                     truth,
                     round(max(risen[0] - truth.start, 0.0), 6) if len(risen) else math.inf,
                     len(risen),
-                    tuple(names[rises[seen].any(axis=0) & ~own].tolist()),
+                    tuple(names[unjust[seen].any(axis=0)].tolist()),
                     float(estimates.raised[lasting][:, own].any(axis=1).mean()),
                     median(losses[np.isfinite(losses)]),
+                    bool(estimates.raised[lasting][-1:, own].any()),
                 )
             )
         (self.early_alarms if run.leads_in else self.false_alarms).extend(
             f"{names[column]} at {estimates.times[row]:.2f} s of {run.label}"
             for row, column in np.argwhere(rises & healthy[:, None])
         )
-        self.healthy_seconds += 0 if run.leads_in else healthy.sum() * design.dt
+        self.misblamed += [run.label] * bool(unjust.any())
+        self.first_flags[run.label] = estimates.times[estimates.unexplained].min(initial=math.inf)
+        if not run.leads_in:
+            self.healthy_seconds += healthy.sum() * design.dt
+            self.flagged_seconds += (healthy & estimates.unexplained).sum() * design.dt
 
     def of(self, *groups):
         return [outcome for outcome in self.outcomes if outcome.truth.group in groups]
@@ -106,6 +125,7 @@ class Figure:
     value: float
     least: float = -math.inf
     most: float = math.inf
+    note: Sequence[str] = ()
 
     @property
     def target(self):
@@ -119,13 +139,19 @@ class Figure:
 
 @dataclass(frozen=True)
 class Scenario:
-    """``cases`` takes the seed, and ``figures`` the score and the designs. The rest bound the costs."""
+    """``cases`` takes the seed, and ``figures`` the score and the designs.
+
+    The next three bound the costs. A scenario has no peer where a plain design would have nothing to go on.
+    """
 
     cases: Callable[[int], Iterable[Case]]
     figures: Callable[[Score, list[fefgen.Design]], Iterable[Figure]]
     seconds: float = math.inf
     megabytes: float = math.inf
     instructions: float = math.inf
+    seeds: tuple[int, ...] = (1,)
+    has_peer: bool = True
+    counts_refusals: bool = False
 
 
 def median(values):
@@ -144,6 +170,24 @@ def wrong(outcomes):
     return sum(bool(outcome.blamed_instead) for outcome in outcomes)
 
 
+def named(outcomes, within=math.inf):
+    """Count the faults that were named in time, with no healthy part blamed."""
+    return found([outcome for outcome in outcomes if outcome.delay <= within and not outcome.blamed_instead])
+
+
+def misreadings(outcomes):
+    """A loss that was never read is infinitely wrong."""
+    errors = [abs(outcome.loss_read - outcome.truth.size) for outcome in outcomes]
+    return [
+        error if outcome.alarms and not math.isnan(error) else math.inf
+        for outcome, error in zip(outcomes, errors, strict=True)
+    ]
+
+
+def verdict(design):
+    return min((fault.verdict for fault in design.faults), key=VERDICTS.index)
+
+
 def headline(score, outcomes, *, share, seconds, most_wrong=math.inf, most_false=0):
     """The figures of most scenarios. A fault that was missed counts in the median as never found."""
     yield Figure(f"found, of {len(outcomes)}", found(outcomes), least=math.ceil(share * len(outcomes) - 1e-9))
@@ -154,6 +198,13 @@ def headline(score, outcomes, *, share, seconds, most_wrong=math.inf, most_false
 
 def false_alarms(score, most):
     return Figure(f"false alarms in {score.healthy_seconds:,.0f} s", len(score.false_alarms), most=most)
+
+
+def share_flagged(score):
+    """A detector could avoid every false alarm by calling all of a flight unexplained."""
+    return Figure(
+        "share of the healthy time that is unexplained", score.flagged_seconds / score.healthy_seconds
+    )
 
 
 def stated_over_real(designs, outcomes):

@@ -1,6 +1,6 @@
 """Vehicles in simulators, where a fault really moves the plant.
 
-The scripts in ../shared/flights fly rotorpy's multirotor and JSBSim's Cessna 172.
+The scripts in the shared folder's flights/ fly rotorpy's multirotor and JSBSim's Cessna 172.
 """
 
 import math
@@ -9,18 +9,21 @@ import subprocess
 import sys
 import tempfile
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.folders import SHARED
 from benchmarks.scenarios import scoring
 from benchmarks.scenarios.scoring import Case, Figure, Run, Scenario, Truth
 from fefgen.plants.multirotor import IMU, Multirotor, fly
 
-SCRIPTS = Path(__file__).parents[3] / "shared" / "flights"
+SCRIPTS = SHARED / "flights"
 CACHE = Path(os.environ.get("FEFGEN_FLIGHTS") or Path(tempfile.gettempdir()) / "fefgen-flights")
 
 SURFACES = ["elevator", "aileron", "rudder"]
+SPEEDS = 70, 88, 105  # knots
 AEROPLANE = {
     "inputs": [*SURFACES, "throttle"],
     "outputs": ["p", "q", "r", "roll", "pitch", "airspeed", "ax", "ay", "az", "climb"],
@@ -30,14 +33,21 @@ AEROPLANE = {
 AEROPLANE_FAULTS = dict.fromkeys(SURFACES, 0.15) | {"airspeed": 10}
 
 
-def flown(script, **options):
-    """Return the path of a script's log, flying it if the cache lacks it."""
+def flown(script, wrapper="", **options):
+    """Return the path of a script's log, flying it if the cache lacks it. A wrapper beside us may run it."""
+    through = [Path(__file__).with_name(f"{wrapper}.py")] if wrapper else []
     words = [f"{key}={value}" for key, value in sorted(options.items())]
-    path = CACHE / f"{','.join([script, *words]).replace(':', '-')}.csv"
+    path = CACHE / f"{','.join([script + wrapper, *words]).replace(':', '-')}.csv"
     if not path.exists():
         CACHE.mkdir(parents=True, exist_ok=True)
         unfinished = path.with_suffix(f".{os.getpid()}")
-        command = [sys.executable, SCRIPTS / f"{script}.py", unfinished, *(f"--{word}" for word in words)]
+        command = [
+            sys.executable,
+            *through,
+            SCRIPTS / f"{script}.py",
+            unfinished,
+            *(f"--{word}" for word in words),
+        ]
         if (done := subprocess.run(command, capture_output=True, text=True)).returncode:
             raise OSError(done.stderr.strip().splitlines()[-1])
         unfinished.replace(path)
@@ -83,7 +93,7 @@ def multirotor_figures(score, designs):
 
 def aeroplane_runs(seed, channels):
     for place, channel in enumerate(channels):
-        for knots in 70, 88, 105:
+        for knots in SPEEDS:
             fault, number = f"{channel}:bias={AEROPLANE_FAULTS[channel]}", 1000 * (seed - 1) + 10 + place
             log = flown("aeroplane", seed=number + knots, seconds=45, start=knots, fault=fault)
             yield Run(f"{fault} from {knots} kt", log, (Truth("bias", channel, 30),), leads_in=True)
@@ -94,13 +104,40 @@ def aeroplane_cases(seed):
         for number in range(1000 * (seed - 1) + 2, 1000 * (seed - 1) + 5):
             yield Run(f"seed {number}", flown("aeroplane", seed=number, seconds=600))
         yield from aeroplane_runs(seed, AEROPLANE_FAULTS)
+        for knots in SPEEDS:
+            log = flown("aeroplane", "engine", seed=1000 * (seed - 1) + 500 + knots, seconds=60, start=knots)
+            yield Run(f"engine from {knots} kt", log, (Truth("engine", "throttle", 30),), leads_in=True)
 
     yield Case("", flown("aeroplane", seed=seed, seconds=900), AEROPLANE, runs)
 
 
 def aeroplane_figures(score, designs):
-    yield from scoring.headline(score, score.outcomes, share=11 / 12, seconds=0.4, most_wrong=1, most_false=1)
-    yield Figure("stated time to alarm over real", scoring.stated_over_real(designs, score.outcomes))
+    biases, engines = score.of("bias"), score.of("engine")
+    yield from scoring.headline(score, biases, share=11 / 12, seconds=0.4, most_wrong=1, most_false=1)
+    yield scoring.share_flagged(score)
+    yield Figure("stated time to alarm over real", scoring.stated_over_real(designs, biases))
+    yield Figure(f"engine losses that blame a part, of {len(engines)}", scoring.wrong(engines), most=0)
+    flagged = sum(30 <= score.first_flags[outcome.run] < math.inf for outcome in engines)
+    yield Figure("engine losses that raise unexplained", flagged)
+
+
+def oscillation_cases(seed):
+    def runs(_):
+        yield Run("healthy", flown("aeroplane", seed=1000 * (seed - 1) + 2, seconds=600))
+        for number, (surface, hz) in enumerate(product(SURFACES[:2], (1, 3, 7)), 1000 * (seed - 1) + 200):
+            log = flown("aeroplane", seed=number, seconds=45, fault=f"{surface}:sine=0.15", hz=hz)
+            yield Run(f"{surface} at {hz} Hz", log, (Truth("oscillation", surface, 30),), leads_in=True)
+
+    detect = [*AEROPLANE["detect"], "elevator,aileron:oscillation=0.15,low=1,high=7"]
+    yield Case("", flown("aeroplane", seed=seed, seconds=900), AEROPLANE | {"detect": detect}, runs)
+
+
+def oscillation_figures(score, _):
+    lasting = [outcome for outcome in score.outcomes if outcome.alarms == 1 and outcome.stands_at_end]
+    yield Figure("named within 2 s by one lasting alarm, of 6", scoring.named(lasting, 2), least=5)
+    yield Figure("median time to alarm, s", scoring.median(scoring.delays(score.outcomes)))
+    yield Figure("wrong", scoring.wrong(score.outcomes), most=0)
+    yield scoring.false_alarms(score, 1)
 
 
 def stall_cases(seed):
@@ -128,6 +165,7 @@ SCENARIOS = {
     "octocopter": multirotor(partial(flown, "multirotor", rotors=8, scale=3), 8),
     "own-quadcopter": multirotor(flown_here, seconds=20, instructions=3000),
     "own-hexacopter": multirotor(partial(flown_here, rotors=6), 6),
-    "aeroplane": Scenario(aeroplane_cases, aeroplane_figures, instructions=12_000),
+    "aeroplane": Scenario(aeroplane_cases, aeroplane_figures, instructions=12_000, seeds=(1, 2, 3)),
+    "oscillation": Scenario(oscillation_cases, oscillation_figures, has_peer=False),
     "stall": Scenario(stall_cases, stall_figures),
 }

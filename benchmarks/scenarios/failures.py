@@ -1,0 +1,122 @@
+"""Recorded flights in which a motor really fails: cut rotors, autopilots' simulators and coaxial frames."""
+
+import csv
+import math
+from functools import partial
+
+import numpy as np
+
+from benchmarks.folders import DATA, SHARED
+from benchmarks.scenarios import scoring
+from benchmarks.scenarios.injecting import columns, rows
+from benchmarks.scenarios.scoring import Case, Figure, Run, Scenario, Truth
+from fefgen.plants.multirotor import IMU
+
+CUT_QUADCOPTER = {
+    "inputs": ["m1", "m2", "m3", "m4"],
+    "outputs": IMU,
+    "detect": ["loss=0.5"],
+    "effect": {"gx": [-1, -1, 1, 1], "gy": [1, -1, -1, 1], "gz": [1, -1, 1, -1], "az": [-1, -1, -1, -1]},
+}
+DOUBLE_CUT = 3
+"""The flight in which rotor 3 is cut together with rotor 1."""
+COAXIAL_FAILS = 10.0
+PX4_HEXACOPTER_FAILS = 73.884
+
+
+def cut_cases(_):
+    tables = {number: columns(DATA / "rotor_cuts" / f"{number}.csv") for number in range(1, 7)}
+    cuts = {number: np.argmax(table["cut"] > 0) for number, table in tables.items()}
+    for number, table in tables.items():
+        # The two samples before a cut may already show it.
+        hovering = [rows(tables[other], slice(cuts[other] - 2)) for other in tables if other != number]
+        group, rotors = ("double", ["m1", "m3"]) if number == DOUBLE_CUT else ("single", ["m1"])
+        faults = tuple(Truth(group, rotor, table["time"][cuts[number]]) for rotor in rotors)
+        run = Run(f"flight {number}", table, faults)
+        yield Case(run.label, hovering, CUT_QUADCOPTER, lambda _, run=run: [run])
+
+
+def cut_figures(score, _):
+    single = score.of("single")
+    yield Figure("single cuts named alone within 0.6 s, of 5", scoring.named(single, 0.6), least=5)
+    yield Figure("median time to alarm, s", scoring.median(scoring.delays(single)))
+    yield Figure("longest time to alarm, s", max(scoring.delays(single), default=math.nan), most=0.6)
+    yield Figure("rotors named in the double cut, of 2", scoring.found(score.of("double")))
+    yield Figure("flights that blame a healthy rotor, of 6", len(score.misblamed), most=0)
+
+
+def sitl_flights():
+    with (DATA / "ardupilot_sitl" / "truth.csv").open() as stream:
+        return list(csv.DictReader(stream))
+
+
+def sitl_runs(frame, is_watched, design):
+    """The healthy flights of a frame, and those whose loss this design is meant for."""
+    for flight in sitl_flights():
+        name, loss, faults = flight["file"], float(flight["thrust_lost"] or 0), ()
+        if loss:
+            motor = design.faults[int(flight["motor"]) - 1].name
+            faults = (Truth("large" if loss > 0.5 else "small", motor, float(flight["time"]), size=loss),)
+        if name.startswith(frame) and (not loss or is_watched(loss)):
+            yield Run(name, DATA / "ardupilot_sitl" / name, faults)
+
+
+def sitl_cases(_):
+    quad, hexa = (DATA / "ardupilot_sitl" / f"{frame}_brisk.bin" for frame in ("quad", "hexa"))
+    yield Case("quad", quad, {}, partial(sitl_runs, "quad", lambda loss: loss > 0.5))
+    yield Case("hexa", hexa, {}, partial(sitl_runs, "hexa", lambda loss: loss > 0.5))
+    yield Case(
+        "loss=0.3", quad, {"detect": ["loss=0.3"]}, partial(sitl_runs, "quad", lambda loss: loss <= 0.5)
+    )
+
+
+def sitl_figures(score, _):
+    large, small = score.of("large"), score.of("small")
+    yield Figure("losses over half named alone within 0.5 s, of 6", scoring.named(large, 0.5), least=6)
+    yield Figure("longest time to alarm, s", max(scoring.delays(large), default=math.nan), most=0.5)
+    yield Figure("median error of the loss", scoring.median(scoring.misreadings(large)), most=0.12)
+    yield Figure("loss of 0.3 named alone, of 1", scoring.named(small), least=1)
+    yield Figure("loss of 0.3: time to alarm, s", scoring.median(scoring.delays(small)))
+    yield scoring.false_alarms(score, 0)
+    yield scoring.share_flagged(score)
+
+
+def coaxial_cases(_):
+    def runs(frame, design):
+        for number, motor in enumerate(design.faults, 1):
+            path = folder / f"{frame}_motor{number}.bin"
+            yield Run(path.name, path, (Truth("loss", motor.name, COAXIAL_FAILS),))
+
+    folder = SHARED / "cases" / "coaxial"
+    for frame in "y6", "x8":
+        yield Case(frame, folder / f"{frame}_healthy.bin", {}, partial(runs, frame))
+
+
+def coaxial_figures(score, _):
+    yield Figure("named alone within 1.5 s, of 14", scoring.named(score.outcomes, 1.5), least=14)
+    yield Figure("median time to alarm, s", scoring.median(scoring.delays(score.outcomes)))
+    yield Figure("longest time to alarm, s", max(scoring.delays(score.outcomes)), most=1.5)
+    yield Figure("flights that blame a healthy motor", len(score.misblamed), most=0)
+
+
+def hexacopter_cases(_):
+    def runs(design):
+        yield Run(healthy.name, healthy)
+        yield Run(faulty.name, faulty, (Truth("stopped", design.faults[1].name, PX4_HEXACOPTER_FAILS),))
+
+    healthy, faulty = (DATA / "px4" / f"sih_hexa_{name}.ulg" for name in ("healthy", "motor1_removed"))
+    yield Case("", healthy, {"simultaneous": 2}, runs)
+
+
+def hexacopter_figures(score, _):
+    yield from scoring.headline(score, score.outcomes, share=1, seconds=0.5, most_wrong=0)
+
+
+SCENARIOS = {
+    "rotor-cuts": Scenario(cut_cases, cut_figures, has_peer=False),
+    "ardupilot-sitl": Scenario(sitl_cases, sitl_figures, has_peer=False),
+    "coaxial": Scenario(coaxial_cases, coaxial_figures, has_peer=False),
+    "px4-hexacopter": Scenario(
+        hexacopter_cases, hexacopter_figures, seconds=20, instructions=6500, has_peer=False
+    ),
+}
