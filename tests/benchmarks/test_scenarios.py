@@ -12,6 +12,7 @@ from benchmarks.scenarios.courier import Parcel, deliver
 from benchmarks.scenarios.injecting import injected
 from benchmarks.scenarios.scoring import Run, Score, Truth
 from benchmarks.scenarios.surprises import loses
+from fefgen.estimation.estimate import Estimates
 from fefgen.faults.loss import Loss
 
 MOTORS = "m1", "m2", "m3", "m4"
@@ -25,7 +26,7 @@ MOTORS = "m1", "m2", "m3", "m4"
 def test_only_a_part_that_has_failed_may_be_blamed(monkeypatch, rises, named, misblamed):
     times = np.arange(0, 10, 0.5)
     raised = times[:, None] >= rises
-    estimates = fefgen.Estimates(MOTORS[:3], times, 0.0 * raised, raised, (), (), 0.3 * raised, times > 8)
+    estimates = Estimates(MOTORS[:3], times, 0.0 * raised, raised, (), (), 0.3 * raised, times > 8)
     monkeypatch.setattr(fefgen, "estimate", lambda *_: estimates)
     score = Score()
     score.add(SimpleNamespace(dt=0.5), Run("flight", None, (Truth("", "m1", 2), Truth("", "m2", 5))))
