@@ -8,8 +8,8 @@ from typing import Any
 from fefgen.base.text import counted
 from fefgen.cli.output import say, say_note, say_table, warn
 from fefgen.designs.describe import SECONDS_AN_HOUR, loss_text, quantity
-from fefgen.designs.design import Design
-from fefgen.estimation.alarms import Alarm
+from fefgen.designs.design import Design, FaultMode
+from fefgen.estimation.alarms import Alarm, failure_text
 from fefgen.estimation.estimate import Estimator
 from fefgen.estimation.fleet import Outcome, alarms_per_hour, seconds_watched
 from fefgen.estimation.lasting import LEAST_LOSS, ranking
@@ -77,10 +77,10 @@ def _say_ranking(design: Design, outcomes: Sequence[Outcome]) -> None:
 def _cells(design: Design, one: Outcome) -> list[str]:
     if one.error:
         return [one.log, "-", "not replayed", "-"]
-    clock = " s" * one.timed
+    clock, modes = " s" * one.timed, {mode.name: mode for mode in design.modes}
     alarms = [
         f"{design.title(alarm.fault)} at {alarm.began:.12g}{clock}"
-        + ("" if alarm.loss is None else f" ({loss_text(alarm.loss)})")
+        + ("" if alarm.loss is None else f" ({failure_text(alarm, modes[alarm.fault])})")
         for alarm in one.alarms
     ]
     flags = [
@@ -117,7 +117,7 @@ def say_details(estimator: Estimator, outcome: Outcome, output: str | None, plot
     for mode in design.modes:
         alarms = [alarm for alarm in estimator.alarms if alarm.fault == mode.name]
         say(f"{design.title(mode.name)}: {len(alarms) or 'no'} alarm{'s' if len(alarms) > 1 else ''}")
-        _say_each([f"{_span(alarm, estimator)}; {_sizes(alarm, mode.unit)}" for alarm in alarms])
+        _say_each([f"{_span(alarm, estimator)}; {_sizes(alarm, mode)}" for alarm in alarms])
     if flags := estimator.unexplained:
         times = counted(len(flags), "time")
         say(f"Unexplained: {times} the signals departed from the model, and no watched fault fitted")
@@ -143,9 +143,9 @@ def _say_each(lines: Sequence[str], elsewhere: str = "-o and --json give") -> No
         say(f"  and {len(lines) - _MOST_LISTED} more; {elsewhere} them all")
 
 
-def _sizes(alarm: Alarm, unit: str) -> str:
-    sizes = f"size {quantity(alarm.size, unit)}, peak {quantity(alarm.peak, unit)}"
-    return sizes if alarm.loss is None else f"{loss_text(alarm.loss)}, {sizes}"
+def _sizes(alarm: Alarm, mode: FaultMode) -> str:
+    sizes = f"size {quantity(alarm.size, mode.unit)}, peak {quantity(alarm.peak, mode.unit)}"
+    return sizes if alarm.loss is None else f"{failure_text(alarm, mode)}, {sizes}"
 
 
 def _span(event: Alarm | Unexplained, estimator: Estimator) -> str:

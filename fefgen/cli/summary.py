@@ -8,7 +8,9 @@ from fefgen.base.text import counted
 from fefgen.cli.output import say, say_note, say_table
 from fefgen.designs import describe
 from fefgen.designs.design import Design
+from fefgen.designs.detector import Detector
 from fefgen.designs.file import design_hash
+from fefgen.designs.surprises import SURPRISE_HEADER, surprise_rows
 from fefgen.designs.tried import edits_of, is_finding
 
 
@@ -39,6 +41,7 @@ def as_object(design: Design, samples: int | None, repeat: str | None) -> dict[s
         "outputs": [channel.name for channel in design.outputs],
         "faults": faults,
         "false_alarms": None if edits else design.detector and describe.false_alarm_figures(design.detector),
+        "surprises": [] if edits or not design.detector else _surprises(design.detector, names),
         "edits": edits,
         "left_out": [
             {"log": one.log, "from": one.start, "to": one.stop, "reason": one.reason}
@@ -51,6 +54,14 @@ def as_object(design: Design, samples: int | None, repeat: str | None) -> dict[s
     }
 
 
+def _surprises(detector: Detector, names: list[str]) -> list[dict[str, Any]]:
+    return [
+        asdict(one)
+        | {"blamed": {name: share for name, share in zip(names, one.blamed, strict=True) if share}}
+        for one in detector.surprises
+    ]
+
+
 def say_summary(design: Design, samples: int | None, repeat: str | None) -> None:
     """Print the summary. ``repeat`` is the explicit command, where channels or faults were found unasked.
 
@@ -58,6 +69,9 @@ def say_summary(design: Design, samples: int | None, repeat: str | None) -> None
     """
     say_table(*describe.fault_table(design))
     say()
+    if rows := surprise_rows(design):
+        say_table(SURPRISE_HEADER, rows)
+        say()
     logs = ", ".join(source.name for source in design.sources) or "no file"
     opening = f"{logs}, with" if samples is None else f"{samples} samples of"
     say(
@@ -72,6 +86,8 @@ def say_summary(design: Design, samples: int | None, repeat: str | None) -> None
     if design.left_out:
         say("         --keep-all learns from these too.")
     say(f"Filter:  {_filter_text(design)}")
+    if given := describe.assumptions(design):
+        say(f"Assumed: {'; '.join(given)}")
     if design.detector and not edits_of(design):
         say(f"Alarms:  {describe.false_alarm_text(design, design.detector)}")
     say(f"Options: {shlex.join(describe.option_flags(design.options))}")
@@ -85,9 +101,7 @@ def _filter_text(design: Design) -> str:
     steps = f"averages {design.decimation} samples a step, " * (design.decimation > 1)
     settling = describe.duration(design, design.timing.settling * design.decimation)
     if design.detector:
-        most = design.options.simultaneous or 1
-        faults = "one fault" if most == 1 else f"up to {most} faults"
-        return f"{steps}settles in {settling}, blames {faults} at a time"
+        return f"{steps}settles in {settling}, blames {describe.at_a_time(design)}"
     return (
         f"{steps}order {design.order}, delay {describe.duration(design, design.delay)}, settles in "
         f"{settling}, spectral radius {design.spectral_radius:.6g}"

@@ -7,6 +7,8 @@ from fefgen.base.text import counted
 from fefgen.designs.design import Design, Fault, FaultMode, LeftOut, Options
 from fefgen.designs.detector import Detector
 from fefgen.designs.tried import edits_of
+from fefgen.faults.kind import Kind
+from fefgen.faults.loss import Loss
 
 FAULT_HEADER = ("fault", "kind", "verdict", "expected error", "threshold", "smallest step", "leaks into")
 DETECTOR_HEADER = (
@@ -17,6 +19,7 @@ SECONDS_AN_HOUR = 3600
 
 _IDLE_IN_DETECTOR = re.compile(r"faults\[.*\]\.(threshold|release)|timing\.(raise|clear)_after", re.DOTALL)
 _MOST_EDITS = 6
+_NOTABLE_AN_HOUR = 0.1
 
 
 def quantity(value: float, unit: str) -> str:
@@ -45,7 +48,7 @@ def option_flags(options: Options) -> list[str]:
 def fault_table(design: Design) -> tuple[tuple[str, ...], list[list[str]]]:
     """Return a header, and a row for each fault."""
     header = DETECTOR_HEADER if design.detector else FAULT_HEADER
-    rows = _detector_rows(design, design.detector) if design.detector else fault_rows(design)
+    rows = _detector_rows(design) if design.detector else fault_rows(design)
     if not edits_of(design):
         return header, rows
     kept = [0, 1, 2, header.index("stated size" if design.detector else "threshold")]
@@ -83,8 +86,11 @@ def size_text(mode: FaultMode, size: float | None) -> str:
 
 
 def loss_text(share: float) -> str:
-    percent = round(100 * share)
-    return f"loss {percent} %" if percent >= 0 else f"{-percent} % stronger"
+    return f"loss {round(100 * share)} %"
+
+
+def stated_text(mode: FaultMode, way: Kind) -> str:
+    return _percent(way.amount) if way.is_share else quantity(way.amount, mode.unit)
 
 
 def quoted(design: Design, name: str) -> str:
@@ -92,27 +98,57 @@ def quoted(design: Design, name: str) -> str:
     return title if (title := design.title(name)) != name else f"'{name}'"
 
 
+def cause_text(design: Design, fault: Fault) -> str:
+    """Return the cause of a verdict, with each motor in it named as its owner does."""
+    cause = fault.cause
+    for motor in design.vehicle.motors if design.vehicle else ():
+        cause = cause.replace(f"'{motor}'", design.title(motor))
+    return cause
+
+
+def at_a_time(design: Design) -> str:
+    diagnosis = design.detector and design.detector.diagnosis
+    most = diagnosis.simultaneous if diagnosis else 1
+    return f"{'one fault' if most == 1 else f'up to {most} faults'} at a time"
+
+
+def assumptions(design: Design) -> list[str]:
+    """Return what a detector takes as given of thrust and loads. Its notes tell of a geometry."""
+    curves = {mode.way for mode in design.modes if isinstance(mode.way, Loss) and mode.way.curved}
+    shapes = sorted({f"{way.origin:g} to {way.origin + way.span:g} with expo {way.expo:g}" for way in curves})
+    given = [f"a loss is a share of thrust, on a curve from {' or '.join(shapes)}"] if shapes else []
+    if design.options.disturbance:
+        given.append(f"a lasting push on {', '.join(design.options.disturbance)} is a load, and no fault")
+    return given
+
+
 def _span(design: Design, time: float) -> str:
     return f"{time:.3g} {'s' if design.timed else 'samples'}"
 
 
-def _detector_rows(design: Design, detector: Detector) -> list[list[str]]:
+def _detector_rows(design: Design) -> list[list[str]]:
     rows = []
-    for fault, mode, watch in zip(design.faults, design.modes, detector.watches, strict=True):
+    for fault, mode in zip(design.faults, design.modes, strict=True):
         share, rival = max(zip(fault.leakage, (other.name for other in design.faults), strict=True))
         rows.append(
             [
                 design.title(fault.name),
-                f"{mode.part} {mode.kind}",
+                f"{mode.part} {', '.join(way.name for way in mode.ways)}",
                 fault.verdict,
-                size_text(mode, watch.size),
-                f"{100 * (fault.found or 0):.0f} %",
-                "none" if fault.time_to_alarm is None else _span(design, fault.time_to_alarm),
-                size_text(mode, fault.smallest_supported),
+                ", ".join(stated_text(mode, way) for way in mode.ways),
+                *_figures(design, fault, mode),
                 f"{design.title(rival)} ({100 * share:.0f} %)" if share else "-",
             ]
         )
     return rows
+
+
+def _figures(design: Design, fault: Fault, mode: FaultMode) -> list[str]:
+    """Trials say nothing of a fault whose effect the log does not show."""
+    if fault.found is None:
+        return ["unknown"] * 3
+    time = "none" if fault.time_to_alarm is None else _span(design, fault.time_to_alarm)
+    return [f"{100 * fault.found:.0f} %", time, size_text(mode, fault.smallest_supported)]
 
 
 def false_alarm_figures(detector: Detector) -> dict[str, float]:
@@ -129,15 +165,19 @@ def false_alarm_text(design: Design, detector: Detector) -> str:
     """Say how often the detector cried wolf, and how little a short log can tell of that."""
     count = counted(detector.false_alarms, "false alarm")
     if not design.timed:
-        return f"{count} in {detector.evidence:,.0f} samples that made no choice."
+        return f"{count} in {detector.evidence:,.0f} held-out samples."
     figures = false_alarm_figures(detector)
-    guess = figures["extrapolated_per_hour"]
-    trend = "under 0.01" if guess < 0.01 else f"{float(f'{guess:.1g}'):g}"
-    return (
-        f"{figures['per_hour']:.3g} false alarms an hour, on {figures['hours']:.2g} hours of evidence "
-        f"({detector.false_alarms} in {detector.evidence:,.0f} s that made no choice). The trend of the "
-        f"highest scores suggests {trend} an hour on runs like these."
-    )
+    if figures["hours"] < 1:
+        text = (
+            f"{count} in {float(f'{detector.evidence:.3g}'):,g} s of held-out data, which is too short to "
+            "show a rate an hour; replay other healthy logs."
+        )
+    else:
+        text = f"{count} in {figures['hours']:.3g} hours of held-out data: {figures['per_hour']:.2g} an hour."
+    # An extrapolation may warn, but a low one would promise what no log has shown.
+    if (guess := figures["extrapolated_per_hour"]) >= _NOTABLE_AN_HOUR:
+        text += f" The trend of the highest scores suggests {float(f'{guess:.1g}'):,g} an hour or more."
+    return text
 
 
 def left_out_text(design: Design, stretch: LeftOut) -> str:
@@ -201,7 +241,7 @@ def poor_warnings(design: Design) -> list[str]:
     if warning := edit_warning(design):
         return [warning]
     return [
-        f"The verdict for {quoted(design, f.name)} is poor. {f.cause}".strip()
+        f"The verdict for {quoted(design, f.name)} is poor. {cause_text(design, f)}".strip()
         for f in design.faults
         if f.verdict == "poor"
     ]
@@ -212,5 +252,5 @@ def fair_notes(design: Design) -> list[str]:
     sharing: dict[str, list[str]] = {}
     for fault in design.faults:
         if fault.verdict == "fair" and fault.cause:
-            sharing.setdefault(fault.cause, []).append(quoted(design, fault.name))
+            sharing.setdefault(cause_text(design, fault), []).append(quoted(design, fault.name))
     return [f"The verdict for {', '.join(names)} is fair. {cause}" for cause, names in sharing.items()]

@@ -116,7 +116,7 @@ class Detector:
     deadline
         Seconds within which the trials had to find a fault.
     false_alarms, evidence
-        The false alarms in data that made no choice, and the seconds of that data.
+        The false alarms in held-out data, and the seconds of that data.
     expected_rate
         False alarms a second, extrapolated from the highest fault-free scores.
     diagnosis

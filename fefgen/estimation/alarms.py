@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fefgen.base.arrays import Array
-from fefgen.designs.design import Fault
+from fefgen.designs.describe import loss_text, quantity
+from fefgen.designs.design import Fault, FaultMode
+from fefgen.kernel.detector.hypotheses import is_one_sided, usual_lever
 
 
 @dataclass(frozen=True)
@@ -14,8 +16,8 @@ class Alarm:
     """One alarm. ``ended`` is None if it still stood at the end of the log or of a run.
 
     ``size`` is the estimate's mean magnitude while above the release level, with the sign of ``peak``.
-    A detector's estimates all count. ``loss`` is the mean share of a loss: negative for a part that
-    got stronger, and None for another kind of fault.
+    A detector's estimates all count. ``loss`` is the mean share that was lost, or None where the channel is
+    not watched for a loss. It is 0 for a part that failed in another way, which ``size`` then shows.
     """
 
     fault: str
@@ -24,6 +26,25 @@ class Alarm:
     size: float
     peak: float
     loss: float | None = None
+
+
+def usual_effect(mode: FaultMode) -> float | None:
+    """Return the effect of a part that is watched for a loss, if it works to one side as a motor does."""
+    return -usual_lever(mode) if mode.kind == "loss" and is_one_sided(mode) else None
+
+
+def failure_text(alarm: Alarm, mode: FaultMode) -> str:
+    """Say how a part failed that is watched for a loss; of any other, nothing."""
+    if alarm.loss is None:
+        return ""
+    if round(100 * alarm.loss):
+        return loss_text(alarm.loss)
+    if any(way.drive == "tone" for way in mode.ways):  # It may swing both ways.
+        return f"off by up to {quantity(abs(alarm.peak), mode.unit)}"
+    if usual := usual_effect(mode):
+        share = alarm.size / usual
+        return f"{100 * abs(share):.0f} % too {'strong' if share > 0 else 'weak'}"
+    return f"too {'high' if alarm.size > 0 else 'low'} by {quantity(abs(alarm.size), mode.unit)}"
 
 
 class Recorder:

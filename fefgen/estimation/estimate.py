@@ -35,8 +35,8 @@ class Estimates:
     alarms
         Each alarm's times and size, in order of the faults and then of the log.
     losses
-        Shaped like ``values``: the share of its effect that a part has lost, up to 1. It is negative for
-        a part that got stronger, and NaN for a fault that is no loss.
+        Shaped like ``values``: the share of its effect that a part has lost, from 0 to 1. It is 0 for a part
+        that failed in another way, which ``values`` shows, and NaN where no loss is watched for.
     unexplained
         For each sample, whether the signals depart from a detector's model while no watched fault fits.
     """

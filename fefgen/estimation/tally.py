@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fefgen.base.arrays import Array
 from fefgen.base.text import counted
 from fefgen.designs.design import Design
 from fefgen.estimation.replay import Steps
@@ -19,6 +20,7 @@ class Tally:
         self._samples = self._settling = self._refused = 0
         self._flagged = dict.fromkeys(Flag, 0)
         self._first_refused = ""
+        self._accepted: Array = design.offsets
         self.garbage: list[str] = []
 
     @property
@@ -29,11 +31,14 @@ class Tally:
         status, flags = block.trace.status, block.trace.flags
         if not (status.any() or flags.any()):
             self._samples += len(status)
+            self._accepted = block.samples[-1] if len(status) else self._accepted
             return
         logged = ~np.isnan(block.times)
         refused = np.flatnonzero(logged & (status == Status.BAD_INPUT.value))
-        if len(refused) and not self._refused:
-            self._first_refused = self._describe(block, int(refused[0]))
+        if not self._refused:
+            accepted = np.flatnonzero(status[: min(refused, default=len(status))] != Status.BAD_INPUT.value)
+            self._accepted = block.samples[accepted[-1]] if len(accepted) else self._accepted
+            self._first_refused = self._describe(block, int(refused[0])) if len(refused) else ""
         self._samples += int(np.count_nonzero(logged))
         self._settling += int(np.count_nonzero(status == Status.SETTLING.value))
         self._refused += len(refused)
@@ -71,7 +76,11 @@ class Tally:
         return notes
 
     def _describe(self, block: Steps, row: int) -> str:
-        design, sample = self._design, block.samples[row]
-        assert design.guard
-        column = int((np.abs(sample - design.offsets) / (design.guard.usual or design.guard.reach)).argmax())
+        """Name the channel that is furthest out of reach, or else the one that jumped most."""
+        design, guard, sample = self._design, self._design.guard, block.samples[row]
+        assert guard
+        distances = np.abs(sample - design.offsets) / (guard.usual or guard.reach)
+        if guard.jump and (distances <= 1).all():
+            distances = np.abs(sample - self._accepted) / guard.jump
+        column = int(distances.argmax())
         return f"'{design.channels[column].name}' is {sample[column]:g} at time {block.times[row]:.12g}"

@@ -6,9 +6,10 @@ import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.base.text import counted
-from fefgen.designs.describe import size_text
-from fefgen.designs.design import FaultMode
+from fefgen.designs.describe import quoted, size_text
+from fefgen.designs.design import Design, FaultMode
 from fefgen.designs.detector import Detector
+from fefgen.designs.surprises import SURPRISE_HEADER, surprise_rows
 from fefgen.report.chart import (
     BLUE,
     ESTIMATE,
@@ -59,7 +60,7 @@ def speed_section(found: Evidence, detector: Detector) -> Section:
     design = found.design
     charts = [_speed_chart(found, detector, fault, mode) for fault, mode in enumerate(design.modes)]
     method = (
-        "Steps of each size are put into stretches of the log that made no choice, one at a time, and met by "
+        "Faults of each size are put into held-out stretches of the log, one at a time, and met by "
         "a model that was fitted without that stretch. A trial fails if the fault is not named within "
         f"{detector.deadline:.3g} {time_unit(design)}. The logged plant does not feel the fault, so what "
         "follows a real one, such as saturation or a tumble, is not tested."
@@ -71,6 +72,8 @@ def speed_section(found: Evidence, detector: Detector) -> Section:
             f" A loss above {percent(LARGEST_INJECTED_LOSS)} is injected as that much, since no command "
             "could make up for a total one."
         )
+    if unknown := [quoted(design, fault.name) for fault in design.faults if fault.found is None]:
+        method += f" Those of {', '.join(unknown)} prove nothing, as the log does not show its effect."
     advice = (
         "Look for no cross from the stated size on. Smaller faults take longer, or pass unnamed: to catch "
         "them, design again for a size down to the smallest supported."
@@ -83,7 +86,7 @@ def _speed_chart(found: Evidence, detector: Detector, fault: int, mode: FaultMod
     sizes, times = np.array([(one.size, one.time) for one in trials]).T
     # NaN sorts last, so a miss counts as never, as in the summary.
     medians = [np.sort(times[sizes == size])[np.sum(sizes == size) // 2] for size in np.unique(sizes)]
-    scale, label = (100, "loss (%)") if mode.kind == "loss" else (1, "bias (unit of the channel)")
+    scale, label = (100, "loss (%)") if mode.kind == "loss" else (1, f"{mode.kind} (unit of the channel)")
     x = Axis(label, limits=(0, 1.05 * scale * sizes.max()))
     chart = time_chart(found, detector, f"Fault on {found.design.title(mode.name)}", x, trials, scale * sizes)
     marks = (
@@ -119,6 +122,18 @@ def blame_section(found: Evidence, detector: Detector) -> Section:
     return Section("Which fault was blamed for which", [meaning], table=table)
 
 
+def surprise_sections(design: Design) -> list[Section]:
+    if not (rows := surprise_rows(design)):
+        return []
+    meaning = (
+        "These trials inject what was not stated: a rise of a part that is watched for a loss, a bias of a "
+        "channel that is not watched, a stuck or noisy sensor, and a load. A watched channel should be "
+        "named. Anything else should blame no part: it is flagged as unexplained, or passes as harmless. "
+        "Each figure is a share of a few trials, and channels that got no healthy part blamed share a row."
+    )
+    return [Section("Faults that were not stated", [meaning], table=Table(SURPRISE_HEADER, rows))]
+
+
 def scores_section(found: Evidence) -> Section:
     design, steps = found.design, len(found.leads)
     times = np.arange(steps) * design.dt * design.decimation
@@ -140,8 +155,9 @@ def scores_section(found: Evidence) -> Section:
     ]
     method = (
         f"These are {counted(steps, 'step')} of the fault-free log, each met by a model that was fitted "
-        "without it. A score is the evidence for a fault of the stated size, less a share of its nearest "
-        "rival's. Where channels come in separate streams, it is the highest with any one of them often a "
+        "without it. A score is the evidence for a fault on that channel, as a log-likelihood against none. "
+        "A blame needs a score above the threshold, and a clear lead over every other fault. "
+        "Where channels come in separate streams, it is the highest with any one of them often a "
         f"sample late. Unless --false-alarm-rate allows less, a threshold is at least {SCORE_MARGIN:g} times "
         "the highest score, so staying under it here proves nothing about other runs."
     )
@@ -168,7 +184,7 @@ def settings_section(found: Evidence) -> Section:
     method = (
         "The search starts from the setting that is cheapest to run, and takes a costlier one only for a "
         "clear gain. Its measure is the typical time to alarm, lengthened by each failure. These trials made "
-        "the choice, so the verdict rests on others."
+        "the choice, so the verdict rests on held-out ones."
     )
     header = ("--decimate", "--past", "named rightly", f"measure ({time_unit(design)})", "")
     return Section(title, [facts, method], table=Table(header, rows))

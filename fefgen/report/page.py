@@ -8,13 +8,19 @@ from markupsafe import Markup
 from fefgen.base.files import PathLike, write_text
 from fefgen.base.text import printable
 from fefgen.codegen.render import template_folder
-from fefgen.designs.describe import false_alarm_text, fault_table
+from fefgen.designs.describe import assumptions, false_alarm_text, fault_table
 from fefgen.designs.file import design_hash
 from fefgen.report import verdict
 from fefgen.report.chart import Chart
 from fefgen.report.choices import choices_section, structure_section
 from fefgen.report.data import data_section, excitation_section, left_out_sections
-from fefgen.report.detector import blame_section, scores_section, settings_section, speed_section
+from fefgen.report.detector import (
+    blame_section,
+    scores_section,
+    settings_section,
+    speed_section,
+    surprise_sections,
+)
 from fefgen.report.drawing import as_svg, house_style
 from fefgen.report.model import markov_section, whiteness_section
 from fefgen.report.response import response_section
@@ -39,6 +45,7 @@ def _detector_sections(found: DetectorEvidence) -> list[Section]:
     return [
         speed_section(found, detector),
         blame_section(found, detector),
+        *surprise_sections(found.design),
         scores_section(found),
         *detector_schedule_sections(found, detector),
         *left_out_sections(found.design),
@@ -86,7 +93,10 @@ def write_report(path: PathLike, tuned: FilterEvidence | DetectorEvidence, comma
             scale=verdict.scale(design),
             promises=Table(*fault_table(design)),
             false_alarms=design.detector and false_alarm_text(design, design.detector),
-            notes=[note for note in design.notes if note not in tuned.log.notes],
+            notes=[
+                *(f"Assumed: {given}." for given in assumptions(design)),
+                *(note for note in design.notes if note not in tuned.log.notes),
+            ],
             sections=sections(tuned),
             # A line break in a name must stay one here, or the command would not run.
             command=Markup("\n").join(map(printable, command.split("\n"))),

@@ -7,6 +7,7 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.designs.describe import quantity, size_text
 from fefgen.designs.design import Design, FaultMode
+from fefgen.estimation.alarms import usual_effect
 from fefgen.estimation.estimate import Block
 from fefgen.report.chart import (
     ESTIMATE,
@@ -38,6 +39,7 @@ class Trace:
         self._settled, self._settling, self._raised = (
             Extremes(timeline.limits, len(design.faults), columns) for _ in range(3)
         )
+        self._usual = np.array([usual_effect(mode) or np.inf for mode in design.modes])
         self._unexplained = Extremes(timeline.limits, 1, columns)
         self._head_starts = timeline.head_starts(design.guard.longest_gap if design.guard else 0)
 
@@ -53,7 +55,9 @@ class Trace:
         places, segments, rows = self._timeline.locate(self._rows, times)
         self._rows += len(times)
         if losses is not None:
-            values = np.where([fault.kind == "loss" for fault in design.faults], 100 * losses, values)
+            # A motor that is too strong has lost nothing, and is drawn below zero.
+            shares = np.where(losses == 0, -values / self._usual, losses)
+            values = np.where([fault.kind == "loss" for fault in design.faults], 100 * shares, values)
         # An estimate is made `delay` samples after the row in which it stands.
         age = rows + self._head_starts[segments] + design.delay - design.timing.settling * design.decimation
         self._settled.add(places, segments, np.where(age[:, None] >= 0, values, np.nan))
@@ -86,6 +90,7 @@ class Trace:
         reach = _START_ROOM * np.nanmax(np.abs(shown)) if np.isfinite(settled.y).any() else np.inf
         shown = np.concatenate([shown, np.clip(settling.y, -reach, reach)])
         label = "loss (%)" if mode.kind == "loss" else with_unit("fault", mode.unit)
+        label += ", below 0 if too strong" * (mode.kind == "loss" and bool((settled.y < 0).any()))
         return Chart(
             f"Fault on {self._design.title(mode.name)}",
             self._timeline.axis,

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from fefgen.designs.describe import duration, quantity, size_text
-from fefgen.designs.design import Design, Fault, Verdict
-from fefgen.designs.detector import Detector
+from fefgen.designs.describe import at_a_time, cause_text, duration, quantity, size_text, stated_text
+from fefgen.designs.design import Design, Fault, FaultMode, Verdict
 from fefgen.report.chart import time_unit
 from fefgen.report.section import percent
 from fefgen.tuning.detector.policy import FAIR_FOUND, GOOD_FOUND
@@ -17,11 +16,11 @@ _FILTER_SCALE = (
     "command or a measurement. A fault that is not listed here may show in any estimate."
 )
 _DETECTOR_SCALE = (
-    "The verdict comes from faults of the stated size, injected into data that made no choice. It is good if "
-    f"{percent(GOOD_FOUND)} or more are named rightly with no false alarm. It is fair from "
+    "The verdict comes from faults of the stated size, injected into held-out data. It is good if "
+    f"{percent(GOOD_FOUND)} or more are named rightly, the log is long enough and raises no false alarm, and "
+    "no other trial gets this part blamed. It is fair from "
     f"{percent(FAIR_FOUND)}, or where the design rests on an assumption that the log cannot check. All of "
-    "this holds for runs like the log's, and for one fault at a time. A fault that is not listed here may be "
-    "blamed on one that is."
+    "this holds for runs like the log's. Each trial has one fault, and the detector blames {}."
 )
 
 _MEANINGS: dict[Verdict, str] = {
@@ -41,30 +40,40 @@ class Finding:
     fault: Fault
     meaning: str
     figures: str
+    cause: str
 
 
 def scale(design: Design) -> str:
     """Say what the verdicts mean, and where they hold."""
-    return _DETECTOR_SCALE if design.detector else _FILTER_SCALE
+    return _DETECTOR_SCALE.format(at_a_time(design)) if design.detector else _FILTER_SCALE
 
 
 def findings(design: Design) -> list[Finding]:
-    return _detector_findings(design, design.detector) if design.detector else _filter_findings(design)
+    return _detector_findings(design) if design.detector else _filter_findings(design)
 
 
-def _detector_findings(design: Design, detector: Detector) -> list[Finding]:
-    found = []
-    for fault, mode, watch in zip(design.faults, design.modes, detector.watches, strict=True):
-        figures = (
-            f"A {mode.kind} of {size_text(mode, watch.size)} was named rightly in "
-            f"{100 * (fault.found or 0):.0f} % of the trials"
+def _detector_findings(design: Design) -> list[Finding]:
+    return [
+        Finding(
+            fault,
+            _DETECTOR_MEANINGS[fault.verdict],
+            _trials_text(design, fault, mode),
+            cause_text(design, fault),
         )
-        if fault.time_to_alarm is not None:
-            figures += f", after a median {fault.time_to_alarm:.3g} {time_unit(design)}"
-        if fault.smallest_supported is not None:
-            figures += f". The smallest that the log supports is {size_text(mode, fault.smallest_supported)}"
-        found.append(Finding(fault, _DETECTOR_MEANINGS[fault.verdict], f"{figures}."))
-    return found
+        for fault, mode in zip(design.faults, design.modes, strict=True)
+    ]
+
+
+def _trials_text(design: Design, fault: Fault, mode: FaultMode) -> str:
+    stated = " or ".join(f"{way.name} of {stated_text(mode, way)}" for way in mode.ways)
+    if fault.found is None:
+        return f"The trials cannot tell whether a real {stated} would be named."
+    figures = f"The stated {stated} was named rightly in {100 * fault.found:.0f} % of the trials"
+    if fault.time_to_alarm is not None:
+        figures += f", after a median {fault.time_to_alarm:.3g} {time_unit(design)}"
+    if fault.smallest_supported is not None:
+        figures += f". The smallest that the log supports is {size_text(mode, fault.smallest_supported)}"
+    return f"{figures}."
 
 
 def _filter_findings(design: Design) -> list[Finding]:
@@ -80,5 +89,5 @@ def _filter_findings(design: Design) -> list[Finding]:
             if fault.smallest_step is None
             else f"A step of {quantity(fault.smallest_step, channel.unit)} or more raises an alarm."
         )
-        found.append(Finding(fault, _MEANINGS[fault.verdict], f"{error} {alarm}"))
+        found.append(Finding(fault, _MEANINGS[fault.verdict], f"{error} {alarm}", cause_text(design, fault)))
     return found

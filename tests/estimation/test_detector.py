@@ -1,5 +1,7 @@
 """estimate with a detector, on a plant whose faults are known."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -59,6 +61,17 @@ def test_one_wild_value_raises_no_alarm(column, value):
     z = flight(400)
     z[200, column] = value
     assert not replayed(true_detector(), z).alarms
+
+
+@pytest.mark.parametrize("row", [64, 100])
+def test_a_refused_spike_is_put_down_to_the_channel_that_jumped(monkeypatch, row):
+    monkeypatch.setattr("fefgen.estimation.replay._BLOCK_ROWS", 64)
+    design, z = true_detector(), flight(200)
+    design = replace(design, guard=replace(design.guard, usual=(), jump=design.guard.usual))
+    z[:, 2] += np.linspace(0, 200, 200)  # Further from the operating point than the spike.
+    z[row, 3] = 20
+    (note,) = (note for note in replayed(design, z).notes if "refused 1 sample" in note)
+    assert f"'b' is 20 at time {row / 100:g}" in note
 
 
 def test_calibration_learns_a_trim_once_and_a_gap_keeps_it_and_the_blame():

@@ -5,9 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fefgen.designs.describe import false_alarm_text, fault_table
+from fefgen.designs.diagnosis import Surprise
+from fefgen.designs.surprises import surprise_rows
+from fefgen.designs.tried import sealed
+from fefgen.designs.vehicle import Vehicle
+from fefgen.report import verdict
 from fefgen.report.page import sections
 from fefgen.tuning.detector.evidence import Trial
 from tests.report.cases import detector, marked
+from tests.simulated_detector import true_detector
 
 
 def section(found, title):
@@ -63,3 +70,57 @@ def test_the_error_along_the_schedule_shows_where_the_noise_is():
     found = replace(detector(), energy=(detector().levels / 20) ** 2)
     error = section(found, "Along the scheduling channel").galleries[0].charts[1].marks[0]
     np.testing.assert_allclose(error.y[::2], (error.x[::2] + error.x[1::2]) / 40, rtol=0.03)
+
+
+def surprised():
+    surprises = (
+        Surprise("a rise", "left", 0.5, 0.0, (0.0, 0.25, 0.0)),
+        Surprise("a rise", "right", 1.0, 0.0, (0.0, 0.0, 0.0)),
+        Surprise("stuck", "a", 0.0, 1.0, (0.0, 0.0, 0.0)),
+        Surprise("stuck", "b", 0.0, 0.5, (0.0, 0.0, 0.0)),
+        Surprise("stuck", "c", 1.0, 1.0, (0.0, 0.0, 0.0)),
+    )
+    design, vehicle = true_detector(), Vehicle("PX4", "", ("left", "right"), (3, 1), 0.0, 4.0, (), ())
+    return sealed(replace(design, vehicle=vehicle, detector=replace(design.detector, surprises=surprises)))
+
+
+def test_harmless_surprises_share_a_row_and_a_wrong_blame_has_its_own():
+    assert surprise_rows(surprised()) == [
+        ["a rise", "motor 1 (right)", "100 %", "0 %", "none"],
+        ["stuck", "a, b", "-", "75 %", "none"],
+        ["stuck", "c", "100 %", "100 %", "none"],
+        ["a rise", "motor 3 (left)", "50 %", "0 %", "motor 1 (right) in 25 %"],
+    ]
+    assert not surprise_rows(replace(surprised(), dt=0.02))
+    assert section(detector(), "Faults that were not stated").table.rows == surprise_rows(detector().design)
+
+
+def test_a_fault_whose_effect_is_unknown_has_no_figures_and_its_cause_names_motors():
+    design = surprised()
+    first = replace(design.faults[0], found=None, cause="It moves only in step with 'right'.")
+    design = sealed(replace(design, faults=(first, *design.faults[1:])))
+    assert fault_table(design)[1][0][4:7] == ["unknown"] * 3
+    finding = verdict.findings(design)[0]
+    assert finding.figures == "The trials cannot tell whether a real loss of 10 % would be named."
+    assert finding.cause == "It moves only in step with motor 1 (right)."
+
+
+def test_the_scale_of_verdicts_follows_the_number_of_simultaneous_faults():
+    design = detector().design
+    two = replace(design.detector, diagnosis=replace(design.detector.diagnosis, simultaneous=2))
+    assert "one fault at a time" in verdict.scale(design)
+    assert "up to 2 faults at a time" in verdict.scale(replace(design, detector=two))
+
+
+@pytest.mark.parametrize(
+    ("seconds", "rate", "ending"),
+    [
+        (15.0, 1e-9, "too short to show a rate an hour; replay other healthy logs."),
+        (15.0, 1e-3, "suggests 4 an hour or more."),
+        (7200.0, 1e-9, "1 false alarm in 2 hours of held-out data: 0.5 an hour."),
+    ],
+)
+def test_a_rate_an_hour_needs_an_hour_and_a_trend_only_warns(seconds, rate, ending):
+    design = true_detector()
+    tried = replace(design.detector, false_alarms=1, evidence=seconds, expected_rate=rate)
+    assert false_alarm_text(design, tried).endswith(ending)

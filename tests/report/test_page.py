@@ -13,6 +13,7 @@ import fefgen
 from fefgen.cli.summary import say_summary
 from fefgen.designs.design import LeftOut
 from fefgen.designs.file import design_hash
+from fefgen.designs.tried import sealed
 from fefgen.report.page import sections, write_report
 from fefgen.tuning.filter.evidence import Curve
 from tests.report import cases
@@ -108,7 +109,7 @@ def test_a_detectors_report_repeats_its_summary(browser, tmp_path, capsys):
     left_out = (LeftOut("<b>one</b>.csv", 12.0, 16.5, "a stall"),)
     first, second = found.design.faults
     faults = first, replace(second, verdict="fair", cause="<i>Mixed</i> inputs.")
-    found = replace(found, design=replace(found.design, left_out=left_out, faults=faults))
+    found = replace(found, design=sealed(replace(found.design, left_out=left_out, faults=faults)))
     page = open_report(browser, found, tmp_path / "report.html")
     say_summary(found.design, found.log.samples, None)
     summary, text = capsys.readouterr().out.splitlines(), page.inner_text("body")

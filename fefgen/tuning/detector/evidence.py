@@ -10,7 +10,7 @@ from fefgen.tuning.detector.choice import Merit, Setting
 
 
 class Trial(NamedTuple):
-    """One fault injected into data that made no choice.
+    """One fault injected into held-out data.
 
     ``time`` is the seconds to its alarm, or NaN. ``blamed`` is another fault that was blamed, or else
     this one if it was found, or else -1. ``level`` is the scheduling channel, or NaN.
