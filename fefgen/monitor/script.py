@@ -120,6 +120,7 @@ def every_case(plan: Plan) -> Iterator[Scene]:
     yield Scene(0.2, landed=True, throttle=0.0)
     yield Scene(1.0, throttle=(0.1, 1.0))
     yield Scene(2.2, status=Status.SETTLING)
+    yield from (Scene(dt * plan.rows.frozen, blamed, frozen=inertial[:1]) for blamed in ({}, {last: 0.1}))
     for index in range(len(plan.faults)):
         yield Scene(settles, {index: (0.1, 0.2)}, action=Action.RETURN)
         yield Scene(acts, {index: 0.9}, asked=(0.2, 0.8), action=Action.RETURN)
