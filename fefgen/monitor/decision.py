@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy import float32
@@ -10,7 +11,7 @@ from fefgen.kernel.state import Flag
 from fefgen.monitor.plan import Plan
 
 _ZERO = float32(0)
-_GROSS, _SEVERE, _STEADY, _CHANGED = map(float32, (0.35, 0.6, 0.05, 0.2))
+_GROSS, _SEVERE, _STEADY, _CHANGED, _NOTHING = map(float32, (0.35, 0.6, 0.05, 0.2, 0.02))
 _PROMPT_NAMINGS = 3
 
 
@@ -46,6 +47,11 @@ class Report:
     alarms: int = 0
     raised: int = 0
     flags: int = 0
+
+
+class Signs(NamedTuple):
+    stopped: bool
+    sagging: bool
 
 
 @dataclass
@@ -120,7 +126,8 @@ class Decision:
             record.anchor, record.steady = size, 0
         record.steady += 1
         known = record.sized and _is_near(size, record.told, _CHANGED, unit)
-        if not record.named or record.steady < self.plan.rows.to_settle or known:
+        nothing = _is_near(size, _ZERO, _NOTHING, unit)
+        if not record.named or record.steady < self.plan.rows.to_settle or known or nothing:
             return False
         record.told, record.sized = size, True
         return True
@@ -139,21 +146,21 @@ class Decision:
             self.acted = True
             news.action = settings.action
 
-    def _confirm(self, index: int, size: float32, command: float, news: News) -> bool:
+    def _confirm(self, index: int, size: float32, command: float, sagging: bool, news: News) -> bool:
         record, fault = self.faults[index], self.plan.faults[index]
         if fault.is_motor and float32(command) < fault.idle:
             return False
         news.sized |= self._sizes(record, size, fault.unit) << index
         record.gross = record.gross + 1 if size >= _GROSS else 0
-        record.severe = record.severe + 1 if size >= _SEVERE else 0
+        record.severe = record.severe + 1 if size >= _SEVERE and sagging else 0
         return fault.is_motor and record.named
 
-    def decide(self, settings: Settings, report: Report, row: list[float], stopped: bool, news: News) -> None:
+    def decide(self, settings: Settings, report: Report, row: list[float], signs: Signs, news: News) -> None:
         """Judge one row, after the filter has stepped on it, and add to the news."""
         frozen = self._is_frozen(row)
         unexplained = frozen or (self.plan.tells_unexplained and report.flags & Flag.UNEXPLAINED.value != 0)
         watching = report.state == State.WATCHING
-        self.short_handed |= stopped
+        self.short_handed |= signs.stopped
         if watching and self._spell_begins(unexplained, frozen):
             news.unexplained = True
         for index, (fault, record) in enumerate(zip(self.plan.faults, self.faults, strict=True)):
@@ -168,5 +175,5 @@ class Decision:
                 news.faults |= 1 << index
             if not heeded or not watching or unexplained:
                 record.steady = record.gross = record.severe = 0
-            elif self._confirm(index, size, row[fault.column], news):
+            elif self._confirm(index, size, row[fault.column], signs.sagging, news):
                 self._act(settings, report.alarms, index, news)

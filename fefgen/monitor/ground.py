@@ -35,11 +35,15 @@ def _shares(lift: Lift, samples: Samples) -> list[float32]:
     return [share if share > 0 else _ZERO for share in shares]
 
 
-def _most_thrust(shares: list[float32]) -> float32:
+def _mean(thrusts: list[float32]) -> float32:
     total = _ZERO
-    for share in shares:
-        total += max(share, share * share)
-    return total / float32(len(shares))
+    for thrust in thrusts:
+        total += thrust
+    return total / float32(len(thrusts))
+
+
+def _is_lopsided(shares: list[float32]) -> bool:
+    return bool(min(shares) < _LOPSIDED * max(shares))
 
 
 class Ground:
@@ -48,10 +52,24 @@ class Ground:
         self.time = 0
         self.lift = self.heave = self.thrust = self.recent_thrust = self.unrest = _ZERO
         self.trim = self.drift = self.shaking = self.surplus = self.push = _ZERO
+        self.expected = self.bonus = _ZERO
 
     @property
     def presses(self) -> bool:
         return bool(self.push > _LEAST_PUSH and self.unrest < _STEADY)
+
+    @property
+    def sags(self) -> bool:
+        return bool(self.lift < (1 + self.bonus) * self.expected)
+
+    def _weigh(self, shares: list[float32], landed: bool, touched: bool, dt: float32) -> None:
+        assert self.plan.lift
+        curved = _mean([share + self.plan.lift.curve * (share * share - share) for share in shares])
+        self.expected = _smooth(self.expected, curved, dt, _SPIN_TIME)
+        if landed:
+            self.bonus = _ZERO
+        elif self.unrest < _STEADY and self.expected > _BORNE and not touched and not _is_lopsided(shares):
+            self.bonus = _smooth(self.bonus, min(self.lift / self.expected, _HEAVIEST) - 1, dt, _HOVER_TIME)
 
     def _is_knock(self, excess: float32, dt: float32) -> bool:
         push = excess - self.drift
@@ -74,17 +92,18 @@ class Ground:
         with np.errstate(over="ignore"):
             lift = -float32(samples.values[self.plan.lift.column]) / _GRAVITY
             shares = _shares(self.plan.lift, samples)
-            commanded = _most_thrust(shares)
+            commanded = _mean([max(share, share * share) for share in shares])
             if not abs(lift) + commanded < _WILDEST:
                 return Felt.EXPLAINED
 
         dt = min(float32(1e-6) * float32(time - self.time), _LONGEST_STEP)
-        wound_up = touched and min(shares) < _LOPSIDED * max(shares)
+        wound_up = touched and _is_lopsided(shares)
         borne = 1 if wound_up else _STILL_BORNE if touched else _BORNE
         self.time = time
         self.thrust = _smooth(self.thrust, commanded, dt, _SPIN_TIME)
         self.lift = _smooth(self.lift, lift, dt, _SPIN_TIME)
         self.heave = _smooth(self.heave, abs(self.lift - 1), dt, _BRIEF_TIME)
+        self._weigh(shares, landed, touched, dt)
         if landed:
             self.trim = _ZERO
         elif self.unrest < _STEADY and self.lift > _FALLING and not wound_up:

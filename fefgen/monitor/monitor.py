@@ -6,7 +6,7 @@ import numpy as np
 
 from fefgen.kernel.numbers import Numbers
 from fefgen.kernel.state import Flag, Status
-from fefgen.monitor.decision import Decision, News, Report, Settings, State
+from fefgen.monitor.decision import Decision, News, Report, Settings, Signs, State
 from fefgen.monitor.ground import Felt, Ground
 from fefgen.monitor.plan import Plan
 from fefgen.monitor.rows import Rows, Samples
@@ -119,7 +119,8 @@ class Monitor:
                 continue
             self.report.time, row = event
             if self._watch(row):
-                self.decision.decide(self.settings, self.report, row, any(self.rows.stopped), news)
+                signs = Signs(any(self.rows.stopped), self.ground.sags)
+                self.decision.decide(self.settings, self.report, row, signs, news)
 
         taking_off = not self.flying and now < self.clear_at and self.rows.due != 0
         if self.data_at == 0 or taking_off or resting:

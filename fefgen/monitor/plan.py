@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fefgen.designs.design import Design, FaultMode
-from fefgen.designs.schema import least_version
 from fefgen.designs.vehicle import Vehicle
+from fefgen.faults.loss import Loss
 from fefgen.logs.timing.pace import LONGEST_DROPOUT, RATE_TOLERANCE
 
 ALLOCATED = re.compile(r"actuator_motors\.control\[(\d+)\]")
@@ -70,11 +70,15 @@ class Watched:
 
 @dataclass(frozen=True)
 class Lift:
-    """The vertical accelerometer's column, each motor's column and zero, and the command that hovers."""
+    """The vertical accelerometer's column, each motor's column and zero, and the command that hovers.
+
+    ``curve`` is the part of the thrust in a hover that goes with the square of the command.
+    """
 
     column: int
     motors: list[tuple[int, np.float32]]
     hover: np.float32
+    curve: np.float32
 
 
 @dataclass(frozen=True)
@@ -140,8 +144,8 @@ def plan_for(design: Design) -> Plan:
     ]
     faults = [_watched(design, index, mode) for index, mode in enumerate(design.modes)]
     lift = _lift(design, names)
-    tells_unexplained = design.detector is not None and least_version(design) > 2
-    obstacle = _obstacle(design, faults, lift)
+    tells_unexplained = design.detector is not None and design.detector.diagnosis is not None
+    obstacle = _obstacle(design, faults, lift, tells_unexplained)
     may_remove = not obstacle and vehicle is not None and len(vehicle.motors) >= _FEWEST_TO_SPARE_ONE
     removable = sum(
         1 << index
@@ -195,7 +199,16 @@ def _lift(design: Design, names: list[str]) -> Lift | None:
         return None
     hover = np.mean([design.channels[column].offset - zero for column, zero in zeros.items()])
     motors = [(column, np.float32(zero)) for column, zero in zeros.items()]
-    return Lift(vertical[0], motors, np.float32(hover)) if hover > 0 else None
+    return Lift(vertical[0], motors, np.float32(hover), np.float32(_curve(design))) if hover > 0 else None
+
+
+def _curve(design: Design) -> float:
+    parts = []
+    for mode in design.modes:
+        if isinstance(loss := mode.way, Loss) and loss.expo:
+            square = loss.expo * (mode.channel.offset - loss.origin) / loss.span
+            parts.append(square / (1 - loss.expo + square))
+    return float(np.mean(parts or [0.0]))
 
 
 def _motor_zeros(design: Design, names: list[str]) -> dict[int, float]:
@@ -209,14 +222,17 @@ def _motor_zeros(design: Design, names: list[str]) -> dict[int, float]:
     }
 
 
-def _obstacle(design: Design, faults: list[Watched], lift: Lift | None) -> str:
+def _obstacle(design: Design, faults: list[Watched], lift: Lift | None, tells_unexplained: bool) -> str:
     if not any(fault.is_motor for fault in faults):
         return "design has no motor loss"
-    # A design from before vehicles were recorded blames a motor whatever happens.
-    if design.vehicle is None:
+    # A detector of format version 2 blames a motor whatever happens.
+    if not tells_unexplained:
         return "design is too old"
-    if any(fault.verdict == "poor" for fault in design.faults):
-        return "design is poor"
+    if design.vehicle is None:
+        return "design has no vehicle"
+    for fault in design.faults:
+        if fault.verdict not in ("good", "fair"):
+            return f"design is {fault.verdict}"
     if lift is None or not set(design.vehicle.motors) <= {channel.name for channel in design.inputs}:
         return "design lacks channels"
     return ""

@@ -1,6 +1,6 @@
 """A scripted flight for the monitor: what the autopilot gives it, and what a stand-in filter answers."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -27,7 +27,8 @@ class Scene:
     blamed
         The size of each fault that has an alarm: a loss, or else a multiple of the fault's unit.
     throttle, lift
-        The commands and the accelerometer, as shares of those in a hover.
+        The commands and the accelerometer, as shares of those in a hover. By default the lift is that
+        of a hover, less an eighth while a fault is blamed.
     asked
         A further factor on the commands of the blamed motors.
     frozen, missing
@@ -39,11 +40,11 @@ class Scene:
     """
 
     seconds: float
-    blamed: dict[int, Ramp] = field(default_factory=dict)
+    blamed: Mapping[int, Ramp] = field(default_factory=dict)
     status: int = Status.OK
     flags: int = 0
     throttle: Ramp = 1.0
-    lift: Ramp = 1.0
+    lift: Ramp | None = None
     asked: Ramp = 1.0
     frozen: tuple[int, ...] = ()
     missing: tuple[int, ...] = ()
@@ -100,7 +101,8 @@ def _values(design: Design, plan: Plan, scene: Scene, count: int, rng: np.random
     values = design.offsets + design.spreads * noise
     if plan.lift:
         blamed = [plan.faults[index].column for index in scene.blamed]
-        values[:, plan.lift.column] = -_GRAVITY * (_ramp(scene.lift, count) + noise[:, plan.lift.column])
+        lift = 1 - bool(blamed) / 8 if scene.lift is None else scene.lift
+        values[:, plan.lift.column] = -_GRAVITY * (_ramp(lift, count) + noise[:, plan.lift.column])
         for column, zero in plan.lift.motors:
             share = _ramp(scene.throttle, count) * _ramp(scene.asked if column in blamed else 1.0, count)
             values[:, column] = zero + plan.lift.hover * (share + noise[:, column])
@@ -126,7 +128,9 @@ def every_case(plan: Plan) -> Iterator[Scene]:
         yield Scene(acts, {index: 0.9}, asked=(0.2, 0.8), action=Action.RETURN)
         yield Scene(settles, {index: 0.9}, action=Action.RETURN)
         yield anew
+    yield from (Scene(3 * acts, {0: 1.0}, lift=(1.05, 0.85)), anew)
     yield from (Scene(4 * acts, {0: (0.3, 0.7)}, timed=True), anew)
+    yield from (Scene(3 * settles, {last: (0.0, 0.03)}), anew)
     yield from (Scene(6 * settles, {last: (0.5, 0.8)}, action=Action.WARN), anew)
     yield from (Scene(acts + settles, {last: (-0.4, -0.6)}, least_loss=0.45), anew)
     yield from (Scene(acts, {0: 1.0, last: 1.0}), Scene(removes, {0: 1.0}, spare=0), anew)
@@ -142,6 +146,14 @@ def every_case(plan: Plan) -> Iterator[Scene]:
     yield Scene(0.8, {last: 1.0}, throttle=1.4, lift=(1.0, 0.4))
     yield from (Scene(1.0, silent=(len(plan.topics) - 1,)), Scene(0.2, stall=0.5), Scene(0.2, off=True))
     yield from (Scene(pause, lift=(1020.0, 980.0)), Scene(0.2, timed=True, late=0.02))
-    yield from (Scene(2.2), Scene(1.5, status=Status.BAD_INPUT), Scene(2.0, {0: 1.0}, throttle=(0.7, 0.2)))
-    yield Scene(2.0, {0: 1.0}, throttle=0.7, asked=(0.3, 0.5))
-    yield from (Scene(1.5, {0: 1.0}, throttle=(0.5, 1.0)), Scene(1.2, {0: 1.0}), Scene(0.2, landed=True))
+    yield from (
+        Scene(2.2),
+        Scene(1.5, status=Status.BAD_INPUT),
+        Scene(2.0, {0: 1.0}, throttle=(0.7, 0.2), lift=1.0),
+    )
+    yield Scene(2.0, {0: 1.0}, throttle=0.7, lift=1.0, asked=(0.3, 0.5))
+    yield from (
+        Scene(1.5, {0: 1.0}, throttle=(0.5, 1.0), lift=1.0),
+        Scene(1.2, {0: 1.0}),
+        Scene(0.2, landed=True),
+    )

@@ -29,7 +29,7 @@ _SCALARS = {
     "m.decision": ("removed", "acted", "short_handed"),
     "m.decision.flight": ("explained", "warned"),
     "m.rows": ("due",),
-    "m.ground": ("lift", "heave", "thrust", "unrest", "trim", "drift", "shaking", "surplus", "push"),
+    "m.ground": ("lift", "heave", "thrust", "unrest", "trim", "drift", "shaking", "surplus", "push", "bonus"),
 }
 """What is compared after each update, by the C name of its owner."""
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from fefgen.codegen.emit import emit
 from fefgen.codegen.folder import open_folder
+from fefgen.designs.tried import sealed, settled
 from fefgen.kernel.state import Flag, Status
 from fefgen.monitor.decision import Action, State
 from fefgen.monitor.plan import plan_for
@@ -79,8 +80,8 @@ def test_half_a_motor_is_left_in_but_the_vehicle_returns(fly):
         [Scene(2, DEAD, frozen=(ROLL_GYRO,))],
         [Scene(2, DEAD, asked=0.2)],
         [Scene(2, DEAD, landed=True)],
-        [Scene(0.5, throttle=0.3), Scene(2, DEAD, throttle=0.3)],
-        [Scene(1), Scene(0.02, DEAD, lift=3.0), Scene(0.9, DEAD)],
+        [Scene(0.5, throttle=0.3), Scene(2, DEAD, throttle=0.3, lift=1.0)],
+        [Scene(1), Scene(0.02, DEAD, lift=3.0), Scene(0.9, DEAD, lift=1.0)],
     ],
 )
 def test_it_does_not_act_in_any_doubt(fly, scenes):
@@ -94,8 +95,14 @@ def test_it_does_not_act_in_any_doubt(fly, scenes):
         [Scene(2, DEAD, spare=0b111011)],
         [Scene(2, {2: 1.0, 4: 0.2})],
         [Scene(0.1, missing=(5,)), Scene(2, DEAD)],
+        [Scene(30, DEAD, throttle=0.75, lift=1.1, asked=2.6)],
     ],
-    ids=["not spare", "another is weak", "the autopilot stopped another"],
+    ids=[
+        "not spare",
+        "another is weak",
+        "the autopilot stopped another",
+        "no lift is missing, as when the opposite motor runs away",
+    ],
 )
 def test_it_lands_without_taking_the_motor_out(fly, scenes):
     run = fly(*scenes)
@@ -108,7 +115,7 @@ def test_an_alarm_that_comes_with_the_first_touch_of_a_leg_is_not_announced(fly)
 
 
 def test_a_controller_that_winds_up_on_the_ground_for_long_is_not_taken_for_flight(fly):
-    run = fly(Scene(0.5, throttle=0.3), Scene(20, DEAD, throttle=0.5, asked=2.6))
+    run = fly(Scene(0.5, throttle=0.3), Scene(20, DEAD, throttle=0.5, lift=1.0, asked=2.6))
     assert (run.faults, run.action) == ([], [])
 
 
@@ -119,16 +126,31 @@ def test_a_second_motor_is_taken_out_only_after_disarming(fly):
     assert len(run.action) == 2
 
 
-@pytest.mark.parametrize("kind", ["poor", "without a vehicle", "quadcopter"])
-def test_what_a_design_may_do_does_not_depend_on_the_shell(hexacopter, tmp_path, kind):
-    vehicle, faults = hexacopter.vehicle, hexacopter.faults
-    changes = {
-        "poor": {"faults": (replace(faults[0], verdict="poor", cause="Too still."), *faults[1:])},
-        "without a vehicle": {"vehicle": None},
-        "quadcopter": {"vehicle": replace(vehicle, motors=vehicle.motors[:4], numbers=vehicle.numbers[:4])},
+def poor(design):
+    return sealed(replace(design, faults=(replace(design.faults[0], verdict="poor"), *design.faults[1:])))
+
+
+def test_a_poor_design_only_warns_whatever_the_shell_allows(hexacopter, tmp_path):
+    run = flyer(poor(hexacopter), tmp_path)(Scene(2, DEAD))
+    assert (run.faults, run.remove, run.action) == (at((0, 4)), [], [])
+
+
+def test_a_design_that_was_edited_or_cannot_doubt_its_blame_only_warns(hexacopter):
+    designs = {
+        "": hexacopter,
+        "design is untried": settled(replace(poor(hexacopter), delay=hexacopter.delay + 1)),
+        "design is too old": replace(hexacopter, detector=replace(hexacopter.detector, diagnosis=None)),
+        "design has no vehicle": replace(hexacopter, vehicle=None),
+        "design lacks channels": replace(hexacopter, outputs=hexacopter.outputs[:5]),
     }
-    run = flyer(replace(hexacopter, **changes[kind]), tmp_path)(Scene(2, DEAD))
-    assert (run.faults, run.remove, len(run.action)) == (at((0, 4)), [], kind == "quadcopter")
+    assert [plan_for(design).obstacle for design in designs.values()] == list(designs)
+    assert [plan_for(design).removable for design in designs.values()] == [0b111111, 0, 0, 0, 0]
+
+
+def test_a_quadcopter_keeps_its_motors_whatever_the_shell_allows(hexacopter, tmp_path):
+    four = replace(hexacopter.vehicle, motors=hexacopter.vehicle.motors[:4], numbers=(1, 2, 3, 4))
+    run = flyer(sealed(replace(hexacopter, vehicle=four)), tmp_path)(Scene(2, DEAD))
+    assert (run.remove, run.action) == ([], at((0.3, Action.LAND)))
 
 
 def test_a_size_is_told_once_it_has_settled_and_again_when_it_has_grown(fly):

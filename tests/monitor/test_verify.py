@@ -36,9 +36,10 @@ def test_the_script_notices_an_edit_to_what_keeps_an_action_safe(hexacopter, tmp
         ("", ""),
         ("SEVERE 0.6f", "SEVERE 0.59f"),
         (" && alarms == bit", ""),
-        ("d->short_handed || stopped", "d->short_handed"),
+        ("d->short_handed || signs.stopped", "d->short_handed"),
         (" || !watching || unexplained", " || !watching"),
         (" || !watching || unexplained", " || unexplained"),
+        (" && sagging ?", " ?"),
         ("settings->spare & bit", "bit"),
     ]
     noticed = []
