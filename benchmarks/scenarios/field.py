@@ -10,8 +10,8 @@ from benchmarks.scenarios.injecting import flights, injected
 from benchmarks.scenarios.scoring import Case, Figure, Run, Scenario
 
 FIELD = DATA / "field"
-NOTHING_TO_LEARN = ("ground_run.bin", "constant_outputs.ulg")
-"""One has no flight, and the other no moving command. Any other log counts, even if it is refused."""
+NOTHING_TO_LEARN = ("ground_run.bin", "constant_outputs.ulg", "copter_3_1.bin")
+"""They have no flight, no moving command and no command. Any other log counts, even if it is refused."""
 MOST_LOSSES = 24
 """A flight, so that a long one does not outweigh the rest."""
 
