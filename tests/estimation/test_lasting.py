@@ -51,8 +51,10 @@ def test_a_tenth_lost_in_five_flights_heads_the_ranking_of_a_design_for_a_half(t
 
 
 def test_one_of_eight_motors_is_told_from_a_shifted_weight():
-    weak = imbalance(monitor(8), flown(8, 1, loss=0.1))
-    assert (weak.fault, weak.loss) == ("m2", pytest.approx(0.1, abs=0.02))
+    # One flight's wind alone unbalances eight motors by up to 0.025.
+    weak = [imbalance(monitor(8), flown(8, seed, loss=0.1)) for seed in (1, 2, 3)]
+    assert [one.fault for one in weak] == ["m2"] * 3
+    assert np.mean([one.loss for one in weak]) == pytest.approx(0.1, abs=0.02)
     assert [imbalance(monitor(8), flown(8, seed, shift=0.01)).fault for seed in (3, 5)] == [None, None]
 
 
