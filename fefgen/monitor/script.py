@@ -133,6 +133,7 @@ def every_case(plan: Plan) -> Iterator[Scene]:
     yield from (Scene(3 * settles, {last: (0.0, 0.03)}), anew)
     yield from (Scene(6 * settles, {last: (0.5, 0.8)}, action=Action.WARN), anew)
     yield from (Scene(acts + settles, {last: (-0.4, -0.6)}, least_loss=0.45), anew)
+    yield from (Scene(pause, landed=True), Scene(2.1))
     yield from (Scene(acts, {0: 1.0, last: 1.0}), Scene(removes, {0: 1.0}, spare=0), anew)
     yield from (Scene(pause, missing=(0,)), Scene(acts, {last: 1.0}), anew)
     yield from [Scene(pause, {0: 1.0}), Scene(pause)] * 3
