@@ -7,9 +7,12 @@ from scipy.linalg import block_diag, solve_discrete_lyapunov
 from scipy.signal import lfilter
 
 from fefgen.designs.design import AlarmTiming, Channel, Design, Fault, Options
-from fefgen.designs.detector import Detector, Envelope, Rules, Watch, filter_of
+from fefgen.designs.detector import Detector, Envelope, Rules, Watch, filter_of, taps_of
+from fefgen.designs.diagnosis import Diagnosis, Tones
+from fefgen.designs.diagnosis import Tests as Checks
 from fefgen.designs.stages import Guard, Schedule
 from fefgen.estimation.guard import fit_guard
+from fefgen.kernel.detector.hypotheses import hypotheses_of
 from fefgen.synthesis.system import System
 from fefgen.tuning.guard import guard_for
 from fefgen.tuning.policy import LONGEST_GAP
@@ -194,4 +197,105 @@ def detectors():
         "jumps": by_jumps(detecting(3, 2, nu=0, ny=2, kinds="b.")),
         "jumps_averaged": by_jumps(replace(detecting(3, 2, nu=1, ny=1, kinds="lb"), decimation=2)),
         "mixed": replace(detecting(2, 3, kinds="lbbl.", envelope=2, calibration=40), decimation=3),
+    }
+
+
+CHECKS = Checks(
+    direction_error=0.05,
+    lasting_error=0.015,
+    chance=10.3,
+    jump_error=0.16,
+    abrupt_share=0.7,
+    own_error=0.0225,
+    cross_error=0.0009,
+    size_penalty=4.0,
+    contender_share=0.6,
+    margin=8.0,
+    loss_odds=3.0,
+    later_odds=22.0,
+    young_share=2.0,
+    wander_noise=0.0,
+    lead_share=0.03,
+    lasting_margin=16.0,
+    lasting_share=0.6,
+    roughest=4.0,
+    rough_noise=3.0,
+    tone_error=0.4,
+    hum=0.25,
+)
+
+
+def diagnosing(design, *, simultaneous=1, loads=0, ways=None, seed=0):
+    """Give a detector the logic of a new design. ``ways`` holds what more is said of a fault, by its index.
+
+    "curve" gives its loss a thrust curve, "bias" adds a bias, and "tone" an oscillation.
+    """
+    rng, ny, detector, ways = np.random.default_rng(seed), len(design.outputs), design.detector, ways or {}
+    watches = []
+    for index, (watch, mode) in enumerate(zip(detector.watches, design.modes, strict=True)):
+        spelled, spread = [str(mode.way)], mode.channel.spread
+        if ways.get(index) == "curve":
+            spelled = [str(replace(mode.way, full=mode.channel.offset + 2 * spread, expo=0.65))]
+        spelled += [f"bias={2 * spread!r}"] * (ways.get(index) == "bias")
+        spelled += [f"oscillation={spread!r},low=4,high=8"] * (ways.get(index) == "tone")
+        watches.append(replace(watch, ways=tuple(spelled)))
+    design = by_jumps(replace(design, detector=replace(detector, watches=tuple(watches))))
+    axes = np.linalg.qr(rng.standard_normal((ny, ny)))[0]
+    diagnosis = Diagnosis(
+        simultaneous=simultaneous,
+        tests=replace(CHECKS, wander_noise=3.0 if loads else 0.0),
+        threshold_factors=tuple(rng.uniform(1, 1.3, len(hypotheses_of(design.modes))).tolist()),
+        recent_smoothing=0.2,
+        odd_level=6.5,
+        patience=10,
+        relearning=7,
+        window=24,
+        trim_gain=0.02 if loads else 0.0,
+        load_gain=0.02,
+        loads=_rows(axes[:loads]),
+        lasting_whitening=_rows(axes * rng.uniform(3, 6, (ny, 1))),
+        lasting_threshold=25.0,
+        frozen_after=(4, *rng.choice([0, 3, 6], ny - 1).tolist()),
+        rough_levels=tuple(rng.uniform(7, 12, ny).tolist()),
+        tones=_tones(design, [index for index, way in ways.items() if way == "tone"]),
+    )
+    rules = replace(RULES, outlier=7.0, keep=0.9875, gross=2.0, release=0.8, memory=10.0)
+    return replace(design, detector=replace(design.detector, rules=rules, diagnosis=diagnosis))
+
+
+def _tones(design, faults):
+    """Three bands, and the filter's own response to each channel in them."""
+    if not faults:
+        return None
+    turns, taps = np.exp(2j * np.pi / np.array([12, 8, 6])), taps_of(design.filter)[:, : len(design.outputs)]
+    responses = np.vstack(
+        [
+            turns[:, None] ** -np.arange(len(taps)) @ taps[:, :, mode.column] * mode.direction
+            for mode in (design.modes[fault] for fault in faults)
+        ]
+    )
+    gains = np.linalg.norm(responses, axis=1, keepdims=True)
+    return Tones(
+        poles=_rows(0.9 * np.column_stack([turns.real, turns.imag])),
+        gains=(0.2, 0.21, 0.22),
+        faults=tuple(faults),
+        responses=_rows(np.hstack([responses.real, responses.imag]) / gains),
+        levels=_rows(np.maximum(gains.reshape(-1, len(turns)), 2.5)),
+        scales=_rows(1 / gains.reshape(-1, len(turns))),
+    )
+
+
+def _rows(matrix):
+    return tuple(map(tuple, matrix.tolist()))
+
+
+def diagnosers():
+    """Return a detector with the logic of a new design, of each shape that has C of its own."""
+    motors = detecting(1, 2, nu=2, ny=4, kinds="ll....")
+    every = replace(detecting(2, 2, ny=3, kinds="lbbl.", envelope=2, calibration=40), decimation=3)
+    return {
+        "motors": diagnosing(motors, loads=2, ways={0: "curve", 1: "curve"}),
+        "sensors": diagnosing(detecting(3, 2, nu=0, ny=3, kinds="bb."), simultaneous=2),
+        "smallest": diagnosing(replace(detecting(3, 1, nu=1, ny=1, kinds="l."), decimation=2), loads=1),
+        "every_part": diagnosing(every, simultaneous=2, ways={0: "tone", 1: "tone", 3: "bias"}),
     }

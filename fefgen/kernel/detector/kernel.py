@@ -8,13 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from fefgen.base.arrays import Array
+from fefgen.designs.design import Design
 from fefgen.kernel.detecting import DetectorKernel, Spelling
 from fefgen.kernel.detector import running
+from fefgen.kernel.detector.accuracy import rounding_errors
 from fefgen.kernel.detector.constants import Constants
 from fefgen.kernel.detector.lanes import Lanes, Layout
-from fefgen.kernel.detector.probes import busy_steps
+from fefgen.kernel.detector.probes import busy_steps, detector_probes
+from fefgen.kernel.detector.rehearsal import rehearsal
 from fefgen.kernel.detector.tables import tables
 from fefgen.kernel.front.dropouts import Dropouts
+from fefgen.kernel.kernel import Kernel
+from fefgen.kernel.probes.probe import Probe
+from fefgen.kernel.rehearsal import Rehearsal
 from fefgen.kernel.state import Flag, History, Member, Output, leave
 
 _FLAGS = {"calibrating": Flag.CALIBRATING, "outside": Flag.OUTSIDE_SCHEDULE, "unexplained": Flag.UNEXPLAINED}
@@ -165,24 +172,23 @@ class DiagnosingKernel(DetectorKernel):
     def tables(self, literal: Spelling) -> dict[str, object]:
         return tables(self.constants, literal)
 
-    def probes(self) -> Any:
-        return iter(())
+    def probes(self) -> Iterator[Probe]:
+        return detector_probes(self)
+
+    @cached_property
+    def rehearsal(self) -> Rehearsal:
+        return rehearsal(self)
 
     def busy_steps(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        return busy_steps(self)
+        return iter(self._busy_steps)
 
-    def rounding_errors(self, design: Any, exact: Any) -> Any:
-        return np.zeros(self.nf)
+    @cached_property
+    def _busy_steps(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        return list(busy_steps(self))
 
-    @property
-    def rehearsal(self) -> Any:
-        from fefgen.kernel.reference import Reference
-        from fefgen.kernel.rehearsal import Rehearsal, Stage
-
-        ticks = self.spreads / 4096
-        return Rehearsal(
-            {}, ticks, [Stage(self, ticks).act(Reference(self).state, None, 0, 0.0, lambda _: True, 4)]
-        )
+    def rounding_errors(self, design: Design, exact: Kernel) -> Array:
+        assert isinstance(exact, DiagnosingKernel)
+        return rounding_errors(design, self, exact)
 
     def start_settling(self, state: np.ndarray) -> None:
         # The sample before the first one is unknown, so the first step may lack none.
@@ -193,7 +199,11 @@ class DiagnosingKernel(DetectorKernel):
 
     def started(self, count: int = 1) -> Lanes:
         """Return lanes as after a start."""
-        lanes = Lanes.zeros(self.layout, self.raw_dtype, count)
+        return self._start.copy_of(np.zeros(count, int))
+
+    @cached_property
+    def _start(self) -> Lanes:
+        lanes = Lanes.zeros(self.layout, self.raw_dtype)
         for name, value in (self.initial | self.constants.limits).items():
             getattr(lanes, name)[:] = value
         return lanes

@@ -4,6 +4,7 @@ A replay or `verify` runs one lane, and the trials of a design run hundreds. Eve
 last axis, and a branch of the C becomes a mask.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -24,14 +25,13 @@ class Lanes:
         self.index = np.arange(reals.shape[1])
         rows = [0, 0]
         for name, (real, shape) in layout.items():
-            first, rows[real] = rows[real], rows[real] + int(np.prod(shape, dtype=int) if shape else 1)
+            first, rows[real] = rows[real], rows[real] + math.prod(shape)
             setattr(self, name, (counts, reals)[real][first : rows[real]].reshape(*shape, len(self)))
 
     @classmethod
     def zeros(cls, layout: Layout, dtype: np.dtype, lanes: int = 1) -> "Lanes":
         counts, reals = (
-            sum(int(np.prod(shape, dtype=int)) for real, shape in layout.values() if real == kind)
-            for kind in (False, True)
+            sum(math.prod(shape) for real, shape in layout.values() if real == kind) for kind in (False, True)
         )
         return cls(layout, np.zeros((reals, lanes), dtype), np.zeros((counts, lanes), np.int64))
 

@@ -6,20 +6,50 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fefgen.kernel.detector.borders import borders
 from fefgen.kernel.detector.scatter import Scatter
 from fefgen.kernel.front.check import STRAYING_SAMPLES
+from fefgen.kernel.probes.borders import changes_of
+from fefgen.kernel.probes.detector import dropout_probes, nudged, tap_probes
+from fefgen.kernel.probes.probe import Probe
 
 if TYPE_CHECKING:
     from fefgen.kernel.detector.kernel import DiagnosingKernel
 
 _BUSY_STEPS = 240
 _SCATTERED_STEPS = 300
+_SEARCHED_STEPS = 6000
+"""Random steps, near which borders are looked for."""
+
+_LOUD = 2.0**40
+"""A noise in which a step's own evidence hardly counts, or evidence that no step outweighs."""
+
+
+def detector_probes(kernel: "DiagnosingKernel") -> Iterator[Probe]:
+    """Yield the probes of the tables and the thresholds. The rules need whole states: see `busy_steps`."""
+    c = kernel.constants
+    yield from tap_probes(kernel, kernel.peaks, c.schedule)
+    yield from dropout_probes(kernel, kernel.dropouts)
+    held = {"steps": c.least_steps, "age": c.past, "learned": c.window}
+    for index, h in enumerate(c.hypotheses):
+        # The threshold caps the evidence of a standing fault.
+        blamed = {"blamed": index + 1, "alarms": 1 << h.fault, "since": c.past, "tracking": 1, "learned": 0}
+        for name, size in ("threshold", 1), ("largest size", 2 * c.largest[index, 0]):
+            changes = changes_of(kernel, size=size, evidence=_LOUD, noise=_LOUD)
+            yield Probe(f"the {name} of hypothesis {index}", changes, blamed)
+        if h.scaled or h not in c.signed:
+            continue
+        for age in range(min(c.onset[index] + 1, c.past), c.past + 1):
+            changes = changes_of(kernel, index, score=_LOUD) + nudged(kernel)
+            yield Probe(f"the signature of hypothesis {index} at age {age}", changes, held | {"age": age})
 
 
 def busy_steps(kernel: "DiagnosingKernel") -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield steps that do all the work that one step can, each way through the front, then random ones."""
+    """Yield steps that do all the work that one step can, then random ones, then those at borders."""
     fronts = cycle(product((0, 1), (0, 1, STRAYING_SAMPLES)))
     for state, sample in Scatter(kernel, _BUSY_STEPS, 0, busy=True).steps().settings():
         state["gap"], state["straying"] = next(fronts)
         yield state, sample
     yield from Scatter(kernel, _SCATTERED_STEPS, 1).steps().settings()
+    for side in borders(Scatter(kernel, _SEARCHED_STEPS, 2).steps()):
+        yield from side.settings()

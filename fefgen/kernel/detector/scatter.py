@@ -71,7 +71,7 @@ class Scatter:
         self._draw_trim(steps)
         return steps
 
-    def _often(self, chance: float, *shape: int, busy: bool | None = None) -> Mask:
+    def _often(self, chance: float | Array, *shape: int, busy: bool | None = None) -> Mask:
         chance = busy if self._busy and busy is not None else chance
         return self._rng.random((*shape, len(self._s))) < chance
 
@@ -159,12 +159,7 @@ class Scatter:
 
     def _draw_hypotheses(self) -> None:
         c, s, count = self._c, self._s, len(self._c.hypotheses)
-        held = (
-            self._often(1, count)
-            if self._busy
-            else self._often(1)
-            & (self._rng.random((count, len(s))) < self._octaves(-1, np.log2(count) + 1) / count)
-        )
+        held = self._often(self._octaves(-1, np.log2(count) + 1) / count, count, busy=True)
         ripe = np.where(self._often(0.8, count), c.least_steps, 1 + self._below(c.least_steps, count))
         s.steps[:], s.age[:] = held * ripe * (s.learned >= c.relearning), self._ages(c.onset[:, None], count)
         height = 0.9 if self._busy else self._octaves(-2, 4)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fefgen.kernel.portable import power_of_two_below
 from fefgen.kernel.probes.borders import border, changes_of
-from fefgen.kernel.probes.probe import Changes, Probe, past_limit
+from fefgen.kernel.probes.detector import dropout_probes, nudged, tap_probes
+from fefgen.kernel.probes.probe import Changes, Probe
 
 if TYPE_CHECKING:
     from fefgen.kernel.detector_v2.kernel import KernelV2
@@ -26,13 +26,13 @@ _LOUD = 2.0**20
 
 
 def detector_probes(kernel: "KernelV2") -> Iterator[Probe]:
-    yield from _tap_probes(kernel)
+    yield from tap_probes(kernel, kernel.peaks, kernel.fresh.scale)
     yield from _blame_probes(kernel)
-    yield from _dropout_probes(kernel)
+    yield from dropout_probes(kernel, kernel.dropouts)
     if kernel.fresh.calibrating:
         length = kernel.fresh.to_calibrate
         for left in sorted({1, (length + 1) // 2, length}):
-            yield Probe(f"the calibration with {left} to come", _nudge(kernel), {"calibrating": left})
+            yield Probe(f"the calibration with {left} to come", nudged(kernel), {"calibrating": left})
         calm = changes_of(kernel, usual=0.0625), {"calibrating": 1}
         yield Probe("the least noise of a calibration", *calm)
         gross = min(kernel.fresh.blame.gross, kernel.fresh.blame.hypotheses[0].largest)
@@ -50,39 +50,6 @@ def _ripe(kernel: "KernelV2") -> dict[str, int]:
     return {"steps": least, "age": kernel.past, "ending_steps": least}
 
 
-def _nudge(kernel: "KernelV2", spreads: float = 1) -> Changes:
-    return ((kernel.nz - 1, kernel.nearest(kernel.offsets[-1] + spreads * kernel.spreads[-1]).item()),)
-
-
-def _tap_probes(kernel: "KernelV2") -> Iterator[Probe]:
-    """One large power of two at a time: each row of the residual is then a single tap, scaled exactly."""
-    offsets = kernel.offsets.astype(np.float64)
-    newest = kernel.nearest(offsets + power_of_two_below(kernel.highest - offsets)).tolist()
-    places: list[tuple[str, Changes]] = [("", ())]
-    if scale := kernel.fresh.scale:
-        far = 2.0**12 / scale.per_half
-        places = [
-            (f" at the {end} end", changes_of(kernel, level=x)) for end, x in (("low", -far), ("high", far))
-        ]
-        yield Probe(
-            "the level's first step", ((scale.column, newest[scale.column]),), {"settling": kernel.settling}
-        )
-        yield Probe(
-            "the envelope's inside", (*changes_of(kernel, level=0.7 / scale.per_half), *_nudge(kernel))
-        )
-        for half in 1 / scale.per_half, -1 / scale.per_half:
-            level_at = partial(lambda half, x: changes_of(kernel, level=scale.middle + x * half), half)
-            yield from border(
-                kernel, Probe("an end of the envelope", ()), level_at, "outside", far * scale.per_half
-            )
-    for place, level in places:
-        for channel in range(kernel.nz):
-            yield Probe(f"the taps of channel {channel}{place}", ((channel, newest[channel]), *level))
-            for lag in range(kernel.past):
-                line = changes_of(kernel, channel * kernel.past + lag, window=kernel.peaks[channel])
-                yield Probe(f"the taps of channel {channel}, lag {lag + 1}{place}", line + level)
-
-
 def _blame_probes(kernel: "KernelV2") -> Iterator[Probe]:
     hypotheses, ripe = kernel.fresh.blame.hypotheses, _ripe(kernel)
     deaf = changes_of(kernel, noise=_LOUD, usual=_LOUD)  # so that the step's own evidence hardly counts
@@ -92,7 +59,7 @@ def _blame_probes(kernel: "KernelV2") -> Iterator[Probe]:
         yield from border(kernel, Probe(f"the threshold of {name}", (), ripe), rising(index, deaf))
         yield Probe(f"the largest size of {name}", holding(index, 2 * h.largest), scene)
         for age in range(min(h.onset + 1, kernel.past), kernel.past + 1):
-            changes = holding(index, 0.75, 2.0**-10) + _nudge(kernel)
+            changes = holding(index, 0.75, 2.0**-10) + nudged(kernel)
             yield Probe(f"the signature of {name} at age {age}", changes, scene | {"age": age})
 
     blamed = deaf + holding(0, 1)
@@ -118,7 +85,7 @@ def _contests(kernel: "KernelV2", lever: float) -> Iterator[Probe]:
     drive = changes_of(
         kernel, column * kernel.past + max(onset - 1, 0), window=lever * kernel.spreads[column]
     )
-    loud = _nudge(kernel, 16 * lever) + drive
+    loud = nudged(kernel, 16 * lever) + drive
     # A count that is too high stays only if the step is not heeded.
     scene = blaming(kernel, 0) | {"age": onset, "ending_steps": kernel.fresh.blame.least_steps + 1}
     for changes in (
@@ -136,22 +103,6 @@ def _holding(kernel: "KernelV2", index: int, size: float, thresholds: float = _L
 def _rising(kernel: "KernelV2", index: int, base: Changes) -> Callable[[float], Changes]:
     """At the stated size, a score is half the match."""
     return lambda thresholds: base + _holding(kernel, index, 1, 2 * thresholds)[:2]
-
-
-def _dropout_probes(kernel: "KernelV2") -> Iterator[Probe]:
-    """Each border between riding through, waiting, being blind and settling again."""
-    gaps, refused, nudge = kernel.dropouts, ((0, past_limit(kernel)),), _nudge(kernel)
-    for gap in sorted({0, 1, max(gaps.longest - 1, 0), gaps.longest, gaps.longest + 1}):
-        yield Probe(f"refused sample {gap + 1} of a gap", refused, {"gap": gap})
-        yield Probe(f"the end of a gap of {gap}", nudge, {"gap": gap})
-    for missing in gaps.tolerated, gaps.tolerated + 1:
-        yield Probe(f"a step that misses {missing}", nudge, {"missing": missing})
-        scene = {"missing": missing, "gap": 1, "phase": 0}
-        yield Probe(f"a gap that goes on after {missing} are missed", refused, scene)
-    for strain in gaps.most_strain - 1, gaps.most_strain:
-        yield Probe(f"waiting under a strain of {strain}", nudge, {"waiting": 1, "strain": strain})
-    for strain in 1, gaps.most_strain:
-        yield Probe(f"evidence under a strain of {strain}", nudge, {"blind": 1, "strain": strain})
 
 
 def busy_steps(kernel: "KernelV2") -> Iterator[tuple[np.ndarray, np.ndarray]]:

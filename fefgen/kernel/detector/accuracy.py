@@ -1,0 +1,37 @@
+"""How far rounding moves a detector's residual, as the fault that would move it as far."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fefgen.base.arrays import Array
+from fefgen.designs.design import Design
+from fefgen.designs.detector import taps_of
+from fefgen.kernel.detector import running
+
+if TYPE_CHECKING:
+    from fefgen.kernel.detector.kernel import DiagnosingKernel
+
+_WINDOWS = 256
+
+
+def rounding_errors(design: Design, rounded: "DiagnosingKernel", exact: "DiagnosingKernel") -> Array:
+    """Compare the two on white noise of the channels' spreads."""
+    assert design.detector
+    c, rng = exact.constants, np.random.default_rng(0)
+    samples = design.offsets + design.spreads * rng.standard_normal((c.past + 1, _WINDOWS, exact.nz))
+    error = np.sqrt(np.mean(np.square(_residuals(rounded, samples) - _residuals(exact, samples))))
+    responses = np.linalg.norm(taps_of(design.filter)[:, : c.ny].cumsum(axis=0), axis=1).max(axis=0)
+    stated = [next(h.usual for h in c.hypotheses if h.fault == fault) for fault in range(c.nf)]
+    signatures = np.abs(stated) * responses[[mode.column for mode in c.modes]]
+    sizes = np.array([watch.size for watch in design.detector.watches])
+    return np.asarray(sizes * error / np.maximum(signatures, error + np.finfo(np.float64).tiny))
+
+
+def _residuals(kernel: "DiagnosingKernel", samples: Array) -> Array:
+    """Return the residual at the end of each window. Its last sample sets the place in the envelope."""
+    lanes, every = kernel.started(_WINDOWS), np.ones(_WINDOWS, bool)
+    for step, z in enumerate(samples, 1):
+        w, last = (kernel.encode(z) - kernel.offsets).T, every & (step == len(samples))
+        running.update(kernel.constants, lanes, w, last, last)
+    return np.asarray(lanes.residual)
