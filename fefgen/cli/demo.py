@@ -17,6 +17,8 @@ _RESCUE_FILES = ("hexa_healthy.csv", "hexa.json", "hexa_alone.csv", "hexa_correc
 _HEALTHY_SECONDS, _FAULTY_SECONDS = 60, 10
 _WEAK_MOTOR, _LOSS, _ONSET = "m2", 0.2, 6
 _RESCUE_SECONDS, _DEATH = 5, 2
+_HEXAGON = "gx=1,2,1,-1,-2,-1", "gy=-1,0,1,1,0,-1", "gz=1,-1,1,-1,1,-1", "az=1,1,1,1,1,1"
+"""Six motors move together behind their mixer, so the log alone shows each one's effect only roughly."""
 
 
 def _run(*arguments: object) -> None:
@@ -141,7 +143,8 @@ def _save_a_hexacopter(folder: Path) -> Path:
     save_columns(healthy, fly(vehicle, _HEALTHY_SECONDS).log)
     say(f"Simulated {_HEALTHY_SECONDS} s of a healthy hexacopter: {healthy}")
     channels = "--inputs", ",".join(vehicle.inputs), "--outputs", ",".join(IMU)
-    _run("design", healthy, *channels, "--detect", f"loss={_LOSS}", "-o", design_file)
+    geometry = [word for effect in _HEXAGON for word in ("--effect", effect)]
+    _run("design", healthy, *channels, "--detect", f"loss={_LOSS}", *geometry, "-o", design_file)
     _run("emit", design_file, "-o", emitted, "--name", "hexa")
     loop = "--board", "posix", "--plant", "hexacopter", "--steps", round(_RESCUE_SECONDS / DT)
     runs = {}

@@ -156,8 +156,9 @@ def scores_section(found: Evidence) -> Section:
     method = (
         f"These are {counted(steps, 'step')} of the fault-free log, each met by a model that was fitted "
         "without it. A score is the evidence for a fault on that channel, as a log-likelihood against none. "
-        "A blame needs a score above the threshold, and a clear lead over every other fault. "
-        "Where channels come in separate streams, it is the highest with any one of them often a "
+        "A blame needs a score above the threshold, and a clear lead over other faults; oscillations and "
+        "faults that creep in have tests of their own. "
+        "Where channels come in separate streams, the score is the highest with any one of them often a "
         f"sample late. Unless --false-alarm-rate allows less, a threshold is at least {SCORE_MARGIN:g} times "
         "the highest score, so staying under it here proves nothing about other runs."
     )

@@ -18,7 +18,7 @@ _FILTER_SCALE = (
 _DETECTOR_SCALE = (
     "The verdict comes from faults of the stated size, injected into held-out data. It is good if "
     f"{percent(GOOD_FOUND)} or more are named rightly, the log is long enough and raises no false alarm, and "
-    "no other trial gets this part blamed. It is fair from "
+    "no fault that was not stated gets this part blamed. It is fair from "
     f"{percent(FAIR_FOUND)}, or where the design rests on an assumption that the log cannot check. All of "
     "this holds for runs like the log's. Each trial has one fault, and the detector blames {}."
 )
