@@ -238,7 +238,7 @@ def diagnosing(design, *, simultaneous=1, loads=0, ways=None, seed=0):
             spelled = [str(replace(mode.way, full=mode.channel.offset + 2 * spread, expo=0.65))]
         spelled += [f"bias={2 * spread!r}"] * (ways.get(index) == "bias")
         spelled += [f"oscillation={spread!r},low=4,high=8"] * (ways.get(index) == "tone")
-        watches.append(replace(watch, ways=tuple(spelled)))
+        watches.append(replace(watch, threshold=2 * watch.threshold, ways=tuple(spelled)))
     design = by_jumps(replace(design, detector=replace(detector, watches=tuple(watches))))
     axes = np.linalg.qr(rng.standard_normal((ny, ny)))[0]
     diagnosis = Diagnosis(

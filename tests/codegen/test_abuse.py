@@ -7,9 +7,9 @@ import pytest
 from fefgen.codegen.emit import emit
 from fefgen.codegen.folder import open_folder
 from tests.codegen.test_builds import run
-from tests.random_designs import detectors, staged_designs
+from tests.random_designs import detectors, diagnosers, staged_designs
 
-DESIGNS = staged_designs() | detectors()
+DESIGNS = staged_designs() | detectors() | diagnosers()
 
 
 def abuse(compiler, folder, steps):
@@ -26,9 +26,15 @@ def abuse(compiler, folder, steps):
     return [int(count) / steps for count in run(folder / "abuse", str(steps), cwd=folder).stdout.split()]
 
 
-@pytest.mark.parametrize("name", ["guarded_scheduled", "losses", "mixed"])
-def test_hostile_samples_raise_no_floating_point_exception(tmp_path, program, name):
-    emit(DESIGNS[name], tmp_path)
+@pytest.mark.parametrize(
+    ("name", "dtype"),
+    [
+        *((name, "float32") for name in ("guarded_scheduled", "losses", "mixed", *diagnosers())),
+        ("every_part", "float64"),
+    ],
+)
+def test_hostile_samples_raise_no_floating_point_exception(tmp_path, program, name, dtype):
+    emit(DESIGNS[name], tmp_path, dtype=dtype)
     alarmed, refused = abuse(program("gcc", "gcc"), tmp_path, 1_000_000)
     assert 0.05 < alarmed < 0.95
     assert 0.05 < refused < 0.5

@@ -14,7 +14,7 @@ from fefgen.codegen.folder import open_folder
 from fefgen.codegen.syntax import literal
 from fefgen.kernel.build import DTYPES
 from fefgen.synthesis.system import System
-from tests.random_designs import detecting, detectors, random_design, staged_designs
+from tests.random_designs import detecting, detectors, diagnosers, diagnosing, random_design, staged_designs
 
 ROOT = Path(__file__).parents[2]
 STRICT = [
@@ -99,8 +99,13 @@ LATER_SHAPES = {
     "averaged_fixed": (staged_designs()["guarded_averaged"], "fixed"),
     "scheduled_float64": (staged_designs()["scheduled"], "float64"),
     "everything_float32": (staged_designs()["everything"], "float32"),
-    **{f"{name}_float32": (design, "float32") for name, design in detectors().items()},
+    **{f"{name}_float32": (design, "float32") for name, design in (detectors() | diagnosers()).items()},
     "mixed_float64": (detectors()["mixed"], "float64"),
+    "every_part_float64": (diagnosers()["every_part"], "float64"),
+    "hostile_diagnoser": (
+        diagnosing(hostile_design(detecting(1, 1, ny=4, kinds="lblblb", envelope=0))),
+        "float32",
+    ),
     "hostile_detector": (hostile_design(detecting(1, 1, ny=4, kinds="lblblb", envelope=0)), "float32"),
 }
 
@@ -129,6 +134,13 @@ def every_shape(tmp_path_factory):
 def test_compiles_without_a_warning(every_shape, program, compiler, package, language):
     sources = sorted(every_shape.rglob("*.c"))
     run(program(compiler, package), *language, *STRICT, "-fsyntax-only", "-I.", *sources, cwd=every_shape)
+
+
+@pytest.mark.parametrize(("compiler", "standard"), [("avr-gcc", "-std=gnu99"), ("avr-g++", "-std=gnu++11")])
+def test_a_detector_compiles_for_16_bit_integers_without_a_warning(every_shape, program, compiler, standard):
+    sources = [f"{name}_float32{end}.c" for name in diagnosers() for end in ("", "_selftest")]
+    flags = standard, "-mmcu=atmega2560", "-fsyntax-only", *(flag for flag in STRICT if flag != "-pedantic")
+    run(program(compiler, "gcc-avr"), *flags, *sources, cwd=every_shape)
 
 
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
@@ -164,7 +176,7 @@ def test_all_filters_and_self_tests_build_as_one_translation_unit(
     run(tmp_path / "all", cwd=tmp_path)
 
 
-@pytest.mark.parametrize("name", ["hostile_float32", "hostile_detector"])
+@pytest.mark.parametrize("name", ["hostile_float32", "hostile_detector", "hostile_diagnoser"])
 def test_hostile_names_stay_text(every_shape, name):
     header = (every_shape / f"{name}.h").read_text(encoding="utf-8")
     assert f'#define {name.upper()}_U_B_LIFT_B_5 0 /* "<b>lift</b> * / 5%"' in header
@@ -216,6 +228,8 @@ def test_cppcheck_finds_only_the_documented_misra_deviations(every_shape, progra
             "everything_float32",
             "mixed_float32",
             "losses_float32",
+            "sensors_float32",
+            "every_part_float32",
         )
     ]
     found = set()

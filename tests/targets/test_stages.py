@@ -6,11 +6,11 @@ import pytest
 import fefgen
 from fefgen.kernel.build import build_kernel
 from fefgen.kernel.reference import Reference
-from tests.random_designs import detectors, staged_designs
+from tests.random_designs import detectors, diagnosers, staged_designs
 from tests.simulated_detector import NAMES, flight, true_detector
 from tests.targets.test_host import edit
 
-DESIGNS = staged_designs() | detectors()
+DESIGNS = staged_designs() | detectors() | diagnosers()
 
 
 @pytest.mark.parametrize(
@@ -32,6 +32,10 @@ DESIGNS = staged_designs() | detectors()
         ("all_lossy", "float32", "rv32"),
         ("mixed", "float32", "host"),
         ("mixed", "float64", "host"),
+        ("sensors", "float64", "cortex-m7"),
+        ("smallest", "float32", "cortex-m0plus"),
+        ("every_part", "float32", "rv32"),
+        ("every_part", "float64", "host"),
     ],
 )
 def test_the_c_equals_the_reference(tmp_path, name, dtype, target):
@@ -58,6 +62,15 @@ def test_a_flight_with_faults_and_gaps_gives_the_c_the_alarms_of_estimate(tmp_pa
 def test_the_self_test_has_every_fault_blamed_and_released(decimation):
     acts = build_kernel(true_detector(2, 100, decimation)).rehearsal.acts
     assert [act.alarms for act in acts] == [0, 1, 0, 2, 0, 4, 0, 4, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "alarms"), [("motors", [1, 2]), ("sensors", [1, 2]), ("every_part", [1, 2, 4, 8, 1, 2])]
+)
+def test_the_self_test_of_a_new_design_raises_and_clears_each_alarm_and_then_flags(name, alarms):
+    *acts, noisy = (act for act in build_kernel(DESIGNS[name]).rehearsal.acts if not act.opening)
+    assert [act.alarms for act in acts] == [word for alarm in alarms for word in (alarm, 0)]
+    assert (noisy.alarms, bool(noisy.after["unexplained"])) == (0, True)
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,18 @@
 """The steps by which the self-test and verify bring out a detector's constants, and its slowest step."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import cycle, product
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fefgen.kernel.detector.borders import borders
+from fefgen.kernel.detector.borders import borders, changes_of_blame
 from fefgen.kernel.detector.scatter import Scatter
 from fefgen.kernel.front.check import STRAYING_SAMPLES
-from fefgen.kernel.probes.borders import changes_of
+from fefgen.kernel.probes.borders import border, changes_of
 from fefgen.kernel.probes.detector import dropout_probes, nudged, tap_probes
-from fefgen.kernel.probes.probe import Probe
+from fefgen.kernel.probes.probe import Changes, Probe
 
 if TYPE_CHECKING:
     from fefgen.kernel.detector.kernel import DiagnosingKernel
@@ -51,5 +52,14 @@ def busy_steps(kernel: "DiagnosingKernel") -> Iterator[tuple[np.ndarray, np.ndar
         state["gap"], state["straying"] = next(fronts)
         yield state, sample
     yield from Scatter(kernel, _SCATTERED_STEPS, 1).steps().settings()
-    for side in borders(Scatter(kernel, _SEARCHED_STEPS, 2).steps()):
-        yield from side.settings()
+    searched = Scatter(kernel, _SEARCHED_STEPS, 2).steps()
+    for steps in changes_of_blame(searched), *borders(searched):
+        yield from steps.settings()
+    for column in kernel.constants.lossy[kernel.constants.curved].tolist():
+        probe, lowered = Probe("", ()), partial(_lowered, kernel, column)
+        yield from (side.setting(kernel) for side in border(kernel, probe, lowered, "spinning_up"))
+
+
+def _lowered(kernel: "DiagnosingKernel", column: int, spreads: float) -> Changes:
+    distance = spreads * kernel.spreads[column] * kernel.decimation
+    return ((column, kernel.nearest(max(kernel.offsets[column] - distance, kernel.lowest[column])).item()),)

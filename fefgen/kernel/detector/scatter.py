@@ -12,7 +12,7 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.kernel.detector import residual, running
 from fefgen.kernel.detector.arithmetic import coarse
-from fefgen.kernel.detector.constants import FOR_EVER
+from fefgen.kernel.detector.constants import FOR_EVER, Constants
 from fefgen.kernel.detector.lanes import Lanes, Mask, put
 from fefgen.kernel.probes.probe import Probe
 from fefgen.kernel.state import History
@@ -39,10 +39,10 @@ class Steps:
         front = self.states[lanes], self.samples[lanes], self.w[:, lanes]
         return Steps(self.kernel, self.lanes.copy_of(lanes), *front)
 
-    def taken(self) -> Lanes:
+    def taken(self, constants: Constants | None = None) -> Lanes:
         """Return the lanes after their steps."""
         after, every = self.lanes.copy_of(self.lanes.index), np.ones(len(self.lanes), bool)
-        running.update(self.kernel.constants, after, self.w, every, ~every)
+        running.update(constants or self.kernel.constants, after, self.w, every, ~every)
         return after
 
     def settings(self) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -64,8 +64,8 @@ class Scatter:
         steps = self._front()
         self._draw_counts()
         self._draw_noise()
-        self._draw_slots()
         self._draw_hypotheses()
+        self._draw_slots()
         if self._c.bins:
             self._draw_tones()
         self._draw_trim(steps)
@@ -103,23 +103,23 @@ class Scatter:
         which = self._below(_SAMPLES)
         for lag in range(c.past):
             earlier = w[which].T + (loudness[which].T * self._normal(kernel.nz)) * self._octaves(-4, 0)
-            repeats = self._often(0.15, busy=False) & self._often(0.5, kernel.nz)
+            repeats = self._often(0.2, busy=False) & self._often(0.5, kernel.nz)
             s.window[:, lag] = residual.enter(c, kernel.nearest(np.where(repeats, w[which].T, earlier)))
         return Steps(kernel, s, states[which], samples[which], w[which].T)
 
     def _draw_counts(self) -> None:
         c, s = self._c, self._s
         landmarks = self._near(0, c.relearning, c.window, c.remembered, FOR_EVER)
-        s.learned[:] = np.where(self._often(0.6, busy=True), c.window + self._below(c.window + 1), landmarks)
+        lately = c.window + self._below(c.window + 1) - self._often(0.15, busy=False) * (c.window // 2)
+        s.learned[:] = np.where(self._often(0.7, busy=True), lately, landmarks)
         s.tracking[:] = self._below(2)
         s.upset[:] = self._often(0.2) * np.minimum(self._below(4), c.window)
         s.unexplained[:] = self._often(0.3) * np.minimum(self._below(4), c.window)
         s.suspect[:] = (s.unexplained != 0) * (1 + self._below(c.ny))
-        s.former[:] = self._often(0.25) * (1 + self._below(c.nf))
         most = c.frozen_after * c.noticed
         s.repeats[:] = np.where(self._often(0.5), self._below(3, c.ny), most - self._below(3, c.ny))
         s.repeats[:] = np.clip(s.repeats, 0, most)
-        s.doubt[:] = self._often(0.7, busy=False) * coarse(self._kernel.nearest(1 - self._octaves(-6, 0)))
+        s.doubt[:] = self._often(0.5, busy=False) * self._rng.beta(0.5, 0.5, len(s))
         if len(c.curved):
             s.spinning_up[:] = self._often(0.2, len(c.curved)) * self._below(4, len(c.curved))
         if c.calibration:
@@ -147,14 +147,28 @@ class Scatter:
         first = np.minimum(onsets + 1, self._c.past)
         return np.asarray(first + self._below(self._c.past + 1 - first, *shape))
 
+    def _leading(self, chance: float) -> np.ndarray:
+        """Draw a hypothesis: with this chance the one with the highest score, and otherwise any."""
+        highest = (self._s.score * (self._s.steps != 0)).argmax(axis=0)
+        return np.where(self._often(chance), highest, self._below(len(self._c.hypotheses)))
+
+    def _akin(self, index: np.ndarray) -> np.ndarray:
+        """Draw a hypothesis of the same fault."""
+        faults = self._c.fault
+        return np.asarray(
+            ((faults[:, None] == faults[index]) * self._octaves(0, 1, len(faults))).argmax(axis=0)
+        )
+
     def _draw_slots(self) -> None:
         c, s = self._c, self._s
+        s.former[:] = self._often(0.35) * (1 + c.fault[self._leading(0.5)])
         for slot in range(c.slots):
-            index = self._below(len(c.hypotheses))
+            index = self._leading(0.5)
+            index = np.where(self._often(0.5), index, self._akin(index))
             taken = self._often(0.8 if self._busy else 0.4) & (s.alarms >> c.fault[index] & 1 == 0)
             s.blamed[slot], s.since[slot] = taken * (index + 1), self._ages(c.onset[index])
             s.alarms[:] |= taken << c.fault[index]
-            s.size[slot] = np.minimum(self._octaves(-2, 3), c.largest[index, 0])
+            s.size[slot] = np.minimum(self._octaves(-4, 3), c.largest[index, 0])
             s.evidence[slot] = c.thresholds[index, 0] * self._octaves(-6, 6)
 
     def _draw_hypotheses(self) -> None:
@@ -163,10 +177,13 @@ class Scatter:
         ripe = np.where(self._often(0.8, count), c.least_steps, 1 + self._below(c.least_steps, count))
         s.steps[:], s.age[:] = held * ripe * (s.learned >= c.relearning), self._ages(c.onset[:, None], count)
         height = 0.9 if self._busy else self._octaves(-2, 4)
+        s.steps[:] *= self._often(0.75, busy=True)  # the trim is judged only while nothing is suspected
         s.score[:] = c.thresholds * height * self._octaves(-1, 0, count)
-        s.count[:] = 1 + c.rules.patience * self._octaves(-3, 2, count)
+        s.count[:] = 1 + c.rules.patience * self._octaves(-3, 3, count)
+        # A runner-up that is close shows what counts in favour of either.
+        put(s.score, self._often(0.3, busy=False), s.score.max(axis=0) * self._octaves(-0.5, 0, count))
         s.strength[:] = s.score * self._octaves(-2, 2, count)
-        s.match[:] = s.strength * self._octaves(-2, 2, count)
+        s.match[:] = s.strength * (self._octaves(-2, 2, count) - 0.5 * self._often(0.2, count, busy=False))
         misfit = s.score * self._octaves(-10, -4 if self._busy else 0) * self._octaves(-2, 1, count)
         s.left[:] = self._normal(count, c.ny) * np.sqrt(misfit * s.count / c.ny)[:, None]
 
@@ -186,11 +203,12 @@ class Scatter:
     def _draw_trim(self, steps: Steps) -> None:
         """The trim takes up the filter's output but for the residual that is wanted."""
         c, s, count = self._c, self._s, len(self._c.hypotheses)
-        leader = np.where(self._often(0.8), (s.score * (s.steps != 0)).argmax(axis=0), self._below(count))
-        wanted = self._like_a_fault(leader, self._octaves(-1, 3)) * self._often(0.6, busy=False)
+        wanted = self._like_a_fault(self._leading(0.8), self._octaves(-1, 3)) * self._often(0.6, busy=False)
         wanted += self._normal(c.ny) * self._octaves(-6, -2 if self._busy else 2)
         s.trim[:] = coarse(self._kernel.nearest(steps.taken().residual - wanted))
         s.residual[:] = wanted + self._normal(c.ny) * self._octaves(-4, 4)
         gained = self._like_a_fault(self._below(count), self._octaves(-2, 2))
         put(gained, self._often(0.4), gained * np.sqrt(s.noise))
+        # Between two faults, neither may lead clearly.
+        gained += self._like_a_fault(self._below(count), self._octaves(-3, 1)) * self._often(0.3, busy=False)
         s.load[:] = coarse(self._kernel.nearest(s.trim - gained))
