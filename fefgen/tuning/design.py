@@ -124,8 +124,8 @@ def design(
     >>> result.delay, result.faults[0].verdict
     (1, 'good')
     >>> result = design({"u": u, "y": y}, inputs="u", outputs="y", detect="bias=0.1", dt=0.1)
-    >>> result.faults[0].found, result.faults[0].verdict
-    (1.0, 'good')
+    >>> result.faults[0].found, result.faults[0].verdict  # one sensor's bias would look the same
+    (1.0, 'fair')
     """
     if unknown := [key for key in reading if key not in KEYWORDS]:
         raise TypeError(f"design() got an unexpected keyword argument {unknown[0]!r}")
