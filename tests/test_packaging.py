@@ -35,4 +35,5 @@ def test_the_demo_runs_from_an_installed_package(tmp_path, program, route):
 
     there = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert run(sys.executable, "-c", "import fefgen; print(fefgen.__file__)", **there).startswith(str(site))
-    assert run(sys.executable, site / "bin" / "fefgen", "demo", **there).count("0 mismatches") == 3
+    printed = run(sys.executable, site / "bin" / "fefgen", "demo", **there)
+    assert printed.count(" 0 mismatches") == printed.count("mismatches") == 5

@@ -19,7 +19,7 @@ from fefgen.logs.log import Source
 from fefgen.synthesis.system import System
 from fefgen.version import __version__
 
-Verdict = Literal["good", "fair", "poor"]
+Verdict = Literal["good", "fair", "poor", "untried"]
 Method = Literal["optimal", "hankel", "model"]
 Bandwidth = float | Literal["full"]
 

@@ -15,7 +15,7 @@ from fefgen.base.files import PathLike, spare_log, write_text
 from fefgen.designs.design import Design
 from fefgen.designs.schema import least_version, parse, plain
 from fefgen.designs.stages import Matrix
-from fefgen.designs.tried import UNTRIED, SealedDesign, sealed, settled, without_findings
+from fefgen.designs.tried import SealedDesign, sealed, settled, without_findings
 from fefgen.designs.validation import require_consistent, validate
 from fefgen.synthesis.system import System
 
@@ -130,23 +130,14 @@ def _from_document(document: dict[str, Any], version: int) -> Design:
         raise InputError("the filter's matrices have the wrong sizes")
     system = System(block_diag(*stored.blocks), *map(np.array, (stored.b, stored.c, stored.d)))
     rest = {key: value for key, value in document.items() if key != "filter"}
-    if edited := bool(rest.get("edits")):
-        rest["faults"] = _with_any_verdict(rest.get("faults"))
     design = parse(SealedDesign, rest, "design", filter=system, blocks=sizes)
-    design = without_findings(design) if edited else design
+    design = without_findings(design) if design.edits else design
     validate(design)
     if least_version(design) > version:
         raise InputError(f"it has keys that format version {version} lacks")
     if stated != _checksum(document):
         raise InputError("its content does not match its checksum, as after an edit by hand")
     return sealed(design)
-
-
-def _with_any_verdict(faults: Any) -> Any:
-    """Let the faults of an edited design parse, since trials give no such verdict as theirs."""
-    if not (isinstance(faults, list) and all(isinstance(fault, dict) for fault in faults)):
-        return faults
-    return [fault | {"verdict": "poor"} if fault.get("verdict") == UNTRIED else fault for fault in faults]
 
 
 def is_design_file(path: PathLike) -> bool:

@@ -3,11 +3,11 @@
 from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import Any
 
-from fefgen.designs.design import Design
+from fefgen.designs.design import Design, Verdict
 from fefgen.designs.differences import differences
 from fefgen.designs.schema import UNSTORED, since
 
-UNTRIED: Any = "untried"
+UNTRIED: Verdict = "untried"
 """The verdict of an edited design."""
 
 _FINDINGS = {"verdict", "cause", "rmse", "noise", "smallest_step", "leakage", "time_to_alarm", "found"}

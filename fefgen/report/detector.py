@@ -26,8 +26,8 @@ from fefgen.report.chart import (
 from fefgen.report.section import Gallery, Section, Table, percent
 from fefgen.report.timeline import Extremes
 from fefgen.tuning.detector.evidence import Evidence, Trial
+from fefgen.tuning.detector.injection import NOBODY
 from fefgen.tuning.detector.policy import LARGEST_INJECTED_LOSS, SCORE_MARGIN
-from fefgen.tuning.detector.trials import NOBODY
 
 _COLUMNS = 800
 _FAILED_HEIGHT = 1.5

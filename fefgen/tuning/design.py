@@ -33,8 +33,8 @@ def design(
     calibrate: float | None = None,
     schedule: str | None = None,
     decimate: int | Literal["auto"] | None = None,
-    effect: Mapping[str, Sequence[float]] | None = None,
-    disturbance: Channels = (),
+    effect: Mapping[str, Sequence[float]] | Sequence[str] | None = None,
+    disturbance: Channels | None = None,
     simultaneous: int | None = None,
     keep_all: bool = False,
     method: Literal["optimal", "hankel"] = "optimal",
@@ -138,7 +138,7 @@ def design(
         decimate=decimate,
         keep_all=keep_all,
         effect=spelled_effects(effect),
-        disturbance=tuple(map(str, listed(disturbance))),
+        disturbance=tuple(map(str, listed(() if disturbance is None else disturbance))),
         simultaneous=simultaneous,
     )
     return design_with_evidence(log, inputs, outputs, faults, given, progress, reading).design

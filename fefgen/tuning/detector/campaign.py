@@ -14,9 +14,11 @@ from fefgen.kernel.detector.lanes import Lanes
 from fefgen.tuning.detector import policy
 from fefgen.tuning.detector.changes import faulty, resized, spills
 from fefgen.tuning.detector.draft import matrix_of
+from fefgen.tuning.detector.healthy import Healthy, run_healthy
+from fefgen.tuning.detector.injection import Injection, Outcome, inject
 from fefgen.tuning.detector.record import Indices, Record
 from fefgen.tuning.detector.thresholds import Tail
-from fefgen.tuning.detector.trials import Healthy, Injection, Outcome, Trials
+from fefgen.tuning.detector.trials import Trials
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Campaign:
         self.starts = trials.starts(tried, count)
         spares = [] if spare is None else trials.starts(spare, policy.CHOICE_TRIALS)
         self.healthy = dict(
-            zip(factors, trials.healthy(rows, self.starts + spares, late, factors), strict=True)
+            zip(factors, run_healthy(trials, rows, self.starts + spares, late, factors), strict=True)
         )
         self.tails = {factor: Tail.of(healthy.leads[rows]) for factor, healthy in self.healthy.items()}
         self.thresholds = {
@@ -171,5 +173,5 @@ class Campaign:
                 injections.append(Injection(start, one.fault, change, self.trials.deadline, one.follow))
                 states.append(self.state(start, one.watched))
             ends.append(len(injections))
-        outcomes = self.trials.inject(injections, states)
+        outcomes = inject(self.trials, injections, states)
         return [Tally(tuple(outcomes[first:last])) for first, last in pairwise(ends)]

@@ -15,7 +15,7 @@ from fefgen.designs.detector import taps_of
 from fefgen.faults.kind import Kind
 from fefgen.faults.loss import Loss
 from fefgen.tuning.detector import policy
-from fefgen.tuning.detector.trials import Change
+from fefgen.tuning.detector.injection import Change
 
 
 def resized(way: Kind, size: float) -> Kind:

@@ -1,16 +1,17 @@
 """From the logs as read to a detector: what the vehicle supplies, what is left out, and a last replay."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from fefgen.base.errors import InputError
 from fefgen.base.progress import Progress
 from fefgen.designs.design import Options
-from fefgen.tuning.detector import failures
+from fefgen.tuning.detector import failures, policy
 from fefgen.tuning.detector.evidence import Evidence
 from fefgen.tuning.detector.pipeline import design_detector
 from fefgen.tuning.detector.request import Request, check_request, subject_of
 from fefgen.tuning.detector.spec import Spec
-from fefgen.tuning.detector.vehicle import watches_motors, with_vehicle
+from fefgen.tuning.detector.vehicle import watches_motors, with_motor_losses, with_vehicle
 from fefgen.tuning.sound import leaving_out, sound_part
 from fefgen.tuning.source import DesignData
 
@@ -24,15 +25,12 @@ def detect_in(found: DesignData, specs: tuple[Spec, ...], options: Options, prog
     if options.keep_all:
         return _designed(found, request, progress)
 
-    subject = subject_of(found.log, with_vehicle(found, request)[0])
-    if suspect := failures.suspected_failure(found.log, subject):
-        try:
-            evidence = _designed(sound_part(leaving_out(found, *suspect)), request, progress)
-        except InputError:  # Too little is left to tell.
-            pass
-        else:
-            if failures.confirms(alarms := failures.replayed(evidence.design, watched), suspect[1][0]):
-                return _told(evidence, alarms)
+    request, doubts = with_motor_losses(found, request), []
+    if suspect := failures.suspected_failure(found.log, subject_of(found.log, request)):
+        before = _sound_design(leaving_out(found, suspect.rest, [suspect.stretch]), request, progress)
+        if before and (alarms := _confirmed(before, suspect, found, request, progress)):
+            return _told(before, alarms)
+        doubts = [] if before and failures.can_name(before.design, suspect.motor) else [suspect]
     evidence = _designed(sound_part(found), request, progress)
     alarms = failures.replayed(evidence.design, watched)
     if found.vehicle and any(not alarm.is_failure for alarm in alarms):
@@ -40,7 +38,40 @@ def detect_in(found: DesignData, specs: tuple[Spec, ...], options: Options, prog
         whole = failures.without_failures(watched, alarms, evidence.design.left_out)
         evidence = _designed(leaving_out(replace(found, left_out=()), *whole), request, progress)
         alarms = failures.replayed(evidence.design, watched)
-    return _told(evidence, alarms)
+    return _told(evidence, alarms, doubts)
+
+
+def _sound_design(found: DesignData, request: Request, progress: Progress) -> Evidence | None:
+    try:
+        return _designed(sound_part(found), request, progress) if found.log.segments else None
+    except InputError:  # Too little is left.
+        return None
+
+
+def _confirmed(
+    before: Evidence, suspect: failures.Suspect, found: DesignData, request: Request, progress: Progress
+) -> list[failures.Raised]:
+    """Return the alarms that show the suspect's failure, if any do.
+
+    One that is too small for the stated size would still spoil the model, so a keener detector has a look.
+    """
+    watched, chosen = found.airborne or found.log, before.design.options
+    if failures.confirms(alarms := failures.replayed(before.design, watched), suspect.stretch):
+        return alarms
+    keener = replace(
+        request,
+        specs=tuple(
+            replace(spec, way=replace(spec.way, size=policy.KEENER_SHARE * spec.way.amount))
+            for spec in request.specs
+        ),
+        options=replace(request.options, past=chosen.past, decimate=chosen.decimate),
+    )
+    other = _sound_design(leaving_out(found, suspect.rest, [suspect.stretch]), keener, progress)
+    if other is None or not failures.can_name(other.design, suspect.motor):
+        return []
+    own = [one for one in failures.replayed(other.design, watched) if one.alarm.fault == suspect.motor]
+    sound = all(one.is_failure for one in own) and failures.confirms(own, suspect.stretch)
+    return [*own, *(one for one in alarms if not one.is_failure)] if sound else []
 
 
 def _designed(found: DesignData, request: Request, progress: Progress) -> Evidence:
@@ -53,5 +84,7 @@ def _designed(found: DesignData, request: Request, progress: Progress) -> Eviden
     return replace(evidence, design=design)
 
 
-def _told(evidence: Evidence, alarms: list[failures.Raised]) -> Evidence:
-    return replace(evidence, design=failures.with_findings(evidence.design, alarms))
+def _told(
+    evidence: Evidence, alarms: list[failures.Raised], doubts: Sequence[failures.Suspect] = ()
+) -> Evidence:
+    return replace(evidence, design=failures.with_findings(evidence.design, alarms, doubts))

@@ -32,8 +32,16 @@ class Raised(NamedTuple):
     is_failure: bool
 
 
-def suspected_failure(log: Log, subject: Subject) -> tuple[Log, list[LeftOut]] | None:
-    """Return the log without the rest of a run in which one motor takes over, and that stretch."""
+class Suspect(NamedTuple):
+    """A motor that takes on more of the effort from ``time`` on, that stretch, and the rest of the log."""
+
+    motor: str
+    time: float
+    stretch: LeftOut
+    rest: Log
+
+
+def suspected_failure(log: Log, subject: Subject) -> Suspect | None:
     motors = [m for m in subject.modes if m.actuator and m.way.is_share and is_one_sided(m)]
     best, found = 1.0, None
     for run in log.runs if len(motors) > 1 else ():
@@ -46,12 +54,17 @@ def suspected_failure(log: Log, subject: Subject) -> tuple[Log, list[LeftOut]] |
         for mode, share in zip(motors, shares, strict=True):
             split, rise = _lasting_rise(share, least)
             if (rise := rise / (mode.way.amount * policy.SUSPECT_SHARE)) > best:
-                best, found = rise, (run[0], times[max(split - least, 0)], times[-1])
+                best, found = rise, (mode.name, run[0], times[[max(split - least, 0), split, -1]])
     if found is None:
         return None
-    start, stop = (round(float(time), 3) for time in found[1:])
-    stretch = LeftOut(log.origins[found[0]].name, start, stop, _FAILURE)
-    return (rest, [stretch]) if (rest := _without(log, [stretch])).segments else None
+    motor, segment, moments = found
+    start, time, stop = moments.round(3).tolist()
+    stretch = LeftOut(log.origins[segment].name, start, stop, _FAILURE)
+    return Suspect(motor, time, stretch, _without(log, [stretch]))
+
+
+def can_name(design: Design, motor: str) -> bool:
+    return any(fault.name == motor and fault.verdict != "poor" for fault in design.faults)
 
 
 def _lasting_rise(values: Array, least: int) -> tuple[int, float]:
@@ -120,11 +133,12 @@ def without_failures(
     return _without(log, stretches), stretches
 
 
-def with_findings(design: Design, alarms: Sequence[Raised]) -> Design:
+def with_findings(design: Design, alarms: Sequence[Raised], doubts: Sequence[Suspect] = ()) -> Design:
     """Say which part failed. A design that blames a part in flight that it learned from is poor."""
     notes = [_failure_text(design, one) for one in alarms if one.is_failure]
+    notes = notes or [_doubt_text(design, one) for one in doubts]
     wrong = {
-        one.alarm.fault: one
+        one.alarm.fault: (one.log, one.alarm.began)
         for one in reversed(alarms)
         if one.learned or (design.vehicle and not one.is_failure)
     }
@@ -132,7 +146,7 @@ def with_findings(design: Design, alarms: Sequence[Raised]) -> Design:
         replace(
             fault,
             verdict="poor",
-            cause=f"It is blamed in the design's own log, {_place(design, wrong[fault.name])}. If it failed "
+            cause=f"It is blamed in the design's own log, {_place(design, *wrong[fault.name])}. If it failed "
             "there, cut that stretch with --from or --to; otherwise add logs like it.",
         )
         if fault.name in wrong and not design.options.false_alarm_rate
@@ -142,14 +156,20 @@ def with_findings(design: Design, alarms: Sequence[Raised]) -> Design:
     return replace(design, faults=faults, notes=(*notes[: policy.MOST_FAILURES], *design.notes))
 
 
-def _place(design: Design, one: Raised) -> str:
-    when = f"at {one.alarm.began:.2f} s" if design.timed else f"at sample {one.alarm.began:.0f}"
-    return f"{when} of {one.log}" if one.log else when
+def _place(design: Design, log: str, time: float) -> str:
+    when = f"at {time:.2f} s" if design.timed else f"at sample {time:.0f}"
+    return f"{when} of {log}" if log else when
+
+
+def _doubt_text(design: Design, one: Suspect) -> str:
+    return (
+        f"The log may hold a failure: {quoted(design, one.motor)} takes on more of the effort "
+        f"{_place(design, one.stretch.log, one.time)}, and too little comes before that to check. The design "
+        "learned it as healthy; if it was not, design from another log."
+    )
 
 
 def _failure_text(design: Design, one: Raised) -> str:
     alarm, unit = one.alarm, next(mode.unit for mode in design.modes if mode.name == one.alarm.fault)
     size = f"a loss of {100 * alarm.loss:.0f} %" if alarm.loss else f"a fault of {quantity(alarm.size, unit)}"
-    return (
-        f"The log holds a failure: {quoted(design, alarm.fault)} failed {_place(design, one)}, with {size}."
-    )
+    return f"The log holds a failure: {quoted(design, alarm.fault)} failed {_place(design, one.log, alarm.began)}, with {size}."

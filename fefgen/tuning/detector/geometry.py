@@ -56,31 +56,30 @@ Geometry = Mapping[int, Axis]
 
 def checked_geometry(runs: Runs, subject: Subject) -> tuple[Subject, Geometry, list[str]]:
     """Return the subject and the geometry less what the log contradicts, and sentences on both."""
-    geometry, names, notes = (
-        geometry_of(runs, subject),
-        [one.name for one in subject.channels[subject.inputs :]],
-        [],
+    geometry = geometry_of(runs, subject)
+    axes = {subject.channels[subject.inputs + output].name: axis for output, axis in geometry.items()}
+    if wrong := contradicted(axes, subject.inputs):
+        return replace(subject, effects={}), {}, [dropped("the geometry", wrong)]
+    shown = ", ".join(name for name, axis in axes.items() if axis.reliance < 1)
+    note = (
+        f"Assumed: each input's share in {', '.join(axes)}. Learned: their gains and lags, and the noise. The "
+        f"log itself {f'bears out those shares in {shown}' if shown else 'is too calm to check those shares'}."
     )
-    # An axis on which all inputs act alike holds however they are ordered.
-    ordered = [output for output, axis in geometry.items() if np.ptp(axis.weights) or subject.inputs == 1]
-    if wrong := [output for output in ordered if geometry[output].contradicted]:
-        notes.append(
-            f"The log contradicts the geometry on {', '.join(names[output] for output in wrong)}, as after "
-            "remapped motors or a turned board. So the geometry was dropped, and the log taught it all."
-        )
-        return replace(subject, effects={}), {}, notes
-    if geometry:
-        shown = [names[output] for output, axis in geometry.items() if axis.reliance < 1]
-        notes.append(
-            f"Assumed: each input's share in {', '.join(names[output] for output in geometry)}. Learned: "
-            "their gains and lags, and the noise. The log itself "
-            + (
-                f"bears out those shares in {', '.join(shown)}."
-                if shown
-                else "is too calm to check those shares."
-            )
-        )
-    return subject, geometry, notes
+    return subject, geometry, [note] * bool(axes)
+
+
+def contradicted(axes: Mapping[str, Axis], inputs: int) -> list[str]:
+    """An axis on which all inputs act alike holds however they are ordered, so it does not count."""
+    return [
+        name for name, axis in axes.items() if axis.contradicted and (np.ptp(axis.weights) or inputs == 1)
+    ]
+
+
+def dropped(geometry: str, outputs: list[str]) -> str:
+    return (
+        f"On {', '.join(outputs)}, the log contradicts {geometry}, as after remapped motors or a turned "
+        "board. So the geometry was dropped, and the log taught it all."
+    )
 
 
 def geometry_of(runs: Runs, subject: Subject) -> Geometry:

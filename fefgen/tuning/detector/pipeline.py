@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from fefgen.base.progress import Progress, silent
 from fefgen.designs.design import Design, Fault, Options
 from fefgen.identification.pooling import statistics
-from fefgen.kernel.detector.hypotheses import usual_lever
+from fefgen.kernel.detector.hypotheses import hypotheses_of, usual_lever
 from fefgen.logs.log import Log
 from fefgen.tuning.copies import in_fixed_order, without_copies
 from fefgen.tuning.detector import policy
@@ -75,7 +75,9 @@ class _Final:
         self.held = held = gives_verdict(record)[rows]
         self.model = with_trust(record, regression.model(setting.past), subject, rows[~held])
         self.resolutions = resolutions(regression, setting.past)
-        self.rate = options.false_alarm_rate and options.false_alarm_rate * setting.decimation
+        # A fault's hypotheses share its rate.
+        shares = np.bincount([one.fault for one in hypotheses_of(subject.modes)]).max().item()
+        self.rate = options.false_alarm_rate and options.false_alarm_rate * setting.decimation / shares
         self.late = late_records(runs, subject, *setting)
         self.errors = [min(one.error, policy.POOR_SIGNATURE) for one in self.resolutions]
         self.campaign = Campaign(

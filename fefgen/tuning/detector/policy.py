@@ -251,6 +251,8 @@ CURVE_GAIN = 0.05
 """Curves are compared on means over about a motor's lag, and must cut a variance by this share."""
 SUSPECT_SHARE = 0.3
 """Of the stated loss. A motor whose share of the effort rises by more for good may have failed."""
+KEENER_SHARE = 0.5
+"""Of the stated size. A detector for that alarms from a quarter of it, and so on any such rise."""
 SUSPECT_OVERLAP = 0.15
 """Of the time before that rise, and after it, in which manoeuvres may reverse it."""
 FAILURE_SECONDS = 1.5

@@ -9,6 +9,7 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.base.errors import InputError
 from fefgen.base.limits import MAX_CHANNELS, MAX_FAULTS, MAX_ORDER
+from fefgen.designs.demands import MAX_STEPS
 from fefgen.designs.design import Channel, FaultMode, Options
 from fefgen.faults import KINDS
 from fefgen.faults.kind import Kind
@@ -18,6 +19,7 @@ from fefgen.tuning.channels import distinct_columns, fault_columns, varying_stat
 from fefgen.tuning.detector import policy
 from fefgen.tuning.detector.knowledge import effects_of, output_of
 from fefgen.tuning.detector.spec import Spec
+from fefgen.tuning.options import given_decimation
 from fefgen.tuning.schedule import scheduling
 
 _PLAIN_OPTIONS = ("noise_floor", "delay", "bandwidth", "order")
@@ -141,8 +143,7 @@ def check_options(options: Options) -> None:
 
 def subject_of(log: Log, request: Request) -> Subject:
     options = request.options
-    if options.calibrate and not log.timed:
-        raise InputError("--calibrate is in seconds, and the log has no clock; give --dt or --time.")
+    _require_calibration(log, options)
     watched = _watched(log, request)
     schedule = None if options.schedule is None else scheduling(log, options.schedule).column
     _require_moving(log, watched)
@@ -201,6 +202,16 @@ def _watched(log: Log, request: Request) -> dict[int, tuple[Kind, ...]]:
     return {at: tuple(sorted(ways, key=lambda way: order.index(way.name))) for at, ways in watched.items()}
 
 
+def _require_calibration(log: Log, options: Options) -> None:
+    if options.calibrate and not log.timed:
+        raise InputError("--calibrate is in seconds, and the log has no clock; give --dt or --time.")
+    if (options.calibrate or 0) > (longest := MAX_STEPS * log.dt * given_decimation(options)):
+        raise InputError(
+            f"--calibrate is {options.calibrate:g} s, and a detector at this rate counts only to "
+            f"{longest:g} s; shorten it, or raise --decimate."
+        )
+
+
 def _require_moving(log: Log, watched: dict[int, tuple[Kind, ...]]) -> None:
     scale = statistics(log)
     for column, (way, *_) in watched.items():
@@ -225,7 +236,7 @@ def _require_plausible(subject: Subject) -> None:
 
 
 def _require_band(subject: Subject, log: Log, options: Options) -> None:
-    count = options.decimate if isinstance(options.decimate, int) else 1
+    count = given_decimation(options)
     for way in (way for mode in subject.modes for way in mode.ways):
         if complaint := way.complaint(log.dt):
             raise InputError(f"--detect {way} {complaint}.")

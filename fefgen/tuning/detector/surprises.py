@@ -13,8 +13,8 @@ from fefgen.tuning.detector import policy
 from fefgen.tuning.detector.campaign import Campaign, Tally
 from fefgen.tuning.detector.changes import commands_for, faulty, pushed, settled_inputs
 from fefgen.tuning.detector.draft import stated_change
+from fefgen.tuning.detector.injection import NOBODY, Change, Injection, inject
 from fefgen.tuning.detector.request import Subject
-from fefgen.tuning.detector.trials import NOBODY, Change, Injection
 
 
 def surprises_of(campaign: Campaign, subject: Subject) -> tuple[Surprise, ...]:
@@ -30,7 +30,7 @@ def surprises_of(campaign: Campaign, subject: Subject) -> tuple[Surprise, ...]:
         for what, column, changes in cases
         for start, change in zip(starts, changes * len(starts), strict=False)
     ]
-    outcomes = trials.inject(injections, [campaign.state(one.start) for one in injections])
+    outcomes = inject(trials, injections, [campaign.state(one.start) for one in injections])
     tallies = [Tally(tuple(outcomes[at : at + len(starts)])) for at in range(0, len(outcomes), len(starts))]
     return tuple(
         Surprise(

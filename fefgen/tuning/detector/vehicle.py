@@ -7,7 +7,7 @@ import numpy as np
 from fefgen.faults.loss import Loss
 from fefgen.tuning.channels import fault_columns
 from fefgen.tuning.detector import policy
-from fefgen.tuning.detector.geometry import geometry_of
+from fefgen.tuning.detector.geometry import Axis, contradicted, dropped, geometry_of
 from fefgen.tuning.detector.knowledge import spelled_effects
 from fefgen.tuning.detector.model import Regression
 from fefgen.tuning.detector.record import record_of, runs_of, steps_in
@@ -26,10 +26,31 @@ def watches_motors(found: DesignData) -> bool:
 
 
 def with_vehicle(found: DesignData, request: Request) -> tuple[Request, list[str]]:
-    """Return the request with all that its options leave open, and sentences on what was supplied."""
+    """Return the request with all that its options leave open, and sentences on what was supplied.
+
+    Options that spell out what the log supplies give the same sentences, and so the same design.
+    """
     if (vehicle := found.vehicle) is None:
         return request, []
-    options, names, notes = request.options, found.log.names, [vehicle.advice]
+    request = with_motor_losses(found, request)
+    effects, notes = _checked_effects(found, request, vehicle)
+    if request.options.effect not in (None, effects):
+        effects, notes = request.options.effect, []
+    expos = sorted({spec.way.numbers["expo"] for spec in request.specs if "expo" in spec.way.numbers})
+    if expos and not vehicle.curve:
+        notes.append(
+            f"The parameters give no thrust curve. Its expo is {expos[0]:g}, which is chosen by trial unless "
+            "--detect gives it."
+        )
+    options = replace(request.options, effect=effects)
+    return replace(request, options=options), [note for note in (*notes, vehicle.advice) if note]
+
+
+def with_motor_losses(found: DesignData, request: Request) -> Request:
+    """Supply all but the geometry."""
+    if (vehicle := found.vehicle) is None:
+        return request
+    options, names = request.options, found.log.names[request.inputs :]
     pushed = tuple(name for name in (*vehicle.gyros[:2], *vehicle.accelerometers[2:]) if name in names)
     request = replace(
         request,
@@ -41,16 +62,9 @@ def with_vehicle(found: DesignData, request: Request) -> tuple[Request, list[str
     )
     zero, full, expo = vehicle.curve or (vehicle.zero, vehicle.full, None)
     curved = _with_curve(found, request, zero, full, policy.USUAL_EXPO if expo is None else expo)
-    if curved.specs != request.specs:
-        if expo is None:
-            expo = _tried_expo(found, request, zero, full)
-            notes.append(f"The parameters give no thrust curve, so its expo of {expo:g} was chosen by trial.")
-        request = _with_curve(found, request, zero, full, expo)
-    if not options.effect and (effects := _effects(found, request, vehicle)):
-        request = replace(request, options=replace(request.options, effect=spelled_effects(effects)))
-        source = "the log's parameters give" if vehicle.stated else f"{vehicle.autopilot} usually has"
-        notes.append(f"The geometry is that which {source}: {vehicle.frame or 'a multirotor'}.")
-    return request, [note for note in notes[::-1] if note]
+    if expo is not None or curved.specs == request.specs:
+        return curved
+    return _with_curve(found, request, zero, full, _tried_expo(found, request, zero, full))
 
 
 def _with_curve(found: DesignData, request: Request, zero: float, full: float, expo: float) -> Request:
@@ -85,27 +99,40 @@ def _tried_expo(found: DesignData, request: Request, zero: float, full: float) -
     return best if misfits[best] < misfits[policy.USUAL_EXPO] - policy.CURVE_GAIN else policy.USUAL_EXPO
 
 
+def _checked_effects(
+    found: DesignData, request: Request, vehicle: Multirotor
+) -> tuple[tuple[str, ...] | None, list[str]]:
+    """Return the vehicle's geometry as ``--effect``, unless the flight contradicts it, and say so."""
+    if not (effects := _effects(found, request, vehicle)):
+        return None, []
+    source = "the log's parameters give" if vehicle.stated else f"{vehicle.autopilot} usually has"
+    frame, axes = vehicle.frame or "a multirotor", _axes(found, request, effects)
+    notes, yaw = [f"The geometry is that which {source}: {frame}."], vehicle.gyros[2]
+    if yaw in axes and (axes[yaw].contradicted or not vehicle.stated):
+        # Many owners turn all their propellers the other way.
+        turned = {yaw: [-weight for weight in effects[yaw]]}
+        if (other := _axes(found, request, turned)[yaw]).agreement > axes[yaw].agreement:
+            effects, axes[yaw] = effects | turned, other
+            notes.append("The flight shows that every propeller turns the other way.")
+    if wrong := contradicted(axes, request.inputs):
+        return None, [dropped(f"the geometry which {source} ({frame})", wrong)]
+    return spelled_effects(effects), notes
+
+
 def _effects(found: DesignData, request: Request, vehicle: Multirotor) -> dict[str, list[float]]:
-    names, inputs = found.log.names, found.log.names[: request.inputs]
+    inputs, outputs = found.log.names[: request.inputs], found.log.names[request.inputs :]
     if not vehicle.mixing or sorted(inputs) != sorted(vehicle.motors):
         return {}
     mixing = np.array(vehicle.mixing)[[vehicle.motors.index(name) for name in inputs]]
     axes = dict(zip((*vehicle.gyros, *vehicle.accelerometers[2:]), mixing.T, strict=False))
-    effects = {
+    return {
         name: (weights / np.abs(weights).max()).round(3).tolist()
         for name, weights in axes.items()
-        if name in names and weights.any()
+        if name in outputs and weights.any()
     }
-    if not vehicle.stated and (yaw := vehicle.gyros[2]) in effects:
-        # Many owners turn their propellers the other way, which such a log does not say.
-        ways = [effects[yaw], [-weight for weight in effects[yaw]]]
-        effects[yaw] = max(ways, key=lambda weights: _agreement(found, request, yaw, weights))
-    return effects
 
 
-def _agreement(found: DesignData, request: Request, output: str, weights: list[float]) -> float:
-    options = replace(request.options, effect=spelled_effects({output: weights}))
-    (axis,) = geometry_of(
-        runs_of(found.log), subject_of(found.log, replace(request, options=options))
-    ).values()
-    return axis.agreement
+def _axes(found: DesignData, request: Request, effects: dict[str, list[float]]) -> dict[str, Axis]:
+    options = replace(request.options, effect=spelled_effects(effects))
+    subject = subject_of(found.log, replace(request, options=options))
+    return dict(zip(effects, geometry_of(runs_of(found.log), subject).values(), strict=True))

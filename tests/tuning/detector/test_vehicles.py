@@ -8,14 +8,12 @@ import pytest
 
 import fefgen
 from fefgen.designs.file import design_hash
-from fefgen.plants.multirotor import IMU, Multirotor, fly
+from fefgen.plants.multirotor import Multirotor, fly
 
 
 @pytest.fixture(scope="module", params=[4, 6])
-def design(request):
-    motors = [f"m{number + 1}" for number in range(request.param)]
-    log = fly(Multirotor(1, rotors=request.param), 60).log
-    return fefgen.design(log, inputs=motors, outputs=IMU, detect="loss=0.2")
+def design(request, watching):
+    return watching(request.param)
 
 
 def alarms(design, seed, seconds, wind=3, gust=1, **fault):
