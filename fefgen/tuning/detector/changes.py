@@ -60,15 +60,26 @@ def settled_inputs(design: Design) -> Array:
 
 def commands_for(design: Design, residuals: Array) -> Array:
     """Return the least change of the inputs that shifts the residual by each column, as far as any does."""
+    return _least_commands(design, settled_inputs(design), residuals)
+
+
+def _least_commands(design: Design, answers: Array, wanted: Array) -> Array:
     spreads = design.spreads[: len(design.inputs)]
-    return np.asarray(spreads[:, None] * (np.linalg.pinv(settled_inputs(design) * spreads, 0.01) @ residuals))
+    return np.asarray(
+        spreads[:, None] * (np.linalg.pinv(answers * spreads, policy.LEAST_INPUT_GAIN) @ wanted)
+    )
 
 
 def spills(design: Design, column: int, error: float, count: int) -> Sequence[Array | None]:
-    """Return what an actuator's fault would add to each input in so many other plausible models."""
-    if column >= len(design.inputs):
+    """Return what an actuator's fault would add to each input in so many other plausible models.
+
+    Each changes the residual's answer to a step, over all its ages, by about ``error`` of that answer.
+    """
+    if column >= (inputs := len(design.inputs)):
         return [None] * count
-    settled, draws = settled_inputs(design), np.random.default_rng(column).standard_normal
-    errors = commands_for(design, draws((len(design.outputs), count)))
-    sizes = np.sqrt(np.mean(np.sum((settled @ errors) ** 2, axis=0)))
-    return list(errors.T * (error * np.linalg.norm(settled[:, column]) / max(sizes, np.finfo(float).tiny)))
+    answers = taps_of(design.filter).cumsum(axis=0)[:, : len(design.outputs), :inputs].reshape(-1, inputs)
+    errors = _least_commands(
+        design, answers, np.random.default_rng(column).standard_normal((len(answers), count))
+    )
+    sizes = np.sqrt(np.mean(np.sum((answers @ errors) ** 2, axis=0)))
+    return list(errors.T * (error * np.linalg.norm(answers[:, column]) / max(sizes, np.finfo(float).tiny)))
