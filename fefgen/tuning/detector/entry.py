@@ -53,10 +53,12 @@ def _confirmed(
 ) -> list[failures.Raised]:
     """Return the alarms that show the suspect's failure, if any do.
 
-    One that is too small for the stated size would still spoil the model, so a keener detector has a look.
+    One below the stated size shows late or never, yet would spoil the model. A keener detector looks for it.
     """
     watched, chosen = found.airborne or found.log, before.design.options
-    if failures.confirms(alarms := failures.replayed(before.design, watched), suspect.stretch):
+    alarms = failures.replayed(before.design, watched)
+    prompt = [one for one in alarms if one.alarm.began <= suspect.time + policy.FAILURE_SECONDS]
+    if failures.confirms(prompt, suspect.stretch):
         return alarms
     keener = replace(
         request,
@@ -67,11 +69,11 @@ def _confirmed(
         options=replace(request.options, past=chosen.past, decimate=chosen.decimate),
     )
     other = _sound_design(leaving_out(found, suspect.rest, [suspect.stretch]), keener, progress)
-    if other is None or not failures.can_name(other.design, suspect.motor):
-        return []
-    own = [one for one in failures.replayed(other.design, watched) if one.alarm.fault == suspect.motor]
-    sound = all(one.is_failure for one in own) and failures.confirms(own, suspect.stretch)
-    return [*own, *(one for one in alarms if not one.is_failure)] if sound else []
+    if other and failures.can_name(other.design, suspect.motor):
+        own = [one for one in failures.replayed(other.design, watched) if one.alarm.fault == suspect.motor]
+        if all(one.is_failure for one in own) and failures.confirms(own, suspect.stretch):
+            return [*own, *(one for one in alarms if not one.is_failure)]
+    return alarms if failures.confirms(alarms, suspect.stretch) else []
 
 
 def _designed(found: DesignData, request: Request, progress: Progress) -> Evidence:

@@ -172,4 +172,5 @@ def _doubt_text(design: Design, one: Suspect) -> str:
 def _failure_text(design: Design, one: Raised) -> str:
     alarm, unit = one.alarm, next(mode.unit for mode in design.modes if mode.name == one.alarm.fault)
     size = f"a loss of {100 * alarm.loss:.0f} %" if alarm.loss else f"a fault of {quantity(alarm.size, unit)}"
-    return f"The log holds a failure: {quoted(design, alarm.fault)} failed {_place(design, one.log, alarm.began)}, with {size}."
+    place = _place(design, one.log, alarm.began)
+    return f"The log holds a failure: {quoted(design, alarm.fault)} failed {place}, with {size}."

@@ -61,9 +61,10 @@ def checked_geometry(runs: Runs, subject: Subject) -> tuple[Subject, Geometry, l
     if wrong := contradicted(axes, subject.inputs):
         return replace(subject, effects={}), {}, [dropped("the geometry", wrong)]
     shown = ", ".join(name for name, axis in axes.items() if axis.reliance < 1)
+    check = f"bears out those shares in {shown}" if shown else "is too calm to check those shares"
     note = (
-        f"Assumed: each input's share in {', '.join(axes)}. Learned: their gains and lags, and the noise. The "
-        f"log itself {f'bears out those shares in {shown}' if shown else 'is too calm to check those shares'}."
+        f"Assumed: each input's share in {', '.join(axes)}. Learned: their gains and lags, and the noise. "
+        f"The log itself {check}."
     )
     return subject, geometry, [note] * bool(axes)
 
@@ -130,7 +131,10 @@ def _carried(record: Record, subject: Subject, weights: Array, column: int) -> f
     zeros[[mode.column for mode in subject.modes]] = [mode.zero for mode in subject.modes]
     values = record.z + subject.offsets - zeros
     drive, output = values[:, : subject.inputs] @ weights, record.z[:, column] + subject.offsets[column]
-    if drive.mean() * output.mean() <= 0 or abs(drive.mean()) < drive.std():
+    # What is left of inputs that work against each other is a trim, which carries nothing.
+    trim = abs(drive.mean()) < np.abs(values[:, : subject.inputs].mean(axis=0) * weights).sum() / 2
+    near_zero = abs(drive.mean()) < drive.std() or abs(output.mean()) < output.std() / 2
+    if drive.mean() * output.mean() <= 0 or trim or near_zero:
         return 0.0
     gain = output.mean() / drive.mean()
     return float(gain) if gain * drive.std() < policy.CARRIED_SPREADS * output.std() else 0.0

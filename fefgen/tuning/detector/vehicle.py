@@ -37,7 +37,7 @@ def with_vehicle(found: DesignData, request: Request) -> tuple[Request, list[str
     if request.options.effect not in (None, effects):
         effects, notes = request.options.effect, []
     expos = sorted({spec.way.numbers["expo"] for spec in request.specs if "expo" in spec.way.numbers})
-    if expos and not vehicle.curve:
+    if expos and (vehicle.curve is None or vehicle.curve[2] is None):
         notes.append(
             f"The parameters give no thrust curve. Its expo is {expos[0]:g}, which is chosen by trial unless "
             "--detect gives it."

@@ -105,42 +105,57 @@ def _verdict(found: Findings, remedy: str) -> tuple[Verdict, str]:
             else f"This log supports no larger one either; {remedy}."
         )
         return "poor", f"{_shortfall(found)} {support}"
-    if right < policy.GOOD_FOUND:
-        return "fair", _shortfall(found)
+    reservations = _weakness(found), _assumption(found.resolution, remedy)
+    cause = " ".join(filter(None, reservations)) or _thin_evidence(found)
+    return "fair" if cause else "good", cause
+
+
+def _weakness(found: Findings) -> str:
+    """Return the worst that the trials showed, or nothing."""
+    if found.tally.right < policy.GOOD_FOUND:
+        return _shortfall(found)
     if found.false_alarms:
-        return "fair", (
+        return (
             f"Held-out data raised {counted(found.false_alarms, 'false alarm')}. The threshold "
             "now lies above that, but other flights may be rougher still; add their logs."
         )
     if mistaken := [one for one in found.surprises if one.blamed[found.index]]:
         worst = max(mistaken, key=lambda one: one.blamed[found.index])
-        return "fair", (
+        watched = worst.channel in [mode.name for mode in found.subject.modes]
+        return (
             f"It was blamed in {100 * worst.blamed[found.index]:.0f} % of the trials with {worst.what} on "
-            f"'{worst.channel}'; watch that channel too, or add an output that tells the two apart."
+            f"'{worst.channel}'; {'watch that channel too, or ' * (not watched)}"
+            "add an output that tells the two apart."
         )
+    return ""
+
+
+def _assumption(resolution: Resolution, remedy: str) -> str:
+    """Return what no trial could check, or nothing."""
     if resolution.guided:
-        return "fair", (
+        return (
             "The log is too calm to show what this input does, so the design relies on the geometry; "
             f"to check that, {remedy or MOVED_ON_PURPOSE}."
         )
     if resolution.partners:
-        return "fair", (
+        return (
             "The inputs move together, as from a mixer. The design assumes that the combinations which "
             "the mixer never commands have no effect, which the log cannot check."
         )
     if resolution.error > policy.FAIR_SIGNATURE:
-        return "fair", (
+        return (
             "The design assumes that a lasting fault acts as the brief moves of the log do, which the log "
             "cannot check well; a log with slow moves would."
         )
+    return ""
+
+
+def _thin_evidence(found: Findings) -> str:
     if found.steps < policy.GOOD_STEPS or found.seconds < policy.GOOD_DEADLINES * found.deadline:
-        return "fair", "The log is too short to show that false alarms are rare; add more logs."
+        return "The log is too short to show that false alarms are rare; add more logs."
     if found.expected > policy.GOOD_EXPECTED:
-        return (
-            "fair",
-            "The log's highest scores trend toward the threshold, so false alarms are likely; add logs.",
-        )
-    return "good", ""
+        return "The log's highest scores trend toward the threshold, so false alarms are likely; add logs."
+    return ""
 
 
 def _shortfall(found: Findings) -> str:

@@ -26,18 +26,20 @@ def hovered(request):
     )
 
 
-def test_15_s_of_hovering_name_and_size_each_motor_in_brisk_flight(hovered):
+def test_15_s_of_hovering_name_and_size_each_motor(hovered):
     assert {fault.verdict for fault in hovered.faults} == {"fair"}
     assert any(note.startswith("Assumed: each input's share in gx, gy, gz, az.") for note in hovered.notes)
     for place, fault in enumerate(hovered.faults):
-        vehicle = Multirotor(place + 2, len(hovered.faults))
+        vehicle = hovering(place + 2, len(hovered.faults))
         (alarm,) = fefgen.estimate(hovered, flown(vehicle, AT + 0.7, losing(place, 0.5))).alarms
         assert (alarm.fault, alarm.ended) == (fault.name, None) and AT <= alarm.began <= AT + 0.3
-        assert alarm.loss == pytest.approx(0.5, abs=0.15)
+        assert alarm.loss == pytest.approx(0.5, abs=0.1)
 
 
-def test_nor_do_they_take_brisk_flight_for_a_fault(hovered):
+def test_they_serve_brisk_flight_too(hovered):
     assert not fefgen.estimate(hovered, flown(Multirotor(9, len(hovered.faults)), 10)).alarms
+    weak = flown(Multirotor(2, len(hovered.faults)), AT + 0.7, losing(0, 0.5))
+    assert blamed(fefgen.estimate(hovered, weak)) == ["m1"]
 
 
 def test_a_submersible_s_thrusters_are_told_apart_although_they_outnumber_its_axes():

@@ -110,7 +110,9 @@ def first_order(samples, seed, pole, *, fault=0.0, noise=0.3, hold=100):
 def test_a_fast_log_of_a_slow_plant_is_decimated():
     roles = {"names": ["u", "y"], "dt": 0.001, "inputs": "u", "outputs": "y", "detect": "bias=0.5"}
     design = fefgen.design(first_order(120_000, 0, 0.998, hold=500), **roles)
-    assert design.decimation >= 10 and design.dt == 0.001 and design.faults[0].verdict == "good"
+    assert design.decimation >= 10 and design.dt == 0.001 and design.faults[0].found == 1
+    # One output cannot tell a lasting bias of its own from one of the input, and the verdict says so.
+    assert design.faults[0].verdict == "fair" and "a bias on 'y'" in design.faults[0].cause
     assert delay(design, first_order(10_000, 1, 0.998, fault=0.5, hold=500), 5000, 0) < 2
 
 

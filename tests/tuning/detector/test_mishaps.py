@@ -6,6 +6,7 @@ import pytest
 import fefgen
 from fefgen.plants.multirotor import Multirotor
 from tests.tuning.detector.flights import AT, Drive, blamed, both, changing, flown, losing, roles, sticking
+from tests.tuning.detector.test_linear import first_order
 
 
 @pytest.fixture(scope="module")
@@ -99,10 +100,16 @@ class TestOscillation:
     @pytest.fixture(scope="class")
     @classmethod
     def servo(cls):
-        return fefgen.design(flown(Drive(0), 20), **roles(Drive), detect="oscillation=0.3,low=4,high=40")
+        options = {"detect": "oscillation=0.3,low=4,high=40", "decimate": 3, "past": 4}
+        return fefgen.design(flown(Drive(0), 10), **roles(Drive), **options)
 
-    def test_the_decimation_keeps_the_band(self, servo):
-        assert 1 < servo.decimation < 0.5 / 40 / Drive.dt and servo.faults[0].verdict != "poor"
+    def test_the_decimation_that_is_chosen_keeps_the_band(self):
+        """For a bias alone, this log is decimated by 50, which would cancel 20 Hz."""
+        options = {"inputs": "u", "outputs": "y", "detect": ["bias=0.5", "oscillation=40,low=10,high=20"]}
+        design = fefgen.design(
+            first_order(120_000, 0, 0.998, hold=500), names=["u", "y"], dt=0.001, **options
+        )
+        assert 1 < design.decimation <= 10 and design.faults[0].verdict != "poor"
 
     @pytest.mark.parametrize("hertz", [4, 13, 40])
     def test_one_alarm_stands_while_it_lasts(self, servo, hertz):

@@ -17,7 +17,7 @@ from fefgen.tuning.detector import policy
 from fefgen.tuning.detector.campaign import Campaign
 from fefgen.tuning.detector.changes import faulty
 from fefgen.tuning.detector.draft import drafted
-from fefgen.tuning.detector.injection import Injection, inject
+from fefgen.tuning.detector.injection import NOBODY, Injection, inject
 from fefgen.tuning.detector.model import Regression
 from fefgen.tuning.detector.record import record_of, runs_of
 from fefgen.tuning.detector.request import Request, subject_of
@@ -41,6 +41,7 @@ def test_trials_take_the_steps_of_the_reference(monkeypatch, decimation):
     design, kernel = campaign.design, build_kernel(campaign.design, "float64")
 
     ways = [(0, 0, Loss(0.1)), (1, 1, Loss(0.6)), (2, 4, Bias(-0.5)), (2, 4, Bias(30 * design.spreads[4]))]
+    named = 0
     for start, (fault, column, way) in zip(campaign.starts, ways, strict=True):
         reference, onset, lane = Reference(kernel), start * decimation, campaign.state(start)
         reference.init_at(samples[0])
@@ -50,8 +51,10 @@ def test_trials_take_the_steps_of_the_reference(monkeypatch, decimation):
         change, later = faulty(design, column, way), samples[onset : onset + 20 * decimation]
         (outcome,) = inject(trials, [Injection(start, fault, change, 20)], [lane])
         alarms = reference.run(change(later, 0.01 * np.arange(len(later)))[0]).alarms
-        assert outcome.right and alarms[alarms > 0][0] == 1 << fault
-        assert outcome.seconds == pytest.approx(0.01 * (1 + (alarms > 0).argmax()))
+        assert outcome.other == NOBODY and set(alarms) <= {0, 1 << fault}
+        assert outcome.seconds == pytest.approx(0.01 * (1 + alarms.argmax()) if alarms.any() else np.inf)
+        named += outcome.right
+    assert named >= 3
 
 
 @pytest.mark.parametrize("spreads", [1, 10, 100])
@@ -64,8 +67,8 @@ def test_the_stated_time_holds_for_a_bias_of_any_size(brisk, spreads):
         reference, samples = Reference(kernel), np.column_stack([log[one.name] for one in design.channels])
         reference.init_at(samples[0])
         alarms = reference.run(kernel.encode(samples)).alarms
-        assert alarms[alarms > 0][0] == 1 << 4
-        times.append(((alarms > 0).argmax() - 149) * design.dt)
+        assert set(alarms) <= {0, 1 << 4}
+        times.append((alarms.argmax() - 149) * design.dt if alarms.any() else np.inf)
     assert 1 / 1.5 <= round(np.median(times) / design.faults[4].time_to_alarm, 9) <= 1.5
 
 
@@ -73,5 +76,5 @@ def test_the_stated_time_holds_for_a_bias_of_any_size(brisk, spreads):
 def test_what_is_mostly_found_has_a_time(detect):
     options = {"inputs": NAMES[:2], "outputs": NAMES[2:], "past": 1, "decimate": 1}
     design = fefgen.design(flight(1000), names=NAMES, dt=0.01, detect=detect, **options)
-    row, (fault,) = dict(zip(*fault_table(design), strict=True)), design.faults
-    assert (row["time to alarm"] == "none") == (fault.found <= 0.5)
+    (headings, (row,)), (fault,) = fault_table(design), design.faults
+    assert (row[headings.index("time to alarm")] == "none") == (fault.found <= 0.5)

@@ -43,9 +43,9 @@ def test_a_px4_log_needs_no_option(cli, measured, tmp_path):
     healthy, stopped = (measured / "px4" / f"sih_{name}.ulg" for name in ("healthy", "motor0_stops"))
     summary = json.loads(cli("design", healthy, "-o", tmp_path / "d.json", "--json").out)
     design = fefgen.load(tmp_path / "d.json")
-    assert {name: fault["verdict"] for name, fault in summary["faults"].items()} == {
-        f"actuator_motors.control[{number}]": "good" for number in range(4)
-    }
+    assert list(summary["faults"]) == [f"actuator_motors.control[{number}]" for number in range(4)]
+    for fault in design.faults:
+        assert fault.found >= 0.95 and (fault.verdict == "good" or "scores trend" in fault.cause)
     assert not fefgen.estimate(design, healthy).alarms
     first, *later = fefgen.estimate(design, stopped).alarms
     assert first.fault == "actuator_motors.control[0]" and 50 <= first.began <= 50.08
