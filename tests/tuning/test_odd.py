@@ -73,7 +73,7 @@ def test_time_on_the_ground_in_a_plain_table():
     assert stretch.start == 0 and 599 <= stretch.stop < 700
 
 
-@pytest.mark.parametrize("faults", [["--faults", "u1"], ["--detect", "u1:bias=1"]])
+@pytest.mark.parametrize("faults", [["--faults", "u1"], ["--detect", "bias=1"]])
 def test_the_summary_lists_it_and_keep_all_keeps_it(cli, tmp_path, faults):
     path, times = tmp_path / "log.csv", 100 + 0.1 * np.arange(4000)
     np.savetxt(path, np.c_[times, log_with("shaken", 1)], "%.9g", ",", header="time,u1,u2,y1,y2", comments="")

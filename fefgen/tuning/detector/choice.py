@@ -34,11 +34,10 @@ class Merit(NamedTuple):
 
 @dataclass
 class Choice:
-    """The best setting, all that were tried, and sentences on searches that ended at a limit."""
+    """The best setting, and all that were tried."""
 
     best: Setting
     tried: dict[Setting, Merit] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
 
 
 def choose(runs: Runs, subject: Subject, geometry: Geometry, options: Options, progress: Progress) -> Choice:
@@ -67,13 +66,18 @@ def choose(runs: Runs, subject: Subject, geometry: Geometry, options: Options, p
         affordable = steps_in(runs, decimation, past) >= subject.steps_needed(past)
         if past != usual and affordable and not works() and not (geometry and past > usual):
             improves(Setting(decimation, past))
-    if len(decimations) > 1 and decimation == decimations[0] and not works():
-        choice.notes.append(
-            f"The search ended at its largest --decimate, {decimation}; a longer log would allow more."
-        )
-    if len(pasts) > 1 and choice.best.past == pasts[-1] > usual:
-        choice.notes.append(f"The search ended at its largest --past, {pasts[-1]}; try a larger one.")
     return choice
+
+
+def limits_met(runs: Runs, subject: Subject, setting: Setting) -> list[str]:
+    """Say where no search goes beyond this setting. It holds as well if the setting was given."""
+    decimation, past = setting
+    notes = []
+    if decimation == _decimations(runs, subject, past)[0] > 1:
+        notes.append(f"No search goes beyond --decimate {decimation} here; a longer log may allow more.")
+    if past == policy.DETECTOR_PASTS[-1] < subject.longest_past:
+        notes.append(f"No search goes beyond --past {past}; try a larger one.")
+    return notes
 
 
 def _walk(settings: list[Setting], improves: Callable[[Setting], bool], works: Callable[[], bool]) -> None:

@@ -8,6 +8,7 @@ from fefgen.base.progress import Progress
 from fefgen.designs.design import Options
 from fefgen.tuning.detector import failures, policy
 from fefgen.tuning.detector.evidence import Evidence
+from fefgen.tuning.detector.failures import Raised, Suspect
 from fefgen.tuning.detector.pipeline import design_detector
 from fefgen.tuning.detector.request import Request, check_request, subject_of
 from fefgen.tuning.detector.spec import Spec
@@ -25,55 +26,70 @@ def detect_in(found: DesignData, specs: tuple[Spec, ...], options: Options, prog
     if options.keep_all:
         return _designed(found, request, progress)
 
-    request, doubts = with_motor_losses(found, request), []
-    if suspect := failures.suspected_failure(found.log, subject_of(found.log, request)):
-        before = _sound_design(leaving_out(found, suspect.rest, [suspect.stretch]), request, progress)
-        if before and (alarms := _confirmed(before, suspect, found, request, progress)):
-            return _told(before, alarms)
-        doubts = [] if before and failures.can_name(before.design, suspect.motor) else [suspect]
-    evidence = _designed(sound_part(found), request, progress)
-    alarms = failures.replayed(evidence.design, watched)
+    request = with_motor_losses(found, request)
+    suspects = failures.suspected_failures(found.log, subject_of(found.log, request))
+    before = _design_before(found, suspects, request, progress) if suspects else None
+    alarms = _alarms_on(suspects, before, found, request, progress) if before else []
+    failed = [one for one in suspects if failures.confirms(alarms, one)]
+    if before and failed == suspects:
+        return _told(before, alarms)
+
+    unchecked = [one for one in suspects if not (before and failures.can_name(before.design, one.motor))]
+    known = [alarm for alarm in alarms if any(failures.confirms([alarm], one) for one in failed)]
+    evidence = _designed(sound_part(_without(found, failed)), request, progress)
+    alarms = failures.joined(known, failures.replayed(evidence.design, watched))
     if found.vehicle and any(not alarm.is_failure for alarm in alarms):
         # What was left out will be watched too, so the thresholds must cover it.
         whole = failures.without_failures(watched, alarms, evidence.design.left_out)
         evidence = _designed(leaving_out(replace(found, left_out=()), *whole), request, progress)
-        alarms = failures.replayed(evidence.design, watched)
-    return _told(evidence, alarms, doubts)
+        alarms = failures.joined(known, failures.replayed(evidence.design, watched))
+    return _told(evidence, alarms, unchecked)
 
 
-def _sound_design(found: DesignData, request: Request, progress: Progress) -> Evidence | None:
+def _without(found: DesignData, suspects: Sequence[Suspect]) -> DesignData:
+    stretches = [one.stretch for one in suspects]
+    return leaving_out(found, failures.cut_at(found.log, stretches), stretches) if stretches else found
+
+
+def _design_before(
+    found: DesignData, suspects: Sequence[Suspect], request: Request, progress: Progress
+) -> Evidence | None:
+    """Return None if too little comes before these stretches."""
+    rest = _without(found, suspects)
     try:
-        return _designed(sound_part(found), request, progress) if found.log.segments else None
-    except InputError:  # Too little is left.
+        return _designed(sound_part(rest), request, progress) if rest.log.segments else None
+    except InputError:
         return None
 
 
-def _confirmed(
-    before: Evidence, suspect: failures.Suspect, found: DesignData, request: Request, progress: Progress
-) -> list[failures.Raised]:
-    """Return the alarms that show the suspect's failure, if any do.
+def _alarms_on(
+    suspects: Sequence[Suspect], before: Evidence, found: DesignData, request: Request, progress: Progress
+) -> list[Raised]:
+    """Replay the logs through a design that has not seen the suspects' stretches.
 
-    One below the stated size shows late or never, yet would spoil the model. A keener detector looks for it.
+    A failure below the stated size shows late or never, yet would spoil the model. A keener design seeks it.
     """
     watched, chosen = found.airborne or found.log, before.design.options
     alarms = failures.replayed(before.design, watched)
-    prompt = [one for one in alarms if one.alarm.began <= suspect.time + policy.FAILURE_SECONDS]
-    if failures.confirms(prompt, suspect.stretch):
+    if not (hidden := [one for one in suspects if not failures.confirms(alarms, one, promptly=True)]):
         return alarms
-    keener = replace(
+    ways = [replace(spec.way, size=policy.KEENER_SHARE * spec.way.amount) for spec in request.specs]
+    request = replace(
         request,
-        specs=tuple(
-            replace(spec, way=replace(spec.way, size=policy.KEENER_SHARE * spec.way.amount))
-            for spec in request.specs
-        ),
+        specs=tuple(replace(spec, way=way) for spec, way in zip(request.specs, ways, strict=True)),
         options=replace(request.options, past=chosen.past, decimate=chosen.decimate),
     )
-    other = _sound_design(leaving_out(found, suspect.rest, [suspect.stretch]), keener, progress)
-    if other and failures.can_name(other.design, suspect.motor):
-        own = [one for one in failures.replayed(other.design, watched) if one.alarm.fault == suspect.motor]
-        if all(one.is_failure for one in own) and failures.confirms(own, suspect.stretch):
-            return [*own, *(one for one in alarms if not one.is_failure)]
-    return alarms if failures.confirms(alarms, suspect.stretch) else []
+    if (keener := _design_before(found, suspects, request, progress)) is None:
+        return alarms
+    raised = failures.replayed(keener.design, watched)
+    mistaken = {one.alarm.fault for one in raised if not one.is_failure}
+    hidden = [
+        one for one in hidden if one.motor not in mistaken and failures.can_name(keener.design, one.motor)
+    ]
+    shown = [
+        r for r in raised if any(r.alarm.fault == one.motor and failures.confirms([r], one) for one in hidden)
+    ]
+    return failures.joined(shown, alarms)
 
 
 def _designed(found: DesignData, request: Request, progress: Progress) -> Evidence:
@@ -86,7 +102,5 @@ def _designed(found: DesignData, request: Request, progress: Progress) -> Eviden
     return replace(evidence, design=design)
 
 
-def _told(
-    evidence: Evidence, alarms: list[failures.Raised], doubts: Sequence[failures.Suspect] = ()
-) -> Evidence:
+def _told(evidence: Evidence, alarms: list[Raised], doubts: Sequence[Suspect] = ()) -> Evidence:
     return replace(evidence, design=failures.with_findings(evidence.design, alarms, doubts))

@@ -33,17 +33,17 @@ class Raised(NamedTuple):
 
 
 class Suspect(NamedTuple):
-    """A motor that takes on more of the effort from ``time`` on, that stretch, and the rest of the log."""
+    """A motor that takes on more of the effort from ``time`` on. The stretch begins a little before."""
 
     motor: str
     time: float
     stretch: LeftOut
-    rest: Log
 
 
-def suspected_failure(log: Log, subject: Subject) -> Suspect | None:
+def suspected_failures(log: Log, subject: Subject) -> list[Suspect]:
+    """Return at most one for each run."""
     motors = [m for m in subject.modes if m.actuator and m.way.is_share and is_one_sided(m)]
-    best, found = 1.0, None
+    suspects = []
     for run in log.runs if len(motors) > 1 else ():
         stride = max(sum(len(log.segments[at]) for at in run) // policy.CHOICE_STEPS, 1)
         values = np.vstack([log.segments[at].values()[::stride] for at in run])
@@ -51,16 +51,15 @@ def suspected_failure(log: Log, subject: Subject) -> Suspect | None:
         efforts = np.abs([mode.way.lever(values[:, mode.column]) for mode in motors])
         shares = efforts / np.maximum(efforts.mean(axis=0), np.finfo(float).tiny)
         least = max(round(policy.FAILURE_SECONDS / (stride * log.dt)), 1)
-        for mode, share in zip(motors, shares, strict=True):
-            split, rise = _lasting_rise(share, least)
-            if (rise := rise / (mode.way.amount * policy.SUSPECT_SHARE)) > best:
-                best, found = rise, (mode.name, run[0], times[[max(split - least, 0), split, -1]])
-    if found is None:
-        return None
-    motor, segment, moments = found
-    start, time, stop = moments.round(3).tolist()
-    stretch = LeftOut(log.origins[segment].name, start, stop, _FAILURE)
-    return Suspect(motor, time, stretch, _without(log, [stretch]))
+        rises = [_lasting_rise(share, least) for share in shares]
+        rise, split, motor = max(
+            (rise / mode.way.amount, split, mode.name)
+            for mode, (split, rise) in zip(motors, rises, strict=True)
+        )
+        if rise > policy.SUSPECT_SHARE:
+            start, time, stop = times[[split - least, split, -1]].round(3).tolist()
+            suspects.append(Suspect(motor, time, LeftOut(log.origins[run[0]].name, start, stop, _FAILURE)))
+    return suspects
 
 
 def can_name(design: Design, motor: str) -> bool:
@@ -68,8 +67,11 @@ def can_name(design: Design, motor: str) -> bool:
 
 
 def _lasting_rise(values: Array, least: int) -> tuple[int, float]:
-    """Return where a series steps up most clearly, and by how much if it stays above its earlier range."""
-    before = np.arange(least, len(values) - least)
+    """Return where a series steps up most clearly, and by how much if it stays above its earlier range.
+
+    A rise that the end cuts short of ``least`` values counts for that much less.
+    """
+    before = np.arange(least, len(values) - int(policy.BRIEFEST_FAILURE * least))
     if not len(before):
         return 0, 0.0
     sums = np.cumsum(values)
@@ -77,10 +79,10 @@ def _lasting_rise(values: Array, least: int) -> tuple[int, float]:
     best = int((rises * np.sqrt(before * (len(values) - before))).argmax())
     earlier, later = np.split(values, [before[best]])
     apart = np.quantile(later, policy.SUSPECT_OVERLAP) > np.quantile(earlier, 1 - policy.SUSPECT_OVERLAP)
-    return int(before[best]), float(rises[best]) * bool(apart)
+    return int(before[best]), float(rises[best]) * bool(apart) * min(len(later) / least, 1)
 
 
-def _without(log: Log, stretches: Sequence[LeftOut]) -> Log:
+def cut_at(log: Log, stretches: Sequence[LeftOut]) -> Log:
     """Cut each segment at the first of these stretches that reaches into it. They last to a run's end."""
     kept = []
     for index, (segment, origin) in enumerate(zip(log.segments, log.origins, strict=True)):
@@ -104,20 +106,29 @@ def replayed(design: Design, log: Log) -> list[Raised]:
                 o for o in design.left_out if o.log == name and o.start <= alarm.began <= o.stop + log.dt
             ]
             upset = any(word in one.reason for one in around for word in _UPSETS)
-            lasts = stop - alarm.began >= policy.FAILURE_SECONDS
+            to_the_end = alarm.ended is None and any(one.reason == _FAILURE for one in around)
+            lasts = to_the_end or stop - alarm.began >= policy.FAILURE_SECONDS
             raised.append(Raised(name, alarm, stop, not around, bool(around) and (upset or lasts)))
     return raised
 
 
-def confirms(alarms: Sequence[Raised], stretch: LeftOut) -> bool:
-    """Whether a blame rose in this stretch, and stood to its end. A motor does not heal."""
+def confirms(alarms: Sequence[Raised], suspect: Suspect, *, promptly: bool = False) -> bool:
+    """Whether a blame rose in the suspect's stretch, and stood to its end. A motor does not heal."""
+    stretch = suspect.stretch
+    latest = min(suspect.time + policy.FAILURE_SECONDS, stretch.stop) if promptly else stretch.stop
     return any(
         one.is_failure
         and one.log == stretch.log
-        and one.alarm.began >= stretch.start
+        and stretch.start <= one.alarm.began <= latest
         and one.stop >= stretch.stop - 1
         for one in alarms
     )
+
+
+def joined(known: Sequence[Raised], alarms: Sequence[Raised]) -> list[Raised]:
+    """Return failures that are known, and the alarms that are not the same again."""
+    told = {(one.log, one.alarm.fault) for one in known}
+    return [*known, *(one for one in alarms if not (one.is_failure and (one.log, one.alarm.fault) in told))]
 
 
 def without_failures(
@@ -130,7 +141,7 @@ def without_failures(
         for one in alarms
         if one.is_failure
     ]
-    return _without(log, stretches), stretches
+    return cut_at(log, stretches), stretches
 
 
 def with_findings(design: Design, alarms: Sequence[Raised], doubts: Sequence[Suspect] = ()) -> Design:

@@ -14,7 +14,7 @@ from fefgen.logs.log import Log
 from fefgen.tuning.copies import in_fixed_order, without_copies
 from fefgen.tuning.detector import policy
 from fefgen.tuning.detector.campaign import Campaign, Tally
-from fefgen.tuning.detector.choice import Setting, choose, with_trust
+from fefgen.tuning.detector.choice import Setting, choose, limits_met, with_trust
 from fefgen.tuning.detector.draft import drafted
 from fefgen.tuning.detector.evidence import Evidence, Trial
 from fefgen.tuning.detector.folds import excerpt, gives_verdict
@@ -42,7 +42,9 @@ def design_detector(log: Log, request: Request, progress: Progress = silent) -> 
         choice = choose(runs, subject, geometry, request.options, progress)
         final = _Final(runs, subject, geometry, choice.best, request.options, progress)
         design = final.design(log, final.faults(request.remedy))
-        notes = [*log.notes, *assumed, *choice.notes, *final.notes(log)]
+        works = all((fault.found or 0) >= policy.GOOD_FOUND for fault in design.faults)
+        limits = [] if works else limits_met(runs, subject, choice.best)
+        notes = [*log.notes, *assumed, *limits, *final.notes(log)]
     model, rows = final.model, final.rows
     return Evidence(
         replace(design, notes=tuple(filter(None, notes))),

@@ -257,5 +257,7 @@ SUSPECT_OVERLAP = 0.15
 """Of the time before that rise, and after it, in which manoeuvres may reverse it."""
 FAILURE_SECONDS = 1.5
 """A failure lasts at least so long, and may have begun so long before it shows."""
+BRIEFEST_FAILURE = 1 / 3
+"""Of that time, where the run ends with it, as in a crash from a low hover."""
 MOST_FAILURES = 5
 """That the summary lists. A replay lists all."""

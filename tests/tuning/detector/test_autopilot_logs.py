@@ -102,3 +102,11 @@ def test_a_failure_too_early_to_leave_a_sound_part_gives_a_warning(tmp_path):
     log = fly(Multirotor(1), 20, loss={"m3": 0.4}, at=2.5).log
     design = fefgen.design(log, **roles(Multirotor()), detect="loss=0.2", **QUICK)
     assert said(design, "'m3' takes on more")
+
+
+def test_each_log_that_breaks_off_after_a_failure_is_told():
+    failing = {"m1": 12, "m4": 15}
+    logs = [fly(Multirotor(at), at + 0.8, loss={name: 0.6}, at=at).log for name, at in failing.items()]
+    design = fefgen.design(logs, **roles(Multirotor()), detect="loss=0.5", **QUICK)
+    assert all(said(design, f"'{name}' failed at {at}.0") for name, at in failing.items())
+    assert "poor" not in {fault.verdict for fault in design.faults}

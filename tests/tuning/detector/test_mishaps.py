@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 
 import fefgen
+from fefgen.designs.design import Options
 from fefgen.plants.multirotor import Multirotor
+from fefgen.tuning.detector.choice import _decimations
+from fefgen.tuning.detector.record import runs_of
+from fefgen.tuning.detector.request import Request, subject_of
+from fefgen.tuning.detector.spec import parse_spec
 from tests.tuning.detector.flights import AT, Drive, blamed, both, changing, flown, losing, roles, sticking
-from tests.tuning.detector.test_linear import first_order
 
 
 @pytest.fixture(scope="module")
@@ -103,13 +107,12 @@ class TestOscillation:
         options = {"detect": "oscillation=0.3,low=4,high=40", "decimate": 3, "past": 4}
         return fefgen.design(flown(Drive(0), 10), **roles(Drive), **options)
 
-    def test_the_decimation_that_is_chosen_keeps_the_band(self):
-        """For a bias alone, this log is decimated by 50, which would cancel 20 Hz."""
-        options = {"inputs": "u", "outputs": "y", "detect": ["bias=0.5", "oscillation=40,low=10,high=20"]}
-        design = fefgen.design(
-            first_order(120_000, 0, 0.998, hold=500), names=["u", "y"], dt=0.001, **options
-        )
-        assert 1 < design.decimation <= 10 and design.faults[0].verdict != "poor"
+    @pytest.mark.parametrize(("detect", "largest"), [("bias=1", 50), ("oscillation=1,low=5,high=20", 10)])
+    def test_no_decimation_is_tried_that_would_lose_the_band(self, detect, largest):
+        """Means of 50 samples cancel 20 Hz, and those of 10 keep 94 % of it."""
+        log = fefgen.read(np.random.default_rng(0).normal(size=(120_000, 2)), names=["u", "y"], dt=0.001)
+        subject = subject_of(log, Request(1, log.names, (parse_spec(detect),), Options("optimal")))
+        assert max(_decimations(runs_of(log), subject, 4)) == largest
 
     @pytest.mark.parametrize("hertz", [4, 13, 40])
     def test_one_alarm_stands_while_it_lasts(self, servo, hertz):
