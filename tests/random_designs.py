@@ -1,6 +1,6 @@
 """Seeded random stable designs."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 from scipy.linalg import block_diag, solve_discrete_lyapunov
@@ -200,7 +200,7 @@ def detectors():
     }
 
 
-CHECKS = Checks(
+_CHECKS = dict(  # noqa: C408
     direction_error=0.05,
     lasting_error=0.015,
     chance=10.3,
@@ -222,7 +222,10 @@ CHECKS = Checks(
     rough_noise=3.0,
     tone_error=0.4,
     hum=0.25,
+    most_odds=40.0,
+    tone_purity=2.0,
 )
+CHECKS = Checks(**{field.name: _CHECKS.get(field.name, 1.0) for field in fields(Checks)})
 
 
 def diagnosing(design, *, simultaneous=1, loads=0, ways=None, seed=0):

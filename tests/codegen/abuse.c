@@ -24,7 +24,7 @@ static double uniform(void)
 /* Zero, or a size from far below the rounding to past the limits. */
 static double size(void)
 {
-    return (rand() % 3 == 0) ? 0.0 : pow(10.0, (rand() % 8 == 0) ? 24 * uniform() - 20 : 5 * uniform() - 2);
+    return (rand() % 3 == 0) ? 0.0 : pow(10.0, (rand() % 8 == 0) ? 30 * uniform() - 20 : 5 * uniform() - 2);
 }
 
 int main(int count, char **arguments)

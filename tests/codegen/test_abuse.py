@@ -1,5 +1,6 @@
 """No long run of hostile samples overflows, makes a NaN or a subnormal, or reaches past an array."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -26,15 +27,14 @@ def abuse(compiler, folder, steps):
     return [int(count) / steps for count in run(folder / "abuse", str(steps), cwd=folder).stdout.split()]
 
 
-@pytest.mark.parametrize(
-    ("name", "dtype"),
-    [
-        *((name, "float32") for name in ("guarded_scheduled", "losses", "mixed", *diagnosers())),
-        ("every_part", "float64"),
-    ],
-)
-def test_hostile_samples_raise_no_floating_point_exception(tmp_path, program, name, dtype):
-    emit(DESIGNS[name], tmp_path, dtype=dtype)
-    alarmed, refused = abuse(program("gcc", "gcc"), tmp_path, 1_000_000)
+@pytest.mark.parametrize("name", ["guarded_scheduled", "losses", "mixed", "motors", "every_part"])
+def test_hostile_samples_raise_no_floating_point_exception(tmp_path, program, name):
+    design, steps = DESIGNS[name], 1_000_000
+    if name in diagnosers():
+        # So wide a guard leaves it to the number type to limit the samples.
+        reach = tuple(1e9 * limit for limit in design.guard.reach)
+        design, steps = replace(design, guard=replace(design.guard, reach=reach)), 200_000
+    emit(design, tmp_path)
+    alarmed, refused = abuse(program("gcc", "gcc"), tmp_path, steps)
     assert 0.05 < alarmed < 0.95
     assert 0.05 < refused < 0.5

@@ -18,7 +18,15 @@ from fmpy.validation import validate_fmu
 import fefgen
 from fefgen.kernel.build import build_kernel
 from fefgen.kernel.reference import Reference
-from tests.random_designs import detectors, guarded, random_design, random_signals, scheduled
+from tests.random_designs import (
+    detectors,
+    diagnosers,
+    diagnosing,
+    guarded,
+    random_design,
+    random_signals,
+    scheduled,
+)
 from tests.simulated_detector import flight, true_detector
 
 STRICT = {"CMAKE_C_FLAGS": "-std=c99 -Wall -Wextra -Wconversion -Wshadow -pedantic -Werror"}
@@ -109,6 +117,19 @@ def test_a_detector_names_a_loss_as_the_emitted_c_does(compiled):
     assert np.median(result["right_loss"][220:]) == pytest.approx(0.3, abs=0.03)
 
 
+def test_a_new_detector_names_two_faults_and_then_suspects_a_frozen_sensor(compiled):
+    design = diagnosing(true_detector(2), simultaneous=2)
+    signals = flight(400, start=100, right=0.3)
+    signals[200:, 4] += 1
+    signals[350:, 2] = signals[350, 2]
+    result, (trace, _) = simulate(compiled(design), design, signals), expected(design, signals)
+    assert_as_the_c(result, design, signals)
+    assert np.array_equal([result["flags"], result["suspect"]], [trace.flags, trace.outputs["suspect"]])
+    assert np.array_equal(result["right_loss"], trace.losses[:, 1])
+    assert trace.alarms[[90, 190, 340]].tolist() == [0, 2, 6]
+    assert (result["flags"][-1], result["suspect"][-1]) == (8, 1)
+
+
 def test_a_scheduled_and_averaged_filter_gives_its_flags(compiled):
     design = guarded(replace(scheduled(random_design(1, 3), knots=2, smoothing=1.0), decimation=2))
     signals = random_signals(design, 300)
@@ -191,8 +212,9 @@ def test_the_archive_holds_the_emitted_c_and_nothing_of_this_machine(tmp_path):
     assert marks == {(1980, zipfile.ZIP_STORED, 3)}
 
 
-def test_a_detector_gives_the_same_bytes_with_another_processor_zone_and_locale(tmp_path):
-    fefgen.save(detectors()["mixed"], tmp_path / "design.json")
+@pytest.mark.parametrize("name", ["mixed", "every_part"])
+def test_a_detector_gives_the_same_bytes_with_another_processor_zone_and_locale(tmp_path, name):
+    fefgen.save((detectors() | diagnosers())[name], tmp_path / "design.json")
     other = {
         "NPY_DISABLE_CPU_FEATURES": " ".join(np.show_config("dicts")["SIMD Extensions"].get("found", [])),
         "OPENBLAS_CORETYPE": "Nehalem",

@@ -100,21 +100,24 @@ class Mutants:
             (self.folder / name).write_bytes(bytes(content))
         return 0, bytes(result_bytes)
 
-    def missed(self):
-        """Return each promised change that verify does not notice, as its line with an @ at the number."""
+    def missed(self, constants=None, share=None):
+        """Return each change that verify does not notice, as its line with an @ at the number.
+
+        A real number changes by this ``share`` of itself, or else by a few roundings.
+        """
         return [
             f"{constant} -> {value}"
-            for constant in self.constants
-            for value in self._changes(constant)
+            for constant in (self.constants if constants is None else constants)
+            for value in self._changes(constant, share)
             if not self.noticed(constant, value)
         ]
 
-    def _changes(self, constant):
+    def _changes(self, constant, share):
         if isinstance(value := constant.value, int):
             return [other for other in (value - 1, value + 1) if other >= 0]
         if value == 0:
             return [FROM_ZERO]
-        step = ROUNDINGS * np.finfo(value.dtype).eps * self._scale(constant)
+        step = share * value if share else ROUNDINGS * np.finfo(value.dtype).eps * self._scale(constant)
         return [value - step, value + step]
 
     def _scale(self, constant):

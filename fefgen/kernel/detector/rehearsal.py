@@ -16,8 +16,8 @@ from fefgen.kernel.rehearsal import Act, Rehearsal, Stage, faint_ticks, showing
 if TYPE_CHECKING:
     from fefgen.kernel.detector.kernel import DiagnosingKernel
 
-_SIZES = (3.0, 12.0, 48.0)
-"""Times the stated size. A larger fault is tried only if the one before was not blamed in time."""
+_SIZES = (3.0, 12.0, 1.0, 48.0)
+"""Times the stated size. Each is tried only if the one before was not blamed alone, and ended, in time."""
 
 
 def rehearsal(kernel: "DiagnosingKernel") -> Rehearsal:
