@@ -21,7 +21,7 @@ from fefgen.kernel.detector.arithmetic import (
     on_grid,
     ordered_sum,
 )
-from fefgen.kernel.detector.hypotheses import Hypothesis, hypotheses_of, is_one_sided
+from fefgen.kernel.detector.hypotheses import Hypothesis, hypotheses_of, is_one_sided, pairs_of
 from fefgen.kernel.portable import power_of_two_above
 
 FOR_EVER = 1 << 24
@@ -34,6 +34,8 @@ REMEMBERED_WINDOWS = 10
 """For so long after its end, a fault is likelier than others. A stuck part shows and hides by turns."""
 SUSPICIOUS_REPEATS = 2
 """A sensor that has repeated itself this often may be about to prove frozen, so nothing is blamed."""
+BUSY_SHARE = 1 / 3
+"""Of the pairs. While more are held, the trim is not judged, which keeps the slowest step short."""
 LEAST_SENSOR_GAIN = 0.05
 """A dead sensor no longer shows how much it has lost, so its fault is estimated as for this gain."""
 
@@ -110,6 +112,10 @@ class Constants:
         factors = diagnosis.threshold_factors
         every, places = self.hypotheses, {(h.fault, h.scaled): i for i, h in enumerate(self.signed)}
         self.fault = np.array([h.fault for h in every])
+        self.pairs = pairs_of(every)
+        self.first, self.second = np.array([pair for pair in self.pairs for _ in set(pair)]).T
+        """For each hypothesis, those of its pair."""
+        self.busy = round(BUSY_SHARE * len(self.pairs))
         self.source = np.array([places[h.fault, h.scaled] for h in every])
         self.sign = self.rounded([1 if h in self.signed else -1 for h in every])
         self.onset = np.array([detector.watches[h.fault].onset for h in every])
@@ -179,10 +185,11 @@ class Constants:
         self.whitening = coarse(self.rounded(np.transpose(diagnosis.lasting_whitening)))
         """Shape (rows, directions). The first directions span the loads."""
         settled = ordered_sum(taps[:, : self.ny])
-        shifts = np.array([self._shift(h, settled) for h in self.hypotheses]).T
-        self.shifts = coarse(self.rounded(shifts))
+        shifts = coarse(self.rounded(np.array([self._shift(h, settled) for h in self.hypotheses]).T))
+        signs = self.rounded(np.where(self.first == np.arange(len(self.first)), 1, -1))
+        self.shifts = shifts[:, self.first] * signs
         """Shape (rows, hypotheses): what each adds to the residual's mean."""
-        self.lasting = coarse(dot(self.whitening[:, :, None], self.shifts[:, None]))
+        self.lasting = coarse(dot(self.whitening[:, :, None], shifts[:, None]))[:, self.first] * signs
         """Shape (directions, hypotheses)."""
         squares, loads = self.lasting * self.lasting, len(diagnosis.loads)
         self.off_load = ordered_sum(np.concatenate([0 * squares[:1], squares[loads:]]))

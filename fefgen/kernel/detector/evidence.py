@@ -67,7 +67,7 @@ def gain_of(c: Constants, fit: Fit, least: Array) -> Array:
 def extend(c: Constants, s: Lanes, work: Work, least: Array, watching: Mask) -> Array:
     """Carry each hypothesis through this step, or start it afresh. Return what each gained.
 
-    One that is not held goes on from nothing, as a fault that has crept in.
+    Of two opposite ones, only one is held. If neither is, one goes on from nothing, as a fault that crept in.
     """
     was_held = s.steps != 0
     ages = np.empty((2, *s.age.shape), int)
@@ -77,13 +77,17 @@ def extend(c: Constants, s: Lanes, work: Work, least: Array, watching: Mask) -> 
     fit = fit_of(work, g, work.weighted)
     gains, keep = gain_of(c, fit, least), c.rules.keep * was_held
     going_on = keep * s.score + gains[1]
-    afresh = gains[0] >= going_on
+    # The second of a pair is tried if this step points its way, and else the first.
+    tried = np.arange(len(c.fault))[:, None] == np.where(fit.match[:, c.second] > 0, c.second[:, None], c.first[:, None])
+    tried[1] = np.where(was_held[c.first] | was_held[c.second], was_held, tried[1])
+    new, old = (np.where(one[c.first], value[c.first], value[c.second]) for one, value in zip(tried, (gains[0], going_on), strict=True))
+    afresh = new >= old
 
     def chosen(values: np.ndarray) -> np.ndarray:
         return np.where(afresh, values[..., 0, :, :], values[..., 1, :, :])
 
     score, keep = coarse(np.where(afresh, gains[0], going_on)), keep * ~afresh
-    held = (score > 0) & watching
+    held = (score > 0) & chosen(tried) & watching
     left = (work.e[:, None] - chosen(fit.size) * chosen(g)) * work.scales[:, None]
     sums = s.left.swapaxes(0, 1)
     put(sums, held, coarse(keep * sums + left))

@@ -35,6 +35,16 @@ def hypotheses_of(modes: Sequence[FaultMode]) -> list[Hypothesis]:
     return [one for fault, mode in enumerate(modes) for one in _of_channel(fault, mode)]
 
 
+def pairs_of(hypotheses: Sequence[Hypothesis]) -> list[tuple[int, int]]:
+    """Return the hypotheses that point in opposite ways. One that has no opposite is paired with itself."""
+    pairs, second = [], len(hypotheses) - 1
+    while second >= 0:
+        first = second - (second > 0 and hypotheses[second - 1].fault == hypotheses[second].fault)
+        pairs.append((first, second))
+        second = first - 1
+    return pairs[::-1]
+
+
 def usual_lever(mode: FaultMode) -> float:
     """Return the lever at the operating point, or its spread where that is larger."""
     channel, lever = mode.channel, float(mode.way.lever(mode.channel.offset))

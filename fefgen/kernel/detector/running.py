@@ -110,6 +110,7 @@ def judge(c: Constants, s: Lanes, work: Work) -> Statistics:
 
     leader = evidence.find_leader(c, s, evidence.extend(c, s, work, least, watching), least)
     recent = oddity.follow_recent(c, s, work, watching, s.steps[leader.highest, s.index] < c.least_steps)
+    busy = np.count_nonzero(s.steps, axis=0) > c.busy
     level = s.odd_level * s.usual + rules.direction_error * blamed
     suspected, odd = leader.top > s.threshold[leader.highest, s.index], recent > level
     left = blame.track(c, s, work, np.where(watching, ~suspected, s.tracking != 0))
@@ -125,7 +126,7 @@ def judge(c: Constants, s: Lanes, work: Work) -> Statistics:
         blame_frozen(c, s, frozen, suspected | odd)
     oddity.doubt(c, s, (suspected | odd) & ~fitting, crowded, suspected & ~decided, recent, level)
     # A trim that has never moved holds nothing.
-    judging = trusted & ~suspected & ~odd & (s.learned >= c.window) & (s.learned < c.judged_until)
+    judging = trusted & ~(suspected | odd | busy) & (s.learned >= c.window) & (s.learned < c.judged_until)
     lasting = trim.judge_lasting(c, s, judging, least) if judging.any() else 0 * recent
 
     variance = follow_noise(c, s, work, leader.explained)

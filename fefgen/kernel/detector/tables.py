@@ -62,6 +62,7 @@ def tables(c: Constants, literal: Spelling) -> dict[str, object]:
         "rules": _rules(c),
         "first_age": first_age,
         "hypotheses": [_hypothesis(c, index, h) for index, h in enumerate(c.hypotheses)],
+        "has_singles": any(first == second for first, second in c.pairs),
         "has_handicaps": bool(c.handicap.any()),
         "has_opposites": bool((c.sign < 0).any()),
         "plain": list(zip(c.plain.tolist(), c.taps[1:, ..., 0].transpose(2, 1, 0), strict=True)),
@@ -78,7 +79,7 @@ def tables(c: Constants, literal: Spelling) -> dict[str, object]:
                 whitened=c.lasting[:, i, 0],
                 constants=[c.per_lasting[i, 0], c.off_load[i, 0]],
             )
-            for i in range(len(c.hypotheses))
+            for i, _ in c.pairs
         ],
         "bands": [_band(c, band) for band in range(c.bins)],
         "newest_terms": [
