@@ -29,15 +29,17 @@ class Tests:
     margin, lead_share, lasting_margin
         The leader must beat every other fault by the margin and this share of its score; and a lasting fault
         by the last.
-    abrupt_share, young_share, loss_odds, later_odds
+    abrupt_share, young_share, loss_odds, later_odds, most_odds
         A loss from this share of the stated size, and up to this many thresholds old, has these odds in its
-        favour: at once, and besides after the patience.
+        favour: at once, besides after the patience, and at most.
     lasting_share
         Of the stated size, from which a fault that the trim has learned is blamed.
     roughest
         The most that one step counts toward a sensor's noise, in its level.
     hum
         The share of its level's power below which an oscillation has ended.
+    tone_purity
+        An oscillation has this many times the power that the roughest sensor would put into its band.
     """
 
     direction_error: float
@@ -61,6 +63,8 @@ class Tests:
     rough_noise: float
     tone_error: float
     hum: float
+    tone_purity: float
+    most_odds: float
 
 
 @dataclass(frozen=True)

@@ -78,9 +78,14 @@ def extend(c: Constants, s: Lanes, work: Work, least: Array, watching: Mask) -> 
     gains, keep = gain_of(c, fit, least), c.rules.keep * was_held
     going_on = keep * s.score + gains[1]
     # The second of a pair is tried if this step points its way, and else the first.
-    tried = np.arange(len(c.fault))[:, None] == np.where(fit.match[:, c.second] > 0, c.second[:, None], c.first[:, None])
+    tried = np.arange(len(c.fault))[:, None] == np.where(
+        fit.match[:, c.second] > 0, c.second[:, None], c.first[:, None]
+    )
     tried[1] = np.where(was_held[c.first] | was_held[c.second], was_held, tried[1])
-    new, old = (np.where(one[c.first], value[c.first], value[c.second]) for one, value in zip(tried, (gains[0], going_on), strict=True))
+    new, old = (
+        np.where(one[c.first], value[c.first], value[c.second])
+        for one, value in zip(tried, (gains[0], going_on), strict=True)
+    )
     afresh = new >= old
 
     def chosen(values: np.ndarray) -> np.ndarray:
@@ -108,7 +113,10 @@ def find_leader(c: Constants, s: Lanes, gains: Array, least: Array) -> Leader:
     ranks = np.minimum(scores, rules.contender_share * top) - 0.5 * misfits - c.handicap
     # An abrupt loss is far likelier than what looks like it. That decides, if a short wait does not.
     abrupt = is_young(c, s, rules.patience) & (s.match > rules.abrupt_share * least * s.strength)
-    odds = rules.loss_odds + rules.growing_odds * np.minimum(s.count, rules.patience)
+    odds = (
+        np.minimum(rules.loss_odds + rules.growing_odds * s.count, rules.most_odds)
+        + rules.lead_share * scores
+    )
     favoured = abrupt & c.weakens & (ranks > 0) & (s.alarms | s.former == 0)
     index, lead = lead_of(c, s, np.where(favoured, ranks + odds, ranks) * held, rules.margin)
     own = index, s.index

@@ -32,6 +32,7 @@ _RULES = {
     "abrupt_share": "A young one is abrupt from this share of the watched size.",
     "loss_odds": "An abrupt loss has so much in its favour at first.",
     "growing_odds": "And so much more with each step.",
+    "most_odds": "Up to so much.",
     "memory": "A standing fault's size is averaged over this many thresholds of evidence.",
     "release_size": "It counts for at least this size, and ends below half of it.",
     "ending_share": "A change to it needs only this share of the threshold.",
@@ -48,6 +49,7 @@ _RULES = {
     "lasting_threshold": "It must explain this much where no load acts.",
     "lasting_margin": "And this much more than any other fault.",
     "tone_error": "An oscillation may leave this share of its energy over in its band.",
+    "tone_purity": "It has this many times the power that the roughest sensor would put there.",
     "hum": "It ends below this share of the power at which it is blamed.",
 }
 
@@ -107,8 +109,8 @@ def _rules(c: Constants) -> list[SimpleNamespace]:
     """Return those that this detector's C uses."""
     values = vars(c.rules) | c.limits | {"release_size": c.rules.release}
     used = dict.fromkeys(("least_noise", "gross"), bool(c.calibration))
-    used |= dict.fromkeys(("abrupt_share", "loss_odds", "growing_odds"), bool(len(c.lossy)))
-    used |= dict.fromkeys(("tone_error", "hum"), bool(c.bins))
+    used |= dict.fromkeys(("abrupt_share", "loss_odds", "growing_odds", "most_odds"), bool(len(c.lossy)))
+    used |= dict.fromkeys(("tone_error", "tone_purity", "hum"), bool(c.bins))
     used |= {name: bool(values[name]) for name in ("wander_noise", "trim_gain")}
     return [
         SimpleNamespace(name=name, meaning=meaning, value=values[name])

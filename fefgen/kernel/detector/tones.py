@@ -33,6 +33,7 @@ def judge_tones(c: Constants, s: Lanes, trusted: Mask) -> tuple[Array, np.ndarra
     energy = dot(real, real) + dot(imaginary, imaginary)
     powers, humming = explained * c.per_level, np.zeros(len(s), int)
     fitting = (energy - explained <= rules.tone_error * explained) & (explained >= explained.max(axis=0))
+    fitting &= explained > c.tone_gains * (rules.tone_purity * (s.rough * c.rough_noise).max(axis=0))
     for place, fault in enumerate(c.ringers):
         band = powers[place].argmax(axis=0)
         power, faults = powers[place, band, s.index], np.full(len(s), fault)

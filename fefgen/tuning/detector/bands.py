@@ -16,7 +16,7 @@ def tones_for(subject: Subject, taps: Array, dt: float) -> Tones | None:
     frequencies, spans = _bands(min(way.band[0] for _, way in watched), subject.highest_tone)
     radii = np.exp(-dt / spans)
     poles = radii * np.exp(2j * np.pi * frequencies * dt)
-    delays = np.exp(-2j * np.pi * np.outer(frequencies * dt, np.arange(len(taps))))
+    delays = _delays(frequencies * dt, len(taps))
     averaging = np.sinc(frequencies * dt) / np.sinc(frequencies * subject.dt)
     responses, levels, scales = [], [], []
     for fault, way in watched:
@@ -34,6 +34,23 @@ def tones_for(subject: Subject, taps: Array, dt: float) -> Tones | None:
         tuple(levels),
         tuple(scales),
     )
+
+
+def tone_error(subject: Subject, taps: Array, dt: float) -> float:
+    """Return what an oscillation may leave over: half of what it would of an input that is not watched for one."""
+    least, most = policy.TONE_ERRORS
+    ways = {mode.column: way for mode in subject.modes for way in mode.ways if way.drive == "tone"}
+    if not ways or not (others := sorted(set(range(subject.inputs)) - set(ways))):
+        return most
+    frequencies = _bands(min(way.band[0] for way in ways.values()), subject.highest_tone)[0]
+    responses = np.tensordot(_delays(frequencies * dt, len(taps)), taps, 1)
+    responses /= np.maximum(np.linalg.norm(responses, axis=1, keepdims=True), np.finfo(float).tiny)
+    likeness = np.abs(responses[..., list(ways)].conj().mT @ responses[..., others]).max() ** 2
+    return float(np.clip((1 - likeness) / max(2 * likeness, 1 / (2 * most + 1)), least, most))
+
+
+def _delays(cycles: Array, lags: int) -> np.ndarray:
+    return np.exp(-2j * np.pi * np.outer(cycles, np.arange(lags)))
 
 
 def _bands(low: float, high: float) -> tuple[Array, Array]:

@@ -83,19 +83,16 @@ class Campaign:
             zip(factors, run_healthy(trials, rows, self.starts + spares, late, factors), strict=True)
         )
         self.tails = {factor: Tail.of(healthy.leads[rows]) for factor, healthy in self.healthy.items()}
-        self.thresholds = {
-            factor: tail.thresholds(rate) * self._caution for factor, tail in self.tails.items()
-        }
+        self.thresholds = {factor: self._thresholds(tail, rate) for factor, tail in self.tails.items()}
         self._retune(self.healthy[factors[0]])
         if spares:
             self._spend_slack(spares)
 
-    @property
-    def _caution(self) -> Array:
-        """On a calm log, a part that can lose its effect needs more evidence to be blamed otherwise."""
+    def _thresholds(self, tail: Tail, rate: float | None) -> Array:
+        """A part that can lose its effect needs more evidence to be blamed otherwise."""
         c = self.trials.kernel.constants
         other = self.trials.kernel.losses[c.fault] & ~c.weakens[:, 0]
-        return np.asarray(1 + other * min(self.trials.model.reliance, 1))
+        return np.asarray(tail.thresholds(rate, other) * np.where(other, policy.UNSTATED_CAUTION, 1))
 
     def _retune(self, healthy: Healthy) -> None:
         """Raise the limits that no lane has for itself."""

@@ -44,7 +44,8 @@ def choose(runs: Runs, subject: Subject, geometry: Geometry, options: Options, p
     """Start from the cheapest filter to run, and take a costlier one only for a clear gain."""
     fixed = options.decimate if isinstance(options.decimate, int) else None
     pasts = _pasts(runs, subject, options.past, fixed or 1)
-    usual = max([past for past in pasts if past <= policy.DETECTOR_PAST] or pasts)
+    slow = bool(geometry) and subject.dt >= policy.SLOW_STEP
+    usual = max([p for p in pasts if p <= (policy.SLOW_PAST if slow else policy.DETECTOR_PAST)] or pasts)
     decimations = [fixed] if fixed else _decimations(runs, subject, usual)
     choice = Choice(Setting(decimations[0], usual))
     if len(decimations) == len(pasts) == 1:

@@ -10,7 +10,7 @@ from fefgen.designs.diagnosis import Diagnosis, Tests
 from fefgen.designs.stages import Matrix
 from fefgen.kernel.detector.hypotheses import hypotheses_of, usual_lever
 from fefgen.tuning.detector import policy
-from fefgen.tuning.detector.bands import tones_for
+from fefgen.tuning.detector.bands import tone_error, tones_for
 from fefgen.tuning.detector.loads import load_directions
 from fefgen.tuning.detector.model import Model
 from fefgen.tuning.detector.record import Indices, Record
@@ -119,6 +119,7 @@ def _diagnosis(record: Record, model: Model, subject: Subject, rows: Indices) ->
         margin=policy.MARGIN,
         loss_odds=policy.LOSS_ODDS,
         later_odds=policy.LATER_ODDS,
+        most_odds=policy.MOST_ODDS,
         young_share=policy.YOUNG_SHARE,
         wander_noise=float(record.span(*policy.RECENT_SPAN) * bool(subject.disturbances)),
         lasting_margin=2 * policy.MARGIN,
@@ -126,7 +127,8 @@ def _diagnosis(record: Record, model: Model, subject: Subject, rows: Indices) ->
         lasting_share=policy.LASTING_SHARE,
         roughest=policy.ROUGHEST,
         rough_noise=policy.ROUGH_NOISE,
-        tone_error=policy.TONE_ERROR,
+        tone_error=tone_error(subject, taps, record.dt),
+        tone_purity=policy.TONE_PURITY,
         hum=policy.HUM_POWER,
     )
     return Diagnosis(

@@ -79,6 +79,8 @@ SCORE_MARGIN = 1.5
 """A threshold is this many times the highest fault-free score, for days that are rougher than the log's."""
 SPARE_SHARE, SPARE_QUANTILE = 0.5, 0.25
 """Of the lower quartile of the scores that blame the stated fault. Such a threshold costs little time."""
+UNSTATED_CAUTION = 2.0
+"""On the threshold of a fault other than the stated loss. A hard manoeuvre can pass for a motor's surge."""
 POOLED_PEAKS = 3.0
 """Faults whose highest scores are within this factor differ by chance, and share the higher threshold."""
 PEAK_BLOCKS = 16
@@ -101,6 +103,8 @@ LEAST_BLAME_STEPS = 3
 """One wild value and its echo cannot change the blame."""
 LOSS_ODDS, LATER_ODDS = 3.0, 22.0
 """In favour of an abrupt loss over what looks like it: at once, and more if a short wait decides nothing."""
+MOST_ODDS = 11.0
+"""That is 3 beyond the margin, so a loss is never blamed against odds of more than 20 to 1."""
 YOUNG_SHARE = 2.0
 """Of its threshold. Up to there a hypothesis counts as young, however slowly its evidence came."""
 TRIM_SCORES = 6.0
@@ -150,6 +154,8 @@ HELD_LOAD = 0.2
 GUIDED_LEAST_STEPS = 60
 GUIDED_STEPS_PER_REGRESSOR = 3
 """With a geometry, little more than the noise is left to learn."""
+SLOW_STEP, SLOW_PAST = 0.035, 2
+"""Seconds. From about a motor's lag on, two such steps hold all that a geometry's model remembers."""
 GEOMETRY_LEAST_STEPS = 150
 """Averaging leaves at least these, which fix a correlation to about 0.08."""
 GEOMETRY_LAGS = 3
@@ -234,8 +240,10 @@ MOST_BANDS = 24
 """Each costs about 250 instructions. A wider range gets wider bands."""
 TONE_SHARE, TONE_MARGIN = 0.45, 1.5
 """An oscillation is blamed from about half its amplitude, and from this many times the log's highest."""
-TONE_ERROR = 0.4
-"""Of its energy, that an oscillation may leave in its band. The log shows high frequencies only roughly."""
+TONE_ERRORS = (0.4, 1.5)
+"""Of its energy, that an oscillation may leave in its band. A log shows high frequencies only roughly."""
+TONE_PURITY = 20.0
+"""Times what a sensor's reversals would put into a band. White noise passes that once in 50,000 looks."""
 HUM_POWER = 0.25
 """It ends at half the amplitude at which it began."""
 TONE_CYCLES = 0.2

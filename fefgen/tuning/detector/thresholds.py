@@ -34,10 +34,14 @@ class Tail:
         """Return each fault's false alarms a step."""
         return np.asarray(self.rate * np.exp(-np.maximum(thresholds - self.level, 0) / self.scale))
 
-    def thresholds(self, rate: float | None = None) -> Array:
-        """Return thresholds that no score of the log passes, or that keep to ``rate`` a fault and step."""
-        peak = self.peak
-        common = np.where(peak <= policy.POOLED_PEAKS * peak[:, None], peak, 0).max(axis=1)
+    def thresholds(self, rate: float | None = None, apart: np.ndarray | bool = False) -> Array:
+        """Return thresholds that no score of the log passes, or that keep to ``rate`` a fault and step.
+
+        The scores of those that are set ``apart`` raise no threshold but each other's.
+        """
+        peak, alike = self.peak, np.broadcast_to(apart, self.peak.shape)
+        pooled = (peak <= policy.POOLED_PEAKS * peak[:, None]) & (alike <= alike[:, None])
+        common = np.where(pooled, peak, 0).max(axis=1)
         least = policy.SCORE_MARGIN * common
         if rate is not None:
             asked = self.level + self.scale * np.log(self.rate / rate)
