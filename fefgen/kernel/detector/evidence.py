@@ -78,10 +78,9 @@ def extend(c: Constants, s: Lanes, work: Work, least: Array, watching: Mask) -> 
     gains, keep = gain_of(c, fit, least), c.rules.keep * was_held
     going_on = keep * s.score + gains[1]
     # The second of a pair is tried if this step points its way, and else the first.
-    tried = np.arange(len(c.fault))[:, None] == np.where(
-        fit.match[:, c.second] > 0, c.second[:, None], c.first[:, None]
-    )
-    tried[1] = np.where(was_held[c.first] | was_held[c.second], was_held, tried[1])
+    seconds = fit.match[:, c.second] > 0
+    seconds[1] = was_held[c.second] | (seconds[1] & ~was_held[c.first])
+    tried = np.arange(len(c.fault))[:, None] == np.where(seconds, c.second[:, None], c.first[:, None])
     new, old = (
         np.where(one[c.first], value[c.first], value[c.second])
         for one, value in zip(tried, (gains[0], going_on), strict=True)
@@ -152,5 +151,6 @@ def is_clear(c: Constants, s: Lanes, leader: Leader, standing: Mask) -> Mask:
     shows = (s.steps[own] >= c.least_steps) & (leader.explained > 0) & (leader.lead > rules.margin)
     alone = (s.alarms | s.former == 0) | (c.fault[leader.hypothesis] + 1 == s.former)
     settled = is_young(c, s, 2 * rules.patience)[own] & (s.learned >= c.window)
+    settled &= s.noise < rules.outlier * s.usual
     ahead = leader.lead > rules.margin + rules.lead_share * leader.score
     return np.asarray(shows & (standing | (ahead & (s.upset == 0) & (alone | settled))))

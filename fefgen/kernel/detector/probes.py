@@ -41,7 +41,7 @@ def detector_probes(kernel: "DiagnosingKernel") -> Iterator[Probe]:
         if h.scaled or h not in c.signed:
             continue
         for age in range(min(c.onset[index] + 1, c.past), c.past + 1):
-            changes = changes_of(kernel, index, score=_LOUD) + nudged(kernel)
+            changes = changes_of(kernel, c.second[index], score=_LOUD) + nudged(kernel)
             yield Probe(f"the signature of hypothesis {index} at age {age}", changes, held | {"age": age})
 
 

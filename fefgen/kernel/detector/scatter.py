@@ -54,7 +54,7 @@ class Steps:
 
 
 class Scatter:
-    """Draws so many steps. The ``busy`` ones hold every hypothesis, yet suspect none, and judge the trim."""
+    """Draws so many steps. The ``busy`` ones suspect nothing, and hold every pair or judge the trim."""
 
     def __init__(self, kernel: "DiagnosingKernel", count: int, seed: int, *, busy: bool = False) -> None:
         self._kernel, self._c, self._busy = kernel, kernel.constants, busy
@@ -174,10 +174,14 @@ class Scatter:
     def _draw_hypotheses(self) -> None:
         c, s, count = self._c, self._s, len(self._c.hypotheses)
         held = self._often(self._octaves(-1, np.log2(count) + 1) / count, count, busy=True)
+        firsts = np.arange(count)[:, None] == c.first[:, None]
+        held &= (self._often(0.5, count)[c.first] == firsts) | (c.first == c.second)[:, None]
         ripe = np.where(self._often(0.8, count), c.least_steps, 1 + self._below(c.least_steps, count))
         s.steps[:], s.age[:] = held * ripe * (s.learned >= c.relearning), self._ages(c.onset[:, None], count)
         height = 0.9 if self._busy else self._octaves(-2, 4)
-        s.steps[:] *= self._often(0.75, busy=True)  # the trim is judged only while nothing is suspected
+        # The trim is judged only while few are held, and none is suspected.
+        s.steps[:] *= self._often(0.5) | (np.cumsum(held, axis=0) <= c.busy)
+        s.steps[:] *= self._often(0.75, busy=True)
         s.score[:] = c.thresholds * height * self._octaves(-1, 0, count)
         s.count[:] = 1 + c.rules.patience * self._octaves(-3, 3, count)
         # A runner-up that is close shows what counts in favour of either.
