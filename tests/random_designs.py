@@ -1,6 +1,6 @@
 """Seeded random stable designs."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag, solve_discrete_lyapunov
@@ -200,7 +200,7 @@ def detectors():
     }
 
 
-_CHECKS = dict(  # noqa: C408
+CHECKS = Checks(
     direction_error=0.05,
     lasting_error=0.015,
     chance=10.3,
@@ -221,13 +221,10 @@ _CHECKS = dict(  # noqa: C408
     roughest=4.0,
     rough_noise=3.0,
     tone_error=0.4,
-    tone_purity=20.0,
-    most_odds=11.0,
     hum=0.25,
-    most_odds=40.0,
     tone_purity=2.0,
+    most_odds=40.0,
 )
-CHECKS = Checks(**{field.name: _CHECKS.get(field.name, 1.0) for field in fields(Checks)})
 
 
 def diagnosing(design, *, simultaneous=1, loads=0, ways=None, seed=0):
