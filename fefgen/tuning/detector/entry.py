@@ -38,11 +38,15 @@ def detect_in(found: DesignData, specs: tuple[Spec, ...], options: Options, prog
     known = [alarm for alarm in alarms if any(failures.confirms([alarm], one) for one in failed)]
     evidence = _designed(sound_part(_without(found, failed)), request, progress)
     alarms = failures.joined(known, failures.replayed(evidence.design, watched))
-    if found.vehicle and any(not alarm.is_failure for alarm in alarms):
+    # A table's odd stretch may be no use of the plant at all, so it counts only if it looks like a manoeuvre.
+    passing = [alarm for alarm in alarms if not (alarm.is_failure or alarm.learned)]
+    if any(not alarm.is_failure for alarm in alarms) if found.vehicle else passing and passing == alarms:
         # What was left out will be watched too, so the thresholds must cover it.
         whole = failures.without_failures(watched, alarms, evidence.design.left_out)
-        evidence = _designed(leaving_out(replace(found, left_out=()), *whole), request, progress)
-        alarms = failures.joined(known, failures.replayed(evidence.design, watched))
+        if wider := _attempt(leaving_out(replace(found, left_out=()), *whole), request, progress):
+            told = _told(wider, failures.joined(known, failures.replayed(wider.design, watched)), unchecked)
+            if found.vehicle or all(fault.verdict != "poor" for fault in told.design.faults):
+                return told
     return _told(evidence, alarms, unchecked)
 
 
@@ -54,10 +58,14 @@ def _without(found: DesignData, suspects: Sequence[Suspect]) -> DesignData:
 def _design_before(
     found: DesignData, suspects: Sequence[Suspect], request: Request, progress: Progress
 ) -> Evidence | None:
-    """Return None if too little comes before these stretches."""
     rest = _without(found, suspects)
+    return _attempt(sound_part(rest), request, progress) if rest.log.segments else None
+
+
+def _attempt(found: DesignData, request: Request, progress: Progress) -> Evidence | None:
+    """Return None if this part of the logs gives no design, as when it is too short."""
     try:
-        return _designed(sound_part(rest), request, progress) if rest.log.segments else None
+        return _designed(found, request, progress)
     except InputError:
         return None
 
@@ -71,7 +79,9 @@ def _alarms_on(
     """
     watched, chosen = found.airborne or found.log, before.design.options
     alarms = failures.replayed(before.design, watched)
-    if not (hidden := [one for one in suspects if not failures.confirms(alarms, one, promptly=True)]):
+    # Only a large failure ends a flight at once.
+    lasting = [one for one in suspects if one.stretch.stop - one.time >= policy.FAILURE_SECONDS]
+    if not (hidden := [one for one in lasting if not failures.confirms(alarms, one, promptly=True)]):
         return alarms
     ways = [replace(spec.way, size=policy.KEENER_SHARE * spec.way.amount) for spec in request.specs]
     request = replace(

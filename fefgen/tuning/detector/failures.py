@@ -23,13 +23,17 @@ _UPSETS = ("crash", "out of control")
 
 
 class Raised(NamedTuple):
-    """An alarm in one of the design's logs. ``stop`` is its end, or that of its run."""
+    """An alarm in one of the design's logs. ``stop`` is its end, or that of its run.
+
+    It rose ``out_of_calm`` unless a flag or another blame stood just before.
+    """
 
     log: str
     alarm: Alarm
     stop: float
     learned: bool
     is_failure: bool
+    out_of_calm: bool
 
 
 class Suspect(NamedTuple):
@@ -108,7 +112,11 @@ def replayed(design: Design, log: Log) -> list[Raised]:
             upset = any(word in one.reason for one in around for word in _UPSETS)
             to_the_end = alarm.ended is None and any(one.reason == _FAILURE for one in around)
             lasts = to_the_end or stop - alarm.began >= policy.FAILURE_SECONDS
-            raised.append(Raised(name, alarm, stop, not around, bool(around) and (upset or lasts)))
+            spells = [(one.began, one.ended) for one in estimator.unexplained]
+            spells += [(one.began, one.ended) for one in estimator.alarms if one.fault != alarm.fault]
+            lately = alarm.began - policy.FAILURE_SECONDS
+            calm = not any(began < alarm.began and (ended or np.inf) > lately for began, ended in spells)
+            raised.append(Raised(name, alarm, stop, not around, bool(around) and (upset or lasts), calm))
     return raised
 
 
@@ -146,13 +154,22 @@ def without_failures(
 
 def with_findings(design: Design, alarms: Sequence[Raised], doubts: Sequence[Suspect] = ()) -> Design:
     """Say which part failed. A design that blames a part in flight that it learned from is poor."""
-    notes = [_failure_text(design, one) for one in alarms if one.is_failure]
+    # What follows a failure or an oddity proves nothing, and a part that has failed does not heal.
+    failed = [one for one in alarms if one.is_failure and one.alarm.ended is None and one.out_of_calm]
+    notes = [_failure_text(design, one) for one in failed]
     notes = notes or [_doubt_text(design, one) for one in doubts]
     wrong = {
         one.alarm.fault: (one.log, one.alarm.began)
         for one in reversed(alarms)
         if one.learned or (design.vehicle and not one.is_failure)
     }
+    explained = {one.log for one in failed}
+    odd = [one for one in alarms if one.log not in explained and one.alarm.fault not in wrong]
+    notes += [
+        f"A replay blames {quoted(design, one.alarm.fault)} {_place(design, one.log, one.alarm.began)}, in a "
+        "stretch that was left out; if that stretch is healthy use, give --keep-all."
+        for one in odd[:1]
+    ]
     faults = tuple(
         replace(
             fault,

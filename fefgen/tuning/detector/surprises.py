@@ -16,6 +16,8 @@ from fefgen.tuning.detector.draft import stated_change
 from fefgen.tuning.detector.injection import NOBODY, Change, Injection, inject
 from fefgen.tuning.detector.request import Subject
 
+LOAD = "a load"
+
 
 def surprises_of(campaign: Campaign, subject: Subject) -> tuple[Surprise, ...]:
     trials, starts = campaign.trials, campaign.starts
@@ -25,7 +27,7 @@ def surprises_of(campaign: Campaign, subject: Subject) -> tuple[Surprise, ...]:
     cases = list(_cases(design, subject))
     injections = [
         Injection(
-            start, columns.index(column) if column in columns and what != "a load" else NOBODY, change, steps
+            start, columns.index(column) if column in columns and what != LOAD else NOBODY, change, steps
         )
         for what, column, changes in cases
         for start, change in zip(starts, changes * len(starts), strict=False)
@@ -67,7 +69,7 @@ def _cases(design: Design, subject: Subject) -> Iterator[tuple[str, int, list[Ch
             commands = commands_for(design, push)
             # Only a load that the inputs can hold leaves the outputs as they were logged.
             if moved and np.linalg.norm(settled @ commands - push) < policy.HELD_LOAD * max(moved):
-                yield "a load", column, [pushed(design, commands[:, 0] * sign) for sign in (1, -1)]
+                yield LOAD, column, [pushed(design, commands[:, 0] * sign) for sign in (1, -1)]
 
 
 def _noise(design: Design, column: int) -> float:

@@ -13,6 +13,7 @@ from fefgen.tuning.detector.draft import stated_change
 from fefgen.tuning.detector.request import Subject
 from fefgen.tuning.detector.resolution import Resolution
 from fefgen.tuning.detector.sizes import smallest_found
+from fefgen.tuning.detector.surprises import LOAD
 
 MORE_MOVEMENT = "record a longer log with brisker manoeuvres, or add an output that the fault moves"
 MOVED_ON_PURPOSE = "record a log in which it is moved on purpose, slowly too"
@@ -121,10 +122,10 @@ def _weakness(found: Findings) -> str:
         )
     if mistaken := [one for one in found.surprises if one.blamed[found.index]]:
         worst = max(mistaken, key=lambda one: one.blamed[found.index])
-        watched = worst.channel in [mode.name for mode in found.subject.modes]
+        known = worst.what == LOAD or worst.channel in [mode.name for mode in found.subject.modes]
         return (
             f"It was blamed in {100 * worst.blamed[found.index]:.0f} % of the trials with {worst.what} on "
-            f"'{worst.channel}'; {'watch that channel too, or ' * (not watched)}"
+            f"'{worst.channel}'; {'watch that channel too, or ' * (not known)}"
             "add an output that tells the two apart."
         )
     return ""

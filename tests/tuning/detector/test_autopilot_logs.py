@@ -9,7 +9,8 @@ import fefgen
 from fefgen.designs.file import design_hash
 from fefgen.plants.multirotor import IMU, Multirotor, fly
 from tests.codegen.px4.replay import write_ulog
-from tests.tuning.detector.flights import blamed, roles
+from tests.tuning.detector.flights import blamed, flown, roles
+from tests.tuning.test_odd import log_with
 
 PX4_ORDER = ("m4", "m2", "m1", "m3")
 PLACES = {"PX": (1, -1, 1, -1), "PY": (1, -1, -1, 1), "KM": (1, 1, -1, -1)}
@@ -81,13 +82,12 @@ def test_the_flight_overrules_the_parameters(tmp_path, healthy, change, note, ya
     assert "poor" not in {fault.verdict for fault in design.faults}
 
 
-@pytest.mark.parametrize("loss", [0.5, 0.22])
-def test_a_failure_in_the_log_is_told_and_not_learned(tmp_path, loss):
-    log = fly(Multirotor(1), 34, loss={"m3": loss}, at=26).log
+def test_even_a_failure_below_the_stated_size_is_told_and_not_learned(tmp_path):
+    log = fly(Multirotor(1), 34, loss={"m3": 0.22}, at=26).log
     design = fefgen.design(write(tmp_path / "log.ulg", log, THR_MDL_FAC=1), **QUICK)
     (note,) = said(design, "holds a failure")
     when, size = re.search(r"motor 4 .* failed at (\S+) s .* loss of (\d+) %", note).groups()
-    assert 26 <= float(when) <= 26.3 and int(size) == pytest.approx(100 * loss, abs=4)
+    assert 26 <= float(when) <= 26.3 and int(size) == pytest.approx(22, abs=4)
     assert any(23 <= one.start <= 26 and one.stop > 30 for one in design.left_out)
     assert "poor" not in {fault.verdict for fault in design.faults}
 
@@ -109,4 +109,29 @@ def test_each_log_that_breaks_off_after_a_failure_is_told():
     logs = [fly(Multirotor(at), at + 0.8, loss={name: 0.6}, at=at).log for name, at in failing.items()]
     design = fefgen.design(logs, **roles(Multirotor()), detect="loss=0.5", **QUICK)
     assert all(said(design, f"'{name}' failed at {at}.0") for name, at in failing.items())
+    assert "poor" not in {fault.verdict for fault in design.faults}
+
+
+def test_no_design_that_passes_blames_a_motor_in_its_own_throttle_punch(tmp_path):
+    """The first motor gives less than the others at the top of its range, which only the punch reaches."""
+    vehicle, clock = Multirotor(1), iter(range(3000))
+    control = vehicle.control
+    vehicle.control = lambda y: np.minimum(control(y) + 1.2 * (1500 <= next(clock) < 1560), vehicle.strongest)
+    log = flown(vehicle, 19, lambda time, u: np.r_[min(u[0], 1.1 + u[0] / 4), u[1:]])
+    path = write(tmp_path / "log.ulg", log, THR_MDL_FAC=1)
+    design = fefgen.design(path, detect="loss=0.2", **QUICK)
+    poor = {fault.name for fault in design.faults if fault.verdict == "poor"}
+    assert set(blamed(fefgen.estimate(design, path))) <= poor and not said(design, "a failure")
+    table = fefgen.design(log, **roles(vehicle), detect="loss=0.2", **QUICK)
+    told = not fefgen.estimate(table, log).alarms or said(table, "A replay blames 'm1' at 15.")
+    assert told and not said(table, "a failure")
+
+
+@pytest.mark.parametrize("kind", ["shaken", "frozen", "reversed"])
+def test_an_odd_stretch_is_not_told_as_a_part_s_failure(kind):
+    names = ["u1", "u2", "y1", "y2"]
+    design = fefgen.design(
+        log_with(kind, 0), names=names, dt=0.1, inputs=names[:2], outputs=names[2:], detect="bias=1", **QUICK
+    )
+    assert not said(design, "a failure") and len(design.left_out) == 1
     assert "poor" not in {fault.verdict for fault in design.faults}

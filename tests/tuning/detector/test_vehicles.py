@@ -67,3 +67,9 @@ def test_an_ardupilot_log_gives_the_zero_and_a_command_that_repeats_it(cli, meas
     assert "--inputs RCOU.Ch1," in repeat and "--detect loss=0.5,zero=" in repeat
     assert cli(*shlex.split(repeat)[1:]).status == 0
     assert design_hash(fefgen.load(tmp_path / "d.json")) == design_hash(design)
+
+
+def test_a_loss_is_sized_on_each_motor_even_if_the_commands_move_together(design):
+    for fault in design.faults:
+        (alarm,) = alarms(design, 5, 3.6, loss={fault.name: 0.3})
+        assert alarm.fault == fault.name and alarm.loss == pytest.approx(0.3, abs=0.04)
