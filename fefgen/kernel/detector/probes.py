@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fefgen.kernel.detector.borders import borders, changes_of_blame
-from fefgen.kernel.detector.scatter import Scatter
+from fefgen.kernel.detector.scatter import Scatter, Steps
 from fefgen.kernel.front.check import STRAYING_SAMPLES
 from fefgen.kernel.probes.borders import border, changes_of
 from fefgen.kernel.probes.detector import dropout_probes, nudged, tap_probes
@@ -17,7 +17,7 @@ from fefgen.kernel.probes.probe import Changes, Probe
 if TYPE_CHECKING:
     from fefgen.kernel.detector.kernel import DiagnosingKernel
 
-_BUSY_STEPS = 240
+_BUSY_STEPS = 150
 _SCATTERED_STEPS = 300
 _SEARCHED_STEPS = 6000
 """Random steps, near which borders are looked for."""
@@ -48,7 +48,11 @@ def detector_probes(kernel: "DiagnosingKernel") -> Iterator[Probe]:
 def busy_steps(kernel: "DiagnosingKernel") -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield steps that do all the work that one step can, then random ones, then those at borders."""
     fronts = cycle(product((0, 1), (0, 1, STRAYING_SAMPLES)))
-    for state, sample in Scatter(kernel, _BUSY_STEPS, 0, busy=True).steps().settings():
+    jolts = Scatter(kernel, _SEARCHED_STEPS, 3, busy=True).jolts()
+    for state, sample in (
+        *Scatter(kernel, _BUSY_STEPS, 0, busy=True).steps().settings(),
+        *_busiest(jolts).settings(),
+    ):
         state["gap"], state["straying"] = next(fronts)
         yield state, sample
     yield from Scatter(kernel, _SCATTERED_STEPS, 1).steps().settings()
@@ -58,6 +62,15 @@ def busy_steps(kernel: "DiagnosingKernel") -> Iterator[tuple[np.ndarray, np.ndar
     for column in kernel.constants.lossy[kernel.constants.curved].tolist():
         probe, lowered = Probe("", ()), partial(_lowered, kernel, column)
         yield from (side.setting(kernel) for side in border(kernel, probe, lowered, "spinning_up"))
+
+
+def _busiest(steps: Steps) -> Steps:
+    """Return the steps that change the most values of the state."""
+    before, after = steps.lanes, steps.taken()
+    changed = (after.reals != before.reals).sum(axis=0) + (after.counts != before.counts).sum(axis=0)
+    # Tracking and giving up cost far more than the few values that they change.
+    changed += before.trim.shape[0] * ((after.evidence != before.evidence).sum(axis=0) + (after.learned == 0))
+    return steps.only(np.argsort(-changed, kind="stable")[:_BUSY_STEPS])
 
 
 def _lowered(kernel: "DiagnosingKernel", column: int, spreads: float) -> Changes:

@@ -71,6 +71,16 @@ class Scatter:
         self._draw_trim(steps)
         return steps
 
+    def jolts(self) -> Steps:
+        """Draw busy steps that hold no hypothesis yet, and whose residual may start them all."""
+        steps, c, s = self.steps(), self._c, self._s
+        s.steps[:], s.noise[:], s.doubt[:] = 0, s.usual, 0.999 * self._often(0.8)
+        s.recent[:] = self._normal(c.ny) * np.sqrt(s.odd_level * s.usual) * self._octaves(0, 6)
+        jolt = (c.shifts * self._normal(len(c.hypotheses))).sum(axis=1) * self._octaves(-1, 4)
+        s.trim[:] = coarse(self._kernel.nearest(s.trim - jolt))
+        s.residual[:] += jolt * self._rng.uniform(-1, 1, len(s))
+        return steps
+
     def _often(self, chance: float | Array, *shape: int, busy: bool | None = None) -> Mask:
         chance = busy if self._busy and busy is not None else chance
         return self._rng.random((*shape, len(self._s))) < chance
