@@ -8,7 +8,7 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.designs.describe import loss_text, quantity
 from fefgen.designs.design import Fault, FaultMode
-from fefgen.kernel.detector.hypotheses import is_one_sided, usual_lever
+from fefgen.kernel.detector.hypotheses import usual_effect
 
 
 @dataclass(frozen=True)
@@ -26,11 +26,6 @@ class Alarm:
     size: float
     peak: float
     loss: float | None = None
-
-
-def usual_effect(mode: FaultMode) -> float | None:
-    """Return the effect of a part that is watched for a loss, if it works to one side as a motor does."""
-    return -usual_lever(mode) if mode.kind == "loss" and is_one_sided(mode) else None
 
 
 def failure_text(alarm: Alarm, mode: FaultMode) -> str:

@@ -148,7 +148,7 @@ class Decision:
 
     def _confirm(self, index: int, size: float32, command: float, sagging: bool, news: News) -> bool:
         record, fault = self.faults[index], self.plan.faults[index]
-        if fault.is_motor and float32(command) < fault.idle:
+        if fault.is_motor and float32(command) < fault.idle and size >= 0:
             return False
         news.sized |= self._sizes(record, size, fault.unit) << index
         record.gross = record.gross + 1 if size >= _GROSS else 0

@@ -57,7 +57,10 @@ class Monitor:
     def _describe(self, answer: Answer) -> None:
         scales = np.asarray(self.numbers.fault_scales, np.float32)
         self.report.estimate = answer.estimates.astype(np.float32) * scales
-        self.report.loss = answer.losses.astype(np.float32)
+        excess = self.report.estimate * np.array([fault.per_usual for fault in self.plan.faults])
+        self.report.loss = np.where(
+            (answer.losses <= 0) & (excess > 0), -excess, answer.losses.astype(np.float32)
+        )
         self.report.flags = answer.flags
 
     def _watch(self, row: list[float]) -> bool:

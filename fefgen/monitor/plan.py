@@ -9,6 +9,7 @@ import numpy as np
 from fefgen.designs.design import Design, FaultMode
 from fefgen.designs.vehicle import Vehicle
 from fefgen.faults.loss import Loss
+from fefgen.kernel.detector.hypotheses import usual_effect
 from fefgen.logs.timing.pace import LONGEST_DROPOUT, RATE_TOLERANCE
 
 ALLOCATED = re.compile(r"actuator_motors\.control\[(\d+)\]")
@@ -44,6 +45,8 @@ class Watched:
         The command below which its motor shows little of itself.
     unit
         The size against which a small one is judged steady.
+    per_usual
+        One over the effect in a hover of a part that is watched for a loss; or 0.
     """
 
     channel: str
@@ -52,6 +55,7 @@ class Watched:
     is_loss: bool
     idle: np.float32
     unit: np.float32
+    per_usual: np.float32
 
     @property
     def title(self) -> str:
@@ -187,7 +191,9 @@ def _watched(design: Design, index: int, mode: FaultMode) -> Watched:
     idle = mode.zero + _IDLE * (mode.channel.offset - mode.zero)
     unit = 1.0 if is_loss else design.faults[index].threshold
     number = _number(design.vehicle, mode.name)
-    return Watched(mode.name, mode.column, number, is_loss, np.float32(idle), np.float32(unit))
+    usual = usual_effect(mode)
+    sizes = map(np.float32, (idle, unit, 1 / usual if usual else 0))
+    return Watched(mode.name, mode.column, number, is_loss, *sizes)
 
 
 def _lift(design: Design, names: list[str]) -> Lift | None:

@@ -26,6 +26,7 @@ class Scene:
     ----------
     blamed
         The size of each fault that has an alarm: a loss, or else a multiple of the fault's unit.
+        A negative loss stands for a motor that is too strong.
     throttle, lift
         The commands and the accelerometer, as shares of those in a hover. By default the lift is that
         of a hover, less an eighth while a fault is blamed.
@@ -85,8 +86,9 @@ def wake_ups(design: Design, plan: Plan, scenes: Iterable[Scene]) -> np.ndarray:
             part[name][:, held] = parts[-1][name][-1, held]
         for index, size in scene.blamed.items():
             part["alarms"] += 1 << index
-            part["estimates"][:, index] = _ramp(size, len(part)) * plan.faults[index].unit
-            part["losses"][:, index] = _ramp(size, len(part)) * plan.faults[index].is_loss
+            fault, sizes = plan.faults[index], _ramp(size, len(part))
+            part["estimates"][:, index] = sizes * (-1 / fault.per_usual if fault.per_usual else fault.unit)
+            part["losses"][:, index] = np.maximum(sizes, 0) * fault.is_loss
         parts.append(part)
     return np.concatenate(parts[1:])
 
@@ -132,7 +134,7 @@ def every_case(plan: Plan) -> Iterator[Scene]:
     yield from (Scene(4 * acts, {0: (0.3, 0.7)}, timed=True), anew)
     yield from (Scene(3 * settles, {last: (0.0, 0.03)}), anew)
     yield from (Scene(6 * settles, {last: (0.5, 0.8)}, action=Action.WARN), anew)
-    yield from (Scene(acts + settles, {last: (-0.4, -0.6)}, least_loss=0.45), anew)
+    yield from (Scene(acts + settles, {last: (-0.4, -0.6)}, least_loss=0.45, asked=0.2), anew)
     yield from (Scene(pause, landed=True), Scene(2.1))
     yield from (Scene(acts, {0: 1.0, last: 1.0}), Scene(removes, {0: 1.0}, spare=0), anew)
     yield from (Scene(pause, missing=(0,)), Scene(acts, {last: 1.0}), anew)

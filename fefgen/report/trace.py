@@ -7,8 +7,8 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.designs.describe import quantity, size_text
 from fefgen.designs.design import Design, FaultMode
-from fefgen.estimation.alarms import usual_effect
 from fefgen.estimation.estimate import Block
+from fefgen.kernel.detector.hypotheses import usual_effect
 from fefgen.report.chart import (
     ESTIMATE,
     GREY,

@@ -57,6 +57,14 @@ def test_a_dead_motor_is_named_then_taken_out_then_sized(fly):
     assert run.sized == at((0.4, 4))
 
 
+def test_a_motor_that_runs_away_is_sized_as_too_strong_though_told_to_idle_and_is_left_alone(fly):
+    run = fly(Scene(2, {2: -0.8}, asked=0.1, least_loss=0.5))
+    assert not run.script["losses"].any()
+    assert (run.faults, run.sized) == (at((0, 4)), at((0.4, 4)))
+    assert run.outcomes["told"][-1, 2] == pytest.approx(-0.8)
+    assert (run.remove, run.action) == ([], [])
+
+
 def test_half_a_motor_is_left_in_but_the_vehicle_returns(fly):
     run = fly(Scene(2, {2: 0.5}, action=Action.RETURN))
     assert (run.remove, run.action) == ([], at((0.3, Action.RETURN)))

@@ -58,6 +58,11 @@ def is_one_sided(mode: FaultMode) -> bool:
     return bool(middle and (low * high >= 0 or abs(middle) > 2 * channel.spread))
 
 
+def usual_effect(mode: FaultMode) -> float | None:
+    """Return the effect of a part that is watched for a loss, if it works to one side as a motor does."""
+    return -usual_lever(mode) if mode.kind == "loss" and is_one_sided(mode) else None
+
+
 def _of_channel(fault: int, mode: FaultMode) -> list[Hypothesis]:
     """A channel can also stick or run away, whatever its command, so each has an additive hypothesis."""
     way = mode.way
