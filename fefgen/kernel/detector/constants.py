@@ -14,6 +14,7 @@ from fefgen.designs.detector import Detector, Envelope
 from fefgen.designs.diagnosis import Diagnosis
 from fefgen.faults.loss import Loss
 from fefgen.kernel.detector.arithmetic import (
+    LEAST,
     coarse,
     dot,
     largest_residual,
@@ -36,6 +37,8 @@ SUSPICIOUS_REPEATS = 2
 """A sensor that has repeated itself this often may be about to prove frozen, so nothing is blamed."""
 BUSY_SHARE = 1 / 3
 """Of the pairs. While more are held, the trim is not judged, which keeps the slowest step short."""
+ALIKE_ONSET = 0.3
+"""Of its energy, that an onset may have beyond a share of the settled signature and still stand in for it."""
 LEAST_SENSOR_GAIN = 0.05
 """A dead sensor no longer shows how much it has lost, so its fault is estimated as for this gain."""
 
@@ -119,6 +122,8 @@ class Constants:
         self.source = np.array([places[h.fault, h.scaled] for h in every])
         self.sign = self.rounded([1 if h in self.signed else -1 for h in every])
         self.onset = np.array([detector.watches[h.fault].onset for h in every])
+        self.restarts = np.array([self._has_own_onset(h.fault, detector) for h in every])[:, None]
+        """Whether each step is tried both as an onset and as a later one."""
         self.stated = self.rounded([h.stated for h in every])
         self.usual = self.rounded([h.usual for h in every])
         self.per_usual = self.rounded([1 / h.usual for h in every])
@@ -140,6 +145,13 @@ class Constants:
         watching = {mode.column - self.nu: fault for fault, mode in enumerate(self.modes)}
         self.watching = np.array([watching.get(output, -1) for output in range(self.ny)])
         """For each output, its fault or -1."""
+
+    def _has_own_onset(self, fault: int, detector: Detector) -> bool:
+        """Whether a fault begins otherwise than it goes on. A sensor's bias does, as few actuators do."""
+        entry = [(h.fault, h.scaled) for h in self.signed].index((fault, False)) - len(self.lossy)
+        onset, settled = self.steps[: self.ny, entry, [detector.watches[fault].onset, -1], 0].T.astype(float)
+        share = min(max(dot(onset, settled), 0) / (dot(settled, settled) + LEAST), 1)
+        return bool(dot(onset - share * settled, onset - share * settled) > ALIKE_ONSET * dot(onset, onset))
 
     def _first_additive(self, fault: int) -> int:
         return next(i for i, h in enumerate(self.hypotheses) if h.fault == fault and not h.scaled)

@@ -67,7 +67,8 @@ def gain_of(c: Constants, fit: Fit, least: Array) -> Array:
 def extend(c: Constants, s: Lanes, work: Work, least: Array, watching: Mask) -> Array:
     """Carry each hypothesis through this step, or start it afresh. Return what each gained.
 
-    Of two opposite ones, only one is held. If neither is, one goes on from nothing, as a fault that crept in.
+    Of two opposite ones, only one is held. Where an onset has a signature of its own, a step is also tried
+    the other way: as a new onset of a fault that is held, or as a fault that has crept in.
     """
     was_held = s.steps != 0
     ages = np.empty((2, *s.age.shape), int)
@@ -85,7 +86,8 @@ def extend(c: Constants, s: Lanes, work: Work, least: Array, watching: Mask) -> 
         np.where(one[c.first], value[c.first], value[c.second])
         for one, value in zip(tried, (gains[0], going_on), strict=True)
     )
-    afresh = new >= old
+    goes_on = was_held[c.first] | was_held[c.second]
+    afresh = np.where(goes_on, c.restarts & (new > old), ~(c.restarts & (old > new)))
 
     def chosen(values: np.ndarray) -> np.ndarray:
         return np.where(afresh, values[..., 0, :, :], values[..., 1, :, :])

@@ -65,6 +65,7 @@ def tables(c: Constants, literal: Spelling) -> dict[str, object]:
         "first_age": first_age,
         "hypotheses": [_hypothesis(c, index, h) for index, h in enumerate(c.hypotheses)],
         "has_singles": any(first == second for first, second in c.pairs),
+        "has_restarts": bool(c.restarts.any()),
         "has_handicaps": bool(c.handicap.any()),
         "has_opposites": bool((c.sign < 0).any()),
         "plain": list(zip(c.plain.tolist(), c.taps[1:, ..., 0].transpose(2, 1, 0), strict=True)),

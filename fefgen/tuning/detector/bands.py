@@ -37,7 +37,7 @@ def tones_for(subject: Subject, taps: Array, dt: float) -> Tones | None:
 
 
 def tone_error(subject: Subject, taps: Array, dt: float) -> float:
-    """Return what an oscillation may leave over: half of what it would of an input that is not watched for one."""
+    """Return what an oscillation may leave over: half of what it would of any other input."""
     least, most = policy.TONE_ERRORS
     ways = {mode.column: way for mode in subject.modes for way in mode.ways if way.drive == "tone"}
     if not ways or not (others := sorted(set(range(subject.inputs)) - set(ways))):
