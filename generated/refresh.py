@@ -1,4 +1,4 @@
-"""Design the two aircraft filters again and emit them: python -m generated.refresh"""
+"""Design the two aircraft filters and the quadcopter's detector again, and emit them: python -m generated.refresh"""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ import numpy as np
 
 import fefgen
 from fefgen.plants.benchmarks import VTOL_SCENARIOS, vtol
+from fefgen.plants.multirotor import Multirotor, fly
 
 FOLDER = Path(__file__).parent
 
@@ -21,6 +22,18 @@ def designs():
         )
 
 
+def detector():
+    """Return a detector of a quadcopter's motors, from a simulated minute, that takes a load for no fault."""
+    vehicle = Multirotor(seed=1)
+    return fefgen.design(
+        fly(vehicle, 60).log,
+        inputs=vehicle.inputs,
+        outputs=vehicle.outputs,
+        detect="loss=0.2",
+        disturbance=["gx", "gy", "az"],
+    )
+
+
 if __name__ == "__main__":
-    for name, design in designs():
+    for name, design in *designs(), ("quadcopter", detector()):
         fefgen.emit(design, FOLDER / name, name=name)

@@ -31,7 +31,12 @@ def borders(steps: Steps) -> tuple[Steps, Steps]:
     decisions, members = _decisions(near)
     changed = decisions != _decisions(far)[0]
     # What stands before and after tells apart the ways to one decision.
-    ways = [near.lanes.alarms != 0, near.lanes.former != 0, near.taken().learned == 0]
+    ways = [
+        near.lanes.alarms != 0,
+        near.lanes.former != 0,
+        near.taken().learned == 0,
+        near.lanes.steps.any(axis=0),
+    ]
     # Of the decisions that change in a lane, the one that changes in the fewest lanes is followed.
     rows = np.where(changed, changed.sum(axis=1, keepdims=True), len(moved) + 1).argmin(axis=0)
     lanes = np.flatnonzero(changed.any(axis=0))
@@ -57,10 +62,14 @@ def _telling(near: Steps, far: Steps) -> np.ndarray:
     both = near.only(np.tile(near.lanes.index, 2))
     both.lanes.reals[:, count:] = far.lanes.reals
     decisions, found = _decisions(both)[0], []
-    for name, value in vars(c.rules).items():
-        other = copy(c)
-        other.rules = SimpleNamespace(**vars(c.rules) | {name: value * (1 + _BITS * np.finfo(c.dtype).eps)})
-        lanes = np.flatnonzero((_decisions(both, other)[0] != decisions).any(axis=0))
+    factor = 1 + _BITS * np.finfo(c.dtype).eps
+    for name in *vars(c.rules), *c.limits:
+        steps, other = both.only(both.lanes.index), copy(c)
+        if name in c.limits:
+            getattr(steps.lanes, name)[:] *= factor
+        else:
+            other.rules = SimpleNamespace(**vars(c.rules) | {name: getattr(c.rules, name) * factor})
+        lanes = np.flatnonzero((_decisions(steps, other)[0] != decisions).any(axis=0))
         found.append(np.unique(lanes % count)[:_OF_A_RULE])
     return np.concatenate(found)
 

@@ -31,6 +31,9 @@ def detector_probes(kernel: "DiagnosingKernel") -> Iterator[Probe]:
     c = kernel.constants
     yield from tap_probes(kernel, kernel.peaks, c.schedule)
     yield from dropout_probes(kernel, kernel.dropouts)
+    for count in sorted({c.relearning, c.window, c.remembered}):
+        for learned in range(max(count - 2, 0), count + 1):
+            yield Probe(f"a trim of {learned} steps", nudged(kernel), {"learned": learned, "former": 1})
     held = {"steps": c.least_steps, "age": c.past, "learned": c.window}
     for index, h in enumerate(c.hypotheses):
         # The threshold caps the evidence of a standing fault.
@@ -48,15 +51,15 @@ def detector_probes(kernel: "DiagnosingKernel") -> Iterator[Probe]:
 def busy_steps(kernel: "DiagnosingKernel") -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield steps that do all the work that one step can, then random ones, then those at borders."""
     fronts = cycle(product((0, 1), (0, 1, STRAYING_SAMPLES)))
-    jolts = Scatter(kernel, _SEARCHED_STEPS, 3, busy=True).jolts()
+    jolts = Scatter(kernel, _SEARCHED_STEPS, 3, busy=1).jolts()
     for state, sample in (
-        *Scatter(kernel, _BUSY_STEPS, 0, busy=True).steps().settings(),
+        *Scatter(kernel, _BUSY_STEPS, 0, busy=1).steps().settings(),
         *_busiest(jolts).settings(),
     ):
         state["gap"], state["straying"] = next(fronts)
         yield state, sample
     yield from Scatter(kernel, _SCATTERED_STEPS, 1).steps().settings()
-    searched = Scatter(kernel, _SEARCHED_STEPS, 2).steps()
+    searched = Scatter(kernel, _SEARCHED_STEPS, 2, busy=0.25).steps()
     for steps in changes_of_blame(searched), *borders(searched):
         yield from steps.settings()
     for column in kernel.constants.lossy[kernel.constants.curved].tolist():

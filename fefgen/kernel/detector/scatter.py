@@ -54,11 +54,12 @@ class Steps:
 
 
 class Scatter:
-    """Draws so many steps. The ``busy`` ones suspect nothing, and hold every pair or judge the trim."""
+    """Draws so many steps. The share ``busy`` holds many hypotheses, yet suspects none."""
 
-    def __init__(self, kernel: "DiagnosingKernel", count: int, seed: int, *, busy: bool = False) -> None:
-        self._kernel, self._c, self._busy = kernel, kernel.constants, busy
+    def __init__(self, kernel: "DiagnosingKernel", count: int, seed: int, *, busy: float = 0.0) -> None:
+        self._kernel, self._c = kernel, kernel.constants
         self._rng, self._s = np.random.default_rng(seed), kernel.started(count)
+        self._busy = self._rng.random(count) < busy
 
     def steps(self) -> Steps:
         steps = self._front()
@@ -66,6 +67,7 @@ class Scatter:
         self._draw_noise()
         self._draw_hypotheses()
         self._draw_slots()
+        self._draw_contests()
         if self._c.bins:
             self._draw_tones()
         self._draw_trim(steps)
@@ -82,10 +84,10 @@ class Scatter:
         return steps
 
     def _often(self, chance: float | Array, *shape: int, busy: bool | None = None) -> Mask:
-        chance = busy if self._busy and busy is not None else chance
+        chance = chance if busy is None else np.where(self._busy, busy, chance)
         return self._rng.random((*shape, len(self._s))) < chance
 
-    def _octaves(self, low: float, high: float, *shape: int) -> Array:
+    def _octaves(self, low: float, high: float | Array, *shape: int) -> Array:
         return 2 ** self._rng.uniform(low, high, (*shape, len(self._s)))
 
     def _normal(self, *shape: int) -> Array:
@@ -146,7 +148,9 @@ class Scatter:
         loud = np.square(c.shifts).sum(axis=0).max() * self._octaves(0, 8)
         s.noise[:] = s.usual * (self._octaves(-1, 2) + loud * self._often(0.5, busy=True))
         s.rough[:] = s.usual * self._octaves(-8, 0, c.ny) * np.where(self._often(0.2, busy=True), 4, 1)
-        s.recent[:] = self._normal(c.ny) * np.sqrt(s.odd_level) * self._octaves(-6, -2 if self._busy else 1)
+        s.recent[:] = (
+            self._normal(c.ny) * np.sqrt(s.odd_level) * self._octaves(-6, np.where(self._busy, -2, 1))
+        )
         if c.loads.size:
             pushes = (c.loads * self._normal(c.loads.shape[1])).sum(axis=1) * np.sqrt(s.odd_level)
             s.recent[:] += self._often(0.3, busy=False) * pushes * self._octaves(-2, 3)
@@ -175,7 +179,7 @@ class Scatter:
         for slot in range(c.slots):
             index = self._leading(0.5)
             index = np.where(self._often(0.5), index, self._akin(index))
-            taken = self._often(0.8 if self._busy else 0.4) & (s.alarms >> c.fault[index] & 1 == 0)
+            taken = self._often(np.where(self._busy, 0.8, 0.4)) & (s.alarms >> c.fault[index] & 1 == 0)
             s.blamed[slot], s.since[slot] = taken * (index + 1), self._ages(c.onset[index])
             s.alarms[:] |= taken << c.fault[index]
             s.size[slot] = np.minimum(self._octaves(-4, 3), c.largest[index, 0])
@@ -188,7 +192,7 @@ class Scatter:
         held &= (self._often(0.5, count)[c.first] == firsts) | (c.first == c.second)[:, None]
         ripe = np.where(self._often(0.8, count), c.least_steps, 1 + self._below(c.least_steps, count))
         s.steps[:], s.age[:] = held * ripe * (s.learned >= c.relearning), self._ages(c.onset[:, None], count)
-        height = 0.9 if self._busy else self._octaves(-2, 4)
+        height = np.where(self._busy, 0.9, self._octaves(-2, 4))
         # The trim is judged only while few are held, and none is suspected.
         s.steps[:] *= self._often(0.5) | (np.cumsum(held, axis=0) <= c.busy)
         s.steps[:] *= self._often(0.75, busy=True)
@@ -198,8 +202,20 @@ class Scatter:
         put(s.score, self._often(0.3, busy=False), s.score.max(axis=0) * self._octaves(-0.5, 0, count))
         s.strength[:] = s.score * self._octaves(-2, 2, count)
         s.match[:] = s.strength * (self._octaves(-2, 2, count) - 0.5 * self._often(0.2, count, busy=False))
-        misfit = s.score * self._octaves(-10, -4 if self._busy else 0) * self._octaves(-2, 1, count)
+        misfit = s.score * self._octaves(-10, np.where(self._busy, -4, 0)) * self._octaves(-2, 1, count)
         s.left[:] = self._normal(count, c.ny) * np.sqrt(misfit * s.count / c.ny)[:, None]
+
+    def _draw_contests(self) -> None:
+        """In some lanes nothing stands in the way of a blame but a rival."""
+        c, s, count = self._c, self._s, len(self._c.hypotheses)
+        chosen = self._often(0.15, busy=False) & (s.learned >= c.relearning)
+        for member in s.blamed, s.alarms, s.former, s.upset, s.repeats:
+            put(member, chosen, 0)
+        tried = np.where(self._often(0.7, count)[c.first], c.first[:, None], c.second[:, None])
+        put(s.steps, chosen, c.least_steps * (tried == np.arange(count)[:, None]))
+        put(s.score, chosen, c.thresholds * self._octaves(0, 1.5, count))
+        put(s.count, chosen, self._octaves(0, 5, count))
+        put(s.left, chosen, s.left / 4)
 
     def _draw_tones(self) -> None:
         c, s = self._c, self._s
@@ -218,7 +234,7 @@ class Scatter:
         """The trim takes up the filter's output but for the residual that is wanted."""
         c, s, count = self._c, self._s, len(self._c.hypotheses)
         wanted = self._like_a_fault(self._leading(0.8), self._octaves(-1, 3)) * self._often(0.6, busy=False)
-        wanted += self._normal(c.ny) * self._octaves(-6, -2 if self._busy else 2)
+        wanted += self._normal(c.ny) * self._octaves(-6, np.where(self._busy, -2, 2))
         s.trim[:] = coarse(self._kernel.nearest(steps.taken().residual - wanted))
         s.residual[:] = wanted + self._normal(c.ny) * self._octaves(-4, 4)
         gained = self._like_a_fault(self._below(count), self._octaves(-2, 2))
