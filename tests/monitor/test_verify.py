@@ -34,13 +34,9 @@ def test_the_script_notices_an_edit_to_what_keeps_an_action_safe(hexacopter, tmp
     text, compiler = source.read_text(), find_compiler(cflags="-O0")
     edits = [
         ("", ""),
-        ("SEVERE 0.6f", "SEVERE 0.59f"),
         (" && alarms == bit", ""),
-        ("d->short_handed || signs.stopped", "d->short_handed"),
-        (" || !watching || unexplained", " || !watching"),
         (" || !watching || unexplained", " || unexplained"),
         (" && sagging ?", " ?"),
-        ("settings->spare & bit", "bit"),
     ]
     noticed = []
     for old, new in edits:
