@@ -52,6 +52,7 @@ class Report:
 class Signs(NamedTuple):
     stopped: bool
     sagging: bool
+    overturned: bool
 
 
 @dataclass
@@ -97,7 +98,7 @@ class Decision:
 
     def disarm(self) -> None:
         self.removed = 0
-        self.acted = self.short_handed = False
+        self.acted = self.short_handed = self.wrecked = False
 
     def _is_frozen(self, row: list[float]) -> bool:
         history = zip(row, self.previous, self.unchanged, strict=True)
@@ -134,7 +135,7 @@ class Decision:
 
     def _act(self, settings: Settings, alarms: int, index: int, news: News) -> None:
         record, bit = self.faults[index], 1 << index
-        if self.plan.obstacle or settings.action not in (Action.RETURN, Action.LAND):
+        if self.plan.obstacle or self.wrecked or settings.action not in (Action.RETURN, Action.LAND):
             return
         alone = alarms == bit and not self.short_handed
         spare = settings.spare & bit & self.plan.removable != 0
@@ -161,6 +162,7 @@ class Decision:
         unexplained = frozen or (self.plan.tells_unexplained and report.flags & Flag.UNEXPLAINED.value != 0)
         watching = report.state == State.WATCHING
         self.short_handed |= signs.stopped
+        self.wrecked |= signs.overturned
         if watching and self._spell_begins(unexplained, frozen):
             news.unexplained = True
         for index, (fault, record) in enumerate(zip(self.plan.faults, self.faults, strict=True)):

@@ -17,7 +17,7 @@ _SPIN_TIME, _BRIEF_TIME, _SHAKING_TIME, _HOVER_TIME = map(float32, (0.1, 0.3, 2.
 _LEAST_PUSH, _PUSH_IN_SHAKINGS, _KNOCK, _STEADY = map(float32, (0.1, 2.0, 0.06, 0.1))
 _AT_REST, _FALLING, _BORNE, _STILL_BORNE = map(float32, (0.07, 0.85, 0.6, 0.8))
 _LIGHTEST, _HEAVIEST, _LOPSIDED = map(float32, (0.6, 1.5, 0.4))
-_PUSH_TIME = float32(0.02)
+_PUSH_TIME, _OVERTURNED = map(float32, (0.02, -0.5))
 
 
 class Felt(Enum):
@@ -61,6 +61,10 @@ class Ground:
     @property
     def sags(self) -> bool:
         return bool(self.lift < (1 + self.bonus) * self.expected)
+
+    @property
+    def overturned(self) -> bool:
+        return bool(self.lift < _OVERTURNED)
 
     def _weigh(self, shares: list[float32], landed: bool, touched: bool, dt: float32) -> None:
         assert self.plan.lift

@@ -122,7 +122,7 @@ class Monitor:
                 continue
             self.report.time, row = event
             if self._watch(row):
-                signs = Signs(any(self.rows.stopped), self.ground.sags)
+                signs = Signs(any(self.rows.stopped), self.ground.sags, self.ground.overturned)
                 self.decision.decide(self.settings, self.report, row, signs, news)
 
         taking_off = not self.flying and now < self.clear_at and self.rows.due != 0

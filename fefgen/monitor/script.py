@@ -137,6 +137,7 @@ def every_case(plan: Plan) -> Iterator[Scene]:
     yield from (Scene(acts + settles, {last: (-0.4, -0.6)}, least_loss=0.45, asked=0.2), anew)
     yield from (Scene(pause, landed=True), Scene(2.1))
     yield from (Scene(acts, {0: 1.0, last: 1.0}), Scene(removes, {0: 1.0}, spare=0), anew)
+    yield from (Scene(0.5, lift=(0.0, -1.0)), Scene(2.0), Scene(acts, {0: 1.0}), anew)
     yield from (Scene(pause, missing=(0,)), Scene(acts, {last: 1.0}), anew)
     yield from [Scene(pause, {0: 1.0}), Scene(pause)] * 3
     yield from (Scene(1.2 * dt * plan.rows.to_stay + acts, {0: 1.0}), anew)

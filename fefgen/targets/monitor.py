@@ -26,7 +26,7 @@ _SCALARS = {
     "news": ("faults", "no_data", "publish", "sized", "unexplained", "remove", "action"),
     "m": ("steps", "refused", "clear_at"),
     "m.report": ("time", "state", "alarms", "raised", "flags"),
-    "m.decision": ("removed", "acted", "short_handed"),
+    "m.decision": ("removed", "acted", "short_handed", "wrecked"),
     "m.decision.flight": ("explained", "warned"),
     "m.rows": ("due",),
     "m.ground": ("lift", "heave", "thrust", "unrest", "trim", "drift", "shaking", "surplus", "push", "bonus"),

@@ -88,6 +88,7 @@ def test_half_a_motor_is_left_in_but_the_vehicle_returns(fly):
         [Scene(2, DEAD, frozen=(ROLL_GYRO,))],
         [Scene(2, DEAD, asked=0.2)],
         [Scene(2, DEAD, landed=True)],
+        [Scene(0.5, lift=-1.0), Scene(4, DEAD)],
         [Scene(0.5, throttle=0.3), Scene(2, DEAD, throttle=0.3, lift=1.0)],
         [Scene(1), Scene(0.02, DEAD, lift=3.0), Scene(0.9, DEAD, lift=1.0)],
     ],
