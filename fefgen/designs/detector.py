@@ -100,7 +100,7 @@ class Rules:
 
 @dataclass(frozen=True)
 class Detector:
-    """What turns the design's filter, which then gives a whitened residual, into one blamed fault.
+    """What turns the design's filter, which then gives a whitened residual, into blamed faults.
 
     With an envelope, the filter has twice the rows: the residual is the first half plus the
     position times the second.
