@@ -34,7 +34,7 @@ def design(
     schedule: str | None = None,
     decimate: int | Literal["auto"] | None = None,
     effect: Mapping[str, Sequence[float]] | Sequence[str] | None = None,
-    disturbance: Channels | None = (),
+    disturbance: Channels | None = None,
     simultaneous: int | None = None,
     keep_all: bool = False,
     method: Literal["optimal", "hankel"] = "optimal",

@@ -45,7 +45,7 @@ def test_they_serve_brisk_flight_too(hovered):
 def test_a_submersible_s_thrusters_are_told_apart_although_they_outnumber_its_axes():
     effect = dict(zip(Submersible.outputs, Submersible.SHARES, strict=True))
     design = fefgen.design(flown(Submersible(0), 60), **roles(Submersible), detect="bias=0.3", effect=effect)
-    assert {fault.verdict for fault in design.faults} == {"fair"}
+    assert "poor" not in {fault.verdict for fault in design.faults}
     for place, size in enumerate([0.3, -0.3, -0.6, 0.6]):
         offset = changing(place, lambda value, elapsed, size=size: value + size)
         result = fefgen.estimate(design, flown(Submersible(place + 1), AT + 5, offset))

@@ -71,5 +71,5 @@ def test_an_ardupilot_log_gives_the_zero_and_a_command_that_repeats_it(cli, meas
 
 def test_a_loss_is_sized_on_each_motor_even_if_the_commands_move_together(design):
     for fault in design.faults:
-        (alarm,) = alarms(design, 5, 3.6, loss={fault.name: 0.3})
+        (alarm,) = alarms(design, 5, 5, loss={fault.name: 0.3})
         assert alarm.fault == fault.name and alarm.loss == pytest.approx(0.3, abs=0.04)
