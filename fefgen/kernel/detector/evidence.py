@@ -155,4 +155,5 @@ def is_clear(c: Constants, s: Lanes, leader: Leader, standing: Mask) -> Mask:
     settled = is_young(c, s, 2 * rules.patience)[own] & (s.learned >= c.window)
     settled &= s.noise < rules.outlier * s.usual
     ahead = leader.lead > rules.margin + rules.lead_share * leader.score
-    return np.asarray(shows & (standing | (ahead & (s.upset == 0) & (alone | settled))))
+    growing = leader.explained > rules.tie_doubt * (2 * leader.score)  # by more than it fades
+    return np.asarray(shows & (standing | (ahead & growing & (s.upset == 0) & (alone | settled))))

@@ -77,8 +77,8 @@ def doubt(
 ) -> None:
     """Give up on a change that nothing fits for long, and learn it. Flag it, unless it is small or a load."""
     rules = c.rules
-    # Beside a fault that stands, only a young hypothesis is blamed, so a tie is not worth a long wait.
-    tie = np.where(s.alarms != 0, rules.load_gain, rules.tie_doubt)
+    # Beside a fault that stands, only a young hypothesis is blamed, so a tie is left to the trim.
+    tie = np.where(s.alarms != 0, max(rules.trim_gain, rules.tie_doubt), rules.tie_doubt)
     growth = np.where(misfit | crowded, rules.misfit_doubt, np.where(tied, tie, -rules.misfit_doubt))
     s.doubt[:] = coarse(np.maximum(s.doubt + growth, 0))
     if (given_up := s.doubt >= 1).any():

@@ -65,7 +65,8 @@ def choose(runs: Runs, subject: Subject, geometry: Geometry, options: Options, p
     decimation = choice.best.decimation
     for past in pasts:
         affordable = steps_in(runs, decimation, past) >= subject.steps_needed(past)
-        if past != usual and affordable and not works() and not (geometry and past > usual):
+        suits = not geometry or policy.SLOW_PAST <= past <= usual
+        if past != usual and affordable and suits and not works():
             improves(Setting(decimation, past))
     return choice
 

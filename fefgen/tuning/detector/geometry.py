@@ -94,7 +94,16 @@ def geometry_of(runs: Runs, subject: Subject) -> Geometry:
         count for count in policy.DETECTOR_DECIMATIONS if samples / policy.CHOICE_STEPS <= count <= most
     ]
     records = [record_of(runs, subject, count, policy.GEOMETRY_LAGS) for count in counts or [most]]
-    return {output: _axis(records, subject, output) for output in subject.effects}
+    return _with_weak_yaw({output: _axis(records, subject, output) for output in subject.effects}, subject)
+
+
+def _with_weak_yaw(geometry: Geometry, subject: Subject) -> Geometry:
+    """Bound a multirotor's gain in yaw where the log shows no more. Its gyro's noise would pass for one."""
+    if len(axes := [geometry[output] for output in subject.rates if output in geometry]) < 3:
+        return geometry
+    roll, pitch, yaw = axes
+    most = max(policy.YAW_SHARE * max(roll.gain, pitch.gain), yaw.agreement * yaw.gain)
+    return geometry | {subject.rates[2]: replace(yaw, gain=min(yaw.gain, most))}
 
 
 def _axis(records: list[Record], subject: Subject, output: int) -> Axis:

@@ -118,7 +118,7 @@ GROSS_SIZE = 2.0
 RELEASE_SIZE = 0.8
 """Hysteresis: a blame starts above half the stated size, and ends below half of this share of it."""
 ENDING_SHARE = 0.5
-"""Of that release size. A fault that changes to less has ended."""
+"""Of the threshold, that a change to a standing fault needs. A blame that ends too soon returns."""
 SIZE_MEMORY = 10.0
 """Thresholds of evidence behind a size, which fix it to about 6 %."""
 UNPINNED_SHARE = 0.05
@@ -163,6 +163,8 @@ GEOMETRY_DRIFT_STEPS = 10
 """An axis is sought within so many steps of the command, and what is slower than so many is trim."""
 RATE_PREFERENCE = 0.35
 """Of a correlation. Actuators push, so most effects are on a rate."""
+YAW_SHARE = 0.25
+"""Of the gain in roll or pitch. A propeller's drag turns a vehicle far less than its thrust on an arm."""
 CARRIED_SPREADS = 3.0
 """A gain from the means that would move the output this much further than it moves is an offset's."""
 CONTRADICTION_CORRELATION, CONTRADICTION_ERRORS = 0.4, 2.0

@@ -170,7 +170,7 @@ def subject_of(log: Log, request: Request) -> Subject:
         effects_of(options.effect or (), *named),
         tuple(sorted(pushed)),
         options.simultaneous or 1,
-        tuple(at for at, name in enumerate(log.names[request.inputs :]) if name in request.rates),
+        tuple(log.names.index(n) - request.inputs for n in request.rates if n in log.names[request.inputs :]),
     )
     _require_band(subject, log, options)
     _require_plausible(subject)
