@@ -1,4 +1,4 @@
-"""Design the two aircraft filters and the quadcopter's detector again, and emit them: python -m generated.refresh"""
+"""Design the aircraft filters and the quadcopter's detector, and emit them: python -m generated.refresh"""
 
 from pathlib import Path
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from tests.random_designs import detectors
+from tests.random_designs import detectors, diagnosers
 from tests.targets.mutants import Mutants, switched
 
 WITHOUT_EFFECT = {
@@ -16,6 +16,28 @@ WITHOUT_EFFECT = {
     r"strain > @3u.* -> 2": "3 less 3 is 0 too",
     r"s->missing = @1u": "any count above none spoils the step, which clears it",
 }
+
+MISSED_IN_A_NEW_DESIGN = {
+    r"^\{.*@0\.0f": "zeros fill a table's rows that are never read",
+    r"^\du, @1u, \du, false": "only the first of a pair gives its onset",
+    r"(contest|leader|found)->\w+ = @0|(most|roughest|largest) = -?@": "a search starts from these",
+    r"uint32_t i = @1u; .* -> 0": "the first is compared with itself",
+    r"repeats != @0u": "one repeat is not frozen",
+    r"reversed = sum < @0": "so small a match is no evidence",
+    r"s->doubt = @2": "any doubt above 1 gives up",
+    r"i < @2; .* -> 3|fef_clear\(s->left, @.* -> 17": "a step past an array, which the sanitizers find",
+    r"strain > @3u.* -> 2": "3 less 3 is 0 too",
+    r"s->missing = @1u": "any count above none spoils the step, which clears it",
+}
+
+
+def test_verify_notices_a_changed_number_in_a_new_detector(program, tmp_path):
+    mutants = Mutants(diagnosers()["motors"], tmp_path, program("g++", "g++"))
+    missed = mutants.missed(share=0.1)
+    assert missed  # so the harness can miss
+    assert [one for one in missed if not any(re.search(way, one) for way in MISSED_IN_A_NEW_DESIGN)] == []
+    reals = [one for one in mutants.constants if not isinstance(one.value, int) and one.value]
+    assert len({change.split(" -> ")[0] for change in mutants.missed(reals)}) <= 0.05 * len(reals)
 
 
 @pytest.mark.parametrize(("name", "dtype"), [("mixed", "float32"), ("losses", "float64")])

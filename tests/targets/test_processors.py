@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import fefgen
 from fefgen.base.errors import CheckError
 from fefgen.codegen.emit import emit
 from fefgen.codegen.folder import open_folder
@@ -148,6 +149,24 @@ def test_a_guarded_step_keeps_its_budgets(tmp_path, compiler):
     result = verify(tmp_path, target="cortex-m4f", cc=compiler(GCC))
     assert result.passed, result.first_mismatch
     assert 2 * 3 * 6 * 8 < result.instructions <= 800
+
+
+def test_the_stored_quadcopter_keeps_its_budget(compiler):
+    result = verify(GENERATED / "quadcopter", target="cortex-m4f", cc=compiler(GCC))
+    assert result.passed, result.first_mismatch
+    assert 2000 < result.instructions <= 4700
+
+
+@pytest.mark.parametrize(
+    ("log", "options", "instructions"), [("quad", {}, 4300), ("hexa", {"simultaneous": 2}, 6500)]
+)
+def test_a_detector_from_an_autopilots_log_keeps_its_budget(
+    tmp_path, compiler, measured, log, options, instructions
+):
+    emit(fefgen.design(measured / f"ardupilot_sitl/{log}_brisk.bin", **options), tmp_path)
+    result = verify(tmp_path, target="cortex-m4f", cc=compiler(GCC))
+    assert result.passed, result.first_mismatch
+    assert 2000 < result.instructions <= instructions
 
 
 def test_fixed_point_halves_the_work_without_a_floating_point_unit(tmp_path, compiler):
