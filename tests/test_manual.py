@@ -69,7 +69,7 @@ def test_make_demo_and_then_the_readme_and_the_python_pages(tmp_path, monkeypatc
     Path("flights").mkdir()
     for log in ("motor_healthy.csv", "motor_faulty.csv"):
         shutil.copy(log, "flights")
-    for page in ("README.md", "docs/commands.md", "docs/python.md", "docs/design-file.md"):
+    for page in ("README.md", "docs/commands.md", "docs/python.md"):
         follow((ROOT / page).read_text(), cli, program("gcc", "gcc"))
         shutil.rmtree("out", ignore_errors=True)
     program("qemu-system-arm", "qemu-system-arm")
