@@ -1023,8 +1023,9 @@ static inline bool quadcopter_is_clear(const quadcopter_state *s, const struct q
     const bool settled = quadcopter_is_young(s, i, 2.0f * quadcopter_patience) && (s->learned >= QUADCOPTER_SETTLED)
         && (s->noise < (quadcopter_outlier * s->usual));
     const bool ahead = leader->lead > (quadcopter_margin + (quadcopter_lead_share * leader->score));
+    const bool growing = leader->explained > (quadcopter_tie_doubt * (2.0f * leader->score)); /* by more than it fades */
 
-    return shows && (standing || (ahead && (s->upset == 0u) && (alone || settled)));
+    return shows && (standing || (ahead && growing && (s->upset == 0u) && (alone || settled)));
 }
 
 /* ---- Blame ---- */
@@ -1388,8 +1389,8 @@ static inline bool quadcopter_doubts(quadcopter_state *s, bool misfit, bool tied
     if (misfit) {
         growth = quadcopter_misfit_doubt;
     } else if (tied) {
-        /* Beside a fault that stands, only a young hypothesis is blamed, so a long wait is in vain. */
-        growth = (s->alarms != 0u) ? quadcopter_load_gain : quadcopter_tie_doubt;
+        /* Beside a fault that stands, only a young hypothesis is blamed, so the trim must decide. */
+        growth = (s->alarms != 0u) ? quadcopter_trim_gain : quadcopter_tie_doubt;
     } else {
         /* It fades. */
     }
