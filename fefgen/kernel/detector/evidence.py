@@ -139,8 +139,10 @@ def lead_of(c: Constants, s: Lanes, ranks: Array, bonus: Array) -> tuple[np.ndar
     return index, ranks[index, s.index] - np.where(c.fault[:, None] != c.fault[index], ranks, 0).max(axis=0)
 
 
-def fits(c: Constants, leader: Leader) -> Mask:
-    allowed = c.rules.direction_error * (2 * leader.score) + c.rules.chance
+def fits(c: Constants, leader: Leader, standing: Mask) -> Mask:
+    """A change to a fault that is ``standing`` blames nobody, so it is given twice the chance."""
+    chance = np.where(standing, 2 * c.rules.chance, c.rules.chance)
+    allowed = c.rules.direction_error * (2 * leader.score) + chance
     return np.asarray((leader.score > c.rules.contender_share * leader.top) & (leader.misfit <= allowed))
 
 

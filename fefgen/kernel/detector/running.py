@@ -120,7 +120,7 @@ def judge(c: Constants, s: Lanes, work: Work) -> Statistics:
     if c.bins:
         tones.resonate(c, s, work)
         powers, humming = tones.judge_tones(c, s, trusted)
-    fitting = evidence.fits(c, leader) & trusted
+    fitting = evidence.fits(c, leader, blame.stands(s, c.fault[leader.hypothesis])) & trusted
     decided, crowded = decide(c, s, leader, fitting, humming)
     if frozen.any():
         blame_frozen(c, s, frozen, suspected | odd)

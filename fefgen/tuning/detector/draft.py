@@ -81,7 +81,6 @@ def _onset(pulse_response: Array) -> int:
 
 
 def _rules(record: Record, subject: Subject) -> Rules:
-    lossy = any(mode.way.is_share for mode in subject.modes)  # a loss ends by a hypothesis that is cautious
     return Rules(
         outlier=policy.OUTLIER_ENERGY,
         noise_smoothing=record.smoothing,
@@ -92,7 +91,7 @@ def _rules(record: Record, subject: Subject) -> Rules:
         rival_share=1.0,
         gross=policy.GROSS_SIZE,
         release=policy.RELEASE_SIZE,
-        ending_share=policy.ENDING_SHARE / (policy.UNSTATED_CAUTION if lossy else 1),
+        ending_share=policy.ENDING_SHARE,
         memory=policy.SIZE_MEMORY,
         misfit=0.0,
     )
