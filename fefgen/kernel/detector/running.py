@@ -119,7 +119,7 @@ def judge(c: Constants, s: Lanes, work: Work) -> Statistics:
     powers, humming = np.zeros((0, 0, len(s))), np.zeros(len(s), int)
     if c.bins:
         tones.resonate(c, s, work)
-        powers, humming = tones.judge_tones(c, s, trusted)
+        powers, humming = tones.judge_tones(c, s, tones.eligible(c, s, leader) * trusted)
     fitting = evidence.fits(c, leader, blame.stands(s, c.fault[leader.hypothesis])) & trusted
     decided, crowded = decide(c, s, leader, fitting, humming)
     if frozen.any():

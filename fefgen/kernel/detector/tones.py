@@ -6,7 +6,8 @@ from fefgen.base.arrays import Array
 from fefgen.kernel.detector.arithmetic import coarse, dot
 from fefgen.kernel.detector.blame import blame, has_room, release, slot_of, stands
 from fefgen.kernel.detector.constants import Constants
-from fefgen.kernel.detector.lanes import Lanes, Mask, put
+from fefgen.kernel.detector.evidence import Leader
+from fefgen.kernel.detector.lanes import Lanes, put
 from fefgen.kernel.detector.residual import Work
 
 
@@ -17,7 +18,13 @@ def resonate(c: Constants, s: Lanes, work: Work) -> None:
     bands[:] = coarse(along * real - across * imaginary + drive), coarse(along * imaginary + across * real)
 
 
-def judge_tones(c: Constants, s: Lanes, trusted: Mask) -> tuple[Array, np.ndarray]:
+def eligible(c: Constants, s: Lanes, leader: Leader) -> np.ndarray:
+    """Return a bit for each fault that may be blamed now. The onset of another rings in the bands too."""
+    likely = np.where(2 * leader.top > c.rules.margin, 1 << c.fault[leader.highest], (1 << c.nf) - 1)
+    return np.where((s.alarms != 0) & (s.learned < c.window), s.alarms, likely)
+
+
+def judge_tones(c: Constants, s: Lanes, allowed: np.ndarray) -> tuple[Array, np.ndarray]:
     """Blame and release oscillations. Return their power by fault and band, and a bit for each that hums.
 
     A power is in units of its level. It counts for a blame only where the band holds little else.
@@ -40,7 +47,9 @@ def judge_tones(c: Constants, s: Lanes, trusted: Mask) -> tuple[Array, np.ndarra
         s.tone[place] = in_phase[place, band, s.index] * c.tone_scales[place, band, 0]
         humming |= (power > rules.hum) << fault
         rings = s.ringing >> fault & 1 != 0
-        begins = trusted & ~rings & (power > s.tone_threshold) & fitting[place, band, s.index]
+        begins = (
+            (allowed >> fault & 1 != 0) & ~rings & (power > s.tone_threshold) & fitting[place, band, s.index]
+        )
         if begins.any():
             new = begins & ~stands(s, faults) & has_room(s)
             blame(c, s, new, c.additive[faults], 0 * power, s.least, np.full(len(s), c.past))
