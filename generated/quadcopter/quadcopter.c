@@ -1005,10 +1005,13 @@ static inline void quadcopter_gather(
     }
 }
 
-static inline bool quadcopter_fits(const struct quadcopter_leader *leader)
+/* A change to a fault that stands blames nobody, so it is given twice the chance. */
+static inline bool quadcopter_fits(const struct quadcopter_leader *leader, bool standing)
 {
+    const quadcopter_real chance = standing ? (2.0f * quadcopter_chance) : quadcopter_chance;
+
     return (leader->score > (quadcopter_contender_share * leader->top))
-        && (leader->misfit <= ((quadcopter_direction_error * (2.0f * leader->score)) + quadcopter_chance));
+        && (leader->misfit <= ((quadcopter_direction_error * (2.0f * leader->score)) + chance));
 }
 
 /*
@@ -1660,7 +1663,7 @@ static inline void quadcopter_judge(quadcopter_state *s, struct quadcopter_work 
     if (!suspected) {
         quadcopter_learn(s, work, left);
     }
-    const bool fitting = trusted && quadcopter_fits(&leader);
+    const bool fitting = trusted && quadcopter_fits(&leader, quadcopter_stands(s, quadcopter_hypotheses[leader.index].fault));
     const enum quadcopter_decision decision = fitting ? quadcopter_decide(s, &leader) : QUADCOPTER_UNDECIDED;
     const bool crowded = decision == QUADCOPTER_CROWDED;
 
