@@ -16,7 +16,7 @@ from fefgen.kernel.detector.scatter import Steps
 _OCTAVES = 4
 """How far a member is moved, up or down."""
 
-_BISECTED, _KEPT, _OF_A_RULE = 1600, 200, 6
+_BISECTED, _KEPT, _OF_A_RULE = 2400, 400, 6
 """Pairs that are closed in on. Verify takes the time for the most varied of them, and some for each rule."""
 
 _BITS = 3

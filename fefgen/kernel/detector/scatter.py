@@ -208,13 +208,16 @@ class Scatter:
     def _draw_contests(self) -> None:
         """In some lanes nothing stands in the way of a blame but a rival."""
         c, s, count = self._c, self._s, len(self._c.hypotheses)
-        chosen = self._often(0.15, busy=False) & (s.learned >= c.relearning)
-        for member in s.blamed, s.alarms, s.former, s.upset, s.repeats:
+        chosen = self._often(0.3, busy=False) & (s.learned >= c.relearning)
+        put(s.former, chosen, self._often(0.4) * (1 + self._below(c.nf)))
+        put(s.usual, chosen & self._often(0.5), s.noise)
+        for member in s.blamed, s.alarms, s.upset, s.repeats:
             put(member, chosen, 0)
         tried = np.where(self._often(0.7, count)[c.first], c.first[:, None], c.second[:, None])
         put(s.steps, chosen, c.least_steps * (tried == np.arange(count)[:, None]))
-        put(s.score, chosen, c.thresholds * self._octaves(0, 1.5, count))
-        put(s.count, chosen, self._octaves(0, 5, count))
+        put(s.score, chosen, c.thresholds * self._octaves(0, 1.2, count))
+        put(s.match, chosen & self._often(0.7), s.strength)
+        put(s.count, chosen, self._octaves(0, 2.5, count) * self._octaves(0, 3.5))
         put(s.left, chosen, s.left / 4)
 
     def _draw_tones(self) -> None:
