@@ -24,7 +24,7 @@ MISSED_IN_A_NEW_DESIGN = {
     r"uint32_t i = @1u; .* -> 0": "the first is compared with itself",
     r"repeats != @0u": "one repeat is not frozen",
     r"reversed = sum < @0": "so small a match is no evidence",
-    r"fef_most_odds = @|fef_is_young\(s, i, @": "true misses, which the docs name: the search finds no border",
+    r"fef_most_odds = @|fef_is_young\(s, i, @": "true misses, which the docs name",
     r"s->doubt = @2": "any doubt above 1 gives up",
     r"i < @2; .* -> 3|fef_clear\(s->left, @.* -> 17": "a step past an array, which the sanitizers find",
     r"strain > @3u.* -> 2": "3 less 3 is 0 too",
