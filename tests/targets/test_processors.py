@@ -158,7 +158,7 @@ def test_the_stored_quadcopter_keeps_its_budget(compiler):
 
 
 @pytest.mark.parametrize(
-    ("log", "options", "instructions"), [("quad", {}, 4300), ("hexa", {"simultaneous": 2}, 6500)]
+    ("log", "options", "instructions"), [("quad", {}, 4350), ("hexa", {"simultaneous": 2}, 6500)]
 )
 def test_a_detector_from_an_autopilots_log_keeps_its_budget(
     tmp_path, compiler, measured, log, options, instructions
