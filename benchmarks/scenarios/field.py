@@ -10,14 +10,16 @@ from benchmarks.scenarios.injecting import flights, injected
 from benchmarks.scenarios.scoring import Case, Figure, Run, Scenario
 
 FIELD = DATA / "field"
-NOTHING_TO_LEARN = ("ground_run.bin", "constant_outputs.ulg", "copter_3_1.bin")
-"""They have no flight, no moving command and no command. Any other log counts, even if it is refused."""
+NO_FLIGHT = "ground_run.bin", "95.bin", "101.bin"
+NO_MOVING_COMMANDS = "constant_outputs.ulg", "copter_3_1.bin"
 MOST_LOSSES = 24
 """A flight, so that a long one does not outweigh the rest."""
 
 
 def logs(pattern):
-    if not (paths := sorted(path for path in FIELD.glob(pattern) if path.is_file())):
+    """Return the logs that there is something to learn from. Each counts, even if it is refused."""
+    files = sorted(path for path in FIELD.glob(pattern) if path.is_file())
+    if not (paths := [path for path in files if path.name not in NO_FLIGHT + NO_MOVING_COMMANDS]):
         raise FileNotFoundError(f"There is no log {FIELD / pattern}.")
     return paths
 
@@ -34,8 +36,7 @@ def survey_runs(path, seed, design):
 
 def survey_cases(seed):
     for path in logs("**/*"):
-        if path.name not in NOTHING_TO_LEARN:
-            yield Case(path.name, path, {}, partial(survey_runs, path, seed))
+        yield Case(path.name, path, {}, partial(survey_runs, path, seed))
 
 
 def survey_figures(score, designs):
