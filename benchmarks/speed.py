@@ -17,6 +17,7 @@ from scipy.signal import dlsim
 
 import fefgen
 from fefgen.cli.output import say_table
+from fefgen.estimation import runner
 from fefgen.kernel.build import build_kernel
 from fefgen.kernel.reference import Reference
 from fefgen.plants.benchmarks import VTOL_SCENARIOS, vtol
@@ -92,6 +93,8 @@ def replay():
     kernel = build_kernel(result, "float64")
     library = Library(result, kernel)
     peer = fastest(lambda: library.run(Reference(kernel), signals), 3)
+    for cache in runner.runner_of, runner._first_equal:  # designing may have compiled it already
+        cache.cache_clear()
     ours = fastest(lambda: fefgen.estimate(result, signals), 1)
     return [
         "estimate, 1,000,000 samples of the quadcopter, with compiling",
