@@ -7,6 +7,9 @@ from dataclasses import dataclass
 
 from fefgen.designs.stages import Matrix
 
+LOAD = "a load"
+"""The `Surprise` that is no fault of its channel."""
+
 
 @dataclass(frozen=True)
 class Tests:

@@ -5,13 +5,12 @@ from statistics import fmean
 
 from fefgen.base.text import counted
 from fefgen.designs.design import Design
-from fefgen.designs.diagnosis import Surprise
+from fefgen.designs.diagnosis import LOAD, Surprise
 from fefgen.designs.tried import edits_of
 
 SURPRISE_HEADER = ("not stated", "on", "named", "flagged", "healthy part blamed")
 
 _WIDEST_LIST = 30
-_LOAD = "a load"
 
 
 def surprise_rows(design: Design) -> list[list[str]]:
@@ -21,7 +20,7 @@ def surprise_rows(design: Design) -> list[list[str]]:
     groups: dict[tuple[str, bool, str | bool], list[Surprise]] = {}
     for one in sorted(surprises, key=lambda one: any(one.blamed)):
         # A load is no fault of its channel, so there is nothing to name.
-        nameable = one.channel in watched and one.what != _LOAD
+        nameable = one.channel in watched and one.what != LOAD
         groups.setdefault((one.what, nameable, any(one.blamed) and one.channel), []).append(one)
     return [_row(design, group, nameable) for (_, nameable, _), group in groups.items()]
 

@@ -150,7 +150,7 @@ class Constants:
         """Whether a fault begins otherwise than it goes on. A sensor's bias does, as few actuators do."""
         entry = [(h.fault, h.scaled) for h in self.signed].index((fault, False)) - len(self.lossy)
         onset, settled = self.steps[: self.ny, entry, [detector.watches[fault].onset, -1], 0].T.astype(float)
-        share = min(max(dot(onset, settled), 0) / (dot(settled, settled) + LEAST), 1)
+        share = np.clip(dot(onset, settled) / (dot(settled, settled) + LEAST), 0, 1)
         return bool(dot(onset - share * settled, onset - share * settled) > ALIKE_ONSET * dot(onset, onset))
 
     def _first_additive(self, fault: int) -> int:

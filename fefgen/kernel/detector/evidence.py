@@ -1,7 +1,7 @@
 """The evidence for each hypothesis, and whether the best one fits. The C is in ``evidence.c.j2``.
 
 A hypothesis says that one fault began some steps ago. Its score is the log-likelihood of that against no
-fault, and as in a CUSUM test it starts afresh whenever that scores better. A step counts as one of the stated
+fault, and as in a CUSUM test it starts afresh once that falls to zero. A step counts as one of the stated
 size, or of its own if it clearly shows another, so nothing is assumed of how a fault changes with time.
 Scores detect. Faults that look alike are told apart by what each leaves over.
 """

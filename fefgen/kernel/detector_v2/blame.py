@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from fefgen.base.arrays import Array
 from fefgen.designs.design import FaultMode
 from fefgen.designs.detector import Detector
-from fefgen.kernel.detector_v2.arithmetic import Real, coarse, reciprocal
+from fefgen.kernel.detector.arithmetic import Real, coarse
+from fefgen.kernel.detector_v2.arithmetic import reciprocal
 
 NOBODY = -1
 

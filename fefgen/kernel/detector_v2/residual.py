@@ -13,13 +13,7 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.designs.design import FaultMode
 from fefgen.designs.detector import Detector
-from fefgen.kernel.detector_v2.arithmetic import (
-    coarse,
-    largest_residual,
-    least_signature,
-    on_grid,
-    ordered_sum,
-)
+from fefgen.kernel.detector.arithmetic import coarse, largest_residual, least_signature, on_grid, ordered_sum
 from fefgen.kernel.portable import power_of_two_above
 
 LARGEST_BIAS = 1e4

@@ -13,7 +13,8 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.designs.design import Channel, FaultMode
 from fefgen.designs.detector import Detector, Envelope
-from fefgen.kernel.detector_v2.arithmetic import Real, coarse, reciprocal
+from fefgen.kernel.detector.arithmetic import Real, coarse
+from fefgen.kernel.detector_v2.arithmetic import reciprocal
 from fefgen.kernel.detector_v2.blame import NOBODY, Blame
 from fefgen.kernel.detector_v2.residual import Residual
 from fefgen.kernel.portable import power_of_two_above

@@ -7,7 +7,7 @@ import numpy as np
 
 from fefgen.base.arrays import bits
 from fefgen.kernel.detecting import Spelling
-from fefgen.kernel.detector_v2.arithmetic import MIRROR
+from fefgen.kernel.detector.arithmetic import MIRROR
 from fefgen.kernel.detector_v2.running import LEAST_SENSOR_GAIN
 
 if TYPE_CHECKING:

@@ -103,7 +103,7 @@ def _with_weak_yaw(geometry: Geometry, subject: Subject) -> Geometry:
         return geometry
     roll, pitch, yaw = axes
     most = max(policy.YAW_SHARE * max(roll.gain, pitch.gain), yaw.agreement * yaw.gain)
-    return geometry | {subject.rates[2]: replace(yaw, gain=min(yaw.gain, most))}
+    return {**geometry, subject.rates[2]: replace(yaw, gain=min(yaw.gain, most))}
 
 
 def _axis(records: list[Record], subject: Subject, output: int) -> Axis:

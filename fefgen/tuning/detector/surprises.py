@@ -6,7 +6,7 @@ import numpy as np
 
 from fefgen.base.arrays import Array
 from fefgen.designs.design import Design
-from fefgen.designs.diagnosis import Surprise
+from fefgen.designs.diagnosis import LOAD, Surprise
 from fefgen.faults.bias import Bias
 from fefgen.faults.stuck import Stuck
 from fefgen.tuning.detector import policy
@@ -15,8 +15,6 @@ from fefgen.tuning.detector.changes import commands_for, faulty, pushed, settled
 from fefgen.tuning.detector.draft import stated_change
 from fefgen.tuning.detector.injection import NOBODY, Change, Injection, inject
 from fefgen.tuning.detector.request import Subject
-
-LOAD = "a load"
 
 
 def surprises_of(campaign: Campaign, subject: Subject) -> tuple[Surprise, ...]:

@@ -6,14 +6,13 @@ import numpy as np
 
 from fefgen.base.text import counted
 from fefgen.designs.design import Fault, Verdict
-from fefgen.designs.diagnosis import Surprise
+from fefgen.designs.diagnosis import LOAD, Surprise
 from fefgen.tuning.detector import policy
 from fefgen.tuning.detector.campaign import Tally
 from fefgen.tuning.detector.draft import stated_change
 from fefgen.tuning.detector.request import Subject
 from fefgen.tuning.detector.resolution import Resolution
 from fefgen.tuning.detector.sizes import smallest_found
-from fefgen.tuning.detector.surprises import LOAD
 
 MORE_MOVEMENT = "record a longer log with brisker manoeuvres, or add an output that the fault moves"
 MOVED_ON_PURPOSE = "record a log in which it is moved on purpose, slowly too"
