@@ -949,7 +949,8 @@ static inline void quadcopter_find_leader(
     quadcopter_open_contest(&contest);
     for (uint32_t i = 0u; i < (uint32_t)QUADCOPTER_NH; i++) {
         if (s->steps[i] != 0u) {
-            quadcopter_real rank = (quadcopter_smaller(s->score[i], near_top) - (0.5f * quadcopter_misfit_of(s, i)));
+            const quadcopter_real misfit = quadcopter_misfit_of(s, i);
+            quadcopter_real rank = (quadcopter_smaller(s->score[i], near_top) - (0.5f * misfit));
 
             if (rank > 0.0f) {
                 /* An abrupt loss is far likelier than what looks like it. That decides, if a short wait does not. */
@@ -962,13 +963,15 @@ static inline void quadcopter_find_leader(
                 }
                 quadcopter_enter_contest(s, &contest, i, rank, quadcopter_margin);
             }
+            if (contest.index == i) {
+                leader->misfit = misfit;
+            }
         }
     }
     leader->index = contest.index;
     leader->lead = contest.best - contest.rival;
     if (s->steps[contest.index] != 0u) {
         leader->score = s->score[contest.index];
-        leader->misfit = quadcopter_misfit_of(s, contest.index);
         leader->explained = quadcopter_larger(2.0f * gains[contest.index], 0.0f);
     }
 }
@@ -1136,7 +1139,9 @@ static inline void quadcopter_track_slot(quadcopter_state *s, const struct quadc
     const quadcopter_real most = (quadcopter_memory * h->threshold) * quadcopter_reciprocal(scale * scale);
     const quadcopter_real evidence = quadcopter_smaller(s->evidence[slot], most) + fit.strength;
     const quadcopter_real surprise = quadcopter_coarse(fit.match + ((quadcopter_subtracted(s, slot) - size) * fit.strength));
-    const quadcopter_real along = quadcopter_directed(h, fit.size);
+    /* The weights change from step to step, and with them the trim would take a part of the fault for good. */
+    const quadcopter_real share = quadcopter_ratio(quadcopter_coarse(quadcopter_directed(h, quadcopter_dot(g, left))), quadcopter_dot(g, g));
+    const quadcopter_real along = quadcopter_directed(h, quadcopter_coarse(share));
 
     s->size[slot] = quadcopter_coarse(quadcopter_within(size + quadcopter_ratio(surprise, evidence), 0.0f, h->largest));
     s->evidence[slot] = evidence;

@@ -388,16 +388,16 @@ static bool quadcopter_act_out_faults(uint32_t *checksum, quadcopter_state *s)
     static const QUADCOPTER_ROM struct quadcopter_act acts[14] = {
         {1.0203139f, 0, 9, 0x0u, 0, true, false}, /* no fault */
         {1.6325021f, 0, 34, 0x1u, 0, false, false}, /* a fault of "m1" */
-        {1.0203139f, 0, 39, 0x0u, 0, false, false}, /* no fault */
+        {1.0203139f, 0, 38, 0x0u, 0, false, false}, /* no fault */
         {1.0203139f, 0, 9, 0x0u, 0, true, false}, /* no fault */
         {1.6399298f, 1, 34, 0x2u, 0, false, false}, /* a fault of "m2" */
         {1.0203139f, 0, 37, 0x0u, 0, false, false}, /* no fault */
         {1.0203139f, 0, 9, 0x0u, 0, true, false}, /* no fault */
         {1.6201539f, 2, 34, 0x4u, 0, false, false}, /* a fault of "m3" */
-        {1.0203139f, 0, 40, 0x0u, 0, false, false}, /* no fault */
+        {1.0203139f, 0, 39, 0x0u, 0, false, false}, /* no fault */
         {1.0203139f, 0, 9, 0x0u, 0, true, false}, /* no fault */
         {1.6112435f, 3, 34, 0x8u, 0, false, false}, /* a fault of "m4" */
-        {1.0203139f, 0, 38, 0x0u, 0, false, false}, /* no fault */
+        {1.0203139f, 0, 37, 0x0u, 0, false, false}, /* no fault */
         {1.0203139f, 0, 9, 0x0u, 0, true, false}, /* no fault */
         {1.5025556f, 4, 7, 0x0u, 1, false, true}, /* a noisy sensor */
     };
@@ -614,5 +614,5 @@ bool quadcopter_selftest(void)
     checksum = quadcopter_run_noise(checksum, &s);
     const bool blamed_rightly = quadcopter_act_out_faults(&checksum, &s);
 
-    return blamed_rightly && (checksum == 0xCC4868C4u);
+    return blamed_rightly && (checksum == 0xC2137484u);
 }

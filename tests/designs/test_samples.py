@@ -27,8 +27,8 @@ DIGESTS = {
     "version2_calibration": {"float32": "46bf2f9b3d8ee25e", "float64": "a8503283bd2bd32c"},
     "version2_decimation": {"float32": "e3445834d945d923", "float64": "43ef96598e113e54"},
     "version3": {"float32": "0ef3a77f647108de", "float64": "90170d1b95b61139", "fixed": "f6c37c505b49d34c"},
-    "version3_detector": {"float32": "fadbf5dd10d91dcd", "float64": "6ab7aecda4cb1c6a"},
-    "version3_detector_stages": {"float32": "829002071f286a26", "float64": "d426eb8808c1cbb3"},
+    "version3_detector": {"float32": "e2dae5c8cf791136", "float64": "0fd54b9c90ee0de0"},
+    "version3_detector_stages": {"float32": "98a90ad76d8e4ebe", "float64": "a5bef63776353902"},
 }
 
 

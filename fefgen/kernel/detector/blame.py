@@ -62,7 +62,8 @@ def track(c: Constants, s: Lanes, work: Work, tracking: Mask) -> Array:
         change = ratio(coarse(fit.match + (subtracted - size) * fit.strength), evidence)
         put(size, active, coarse(_within(size + change, c.largest[index, 0])))
         put(s.evidence[slot], active, evidence)
-        left = np.where(active, coarse(left - fit.size * g), left)
+        # The weights change from step to step, and with them the trim would keep a part of the fault.
+        left = np.where(active, coarse(left - coarse(ratio(coarse(dot(g, left)), dot(g, g))) * g), left)
         put(s.since[slot], steady, np.minimum(s.since[slot] + 1, c.past))
     return np.asarray(left)
 

@@ -19,9 +19,9 @@ def resonate(c: Constants, s: Lanes, work: Work) -> None:
 
 
 def eligible(c: Constants, s: Lanes, leader: Leader) -> np.ndarray:
-    """Return a bit for each fault that may be blamed now. The onset of another rings in the bands too."""
+    """Return a bit for each fault that may be blamed now. Another fault shows in the bands too."""
     likely = np.where(2 * leader.top > c.rules.margin, 1 << c.fault[leader.highest], (1 << c.nf) - 1)
-    return np.where((s.alarms != 0) & (s.learned < c.window), s.alarms, likely)
+    return np.where(s.alarms != 0, s.alarms, likely)
 
 
 def judge_tones(c: Constants, s: Lanes, allowed: np.ndarray) -> tuple[Array, np.ndarray]:
