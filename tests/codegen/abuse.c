@@ -57,7 +57,7 @@ int main(int count, char **arguments)
             z[rand() % NZ] = (rand() % 2) ? NAN : -INFINITY;
         }
         feclearexcept(FE_ALL_EXCEPT);
-        if (left == 0 && rand() % 50 == 0) {
+        if (left == 0 && rand() % 30 == 0) {
             fef_init_at(s, z, z + FEF_NU);
         }
         refused += fef_step(s, z, z + FEF_NU, f) == FEF_BAD_INPUT;

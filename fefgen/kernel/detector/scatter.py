@@ -175,7 +175,7 @@ class Scatter:
 
     def _draw_slots(self) -> None:
         c, s = self._c, self._s
-        s.former[:] = self._often(0.35) * (1 + c.fault[self._leading(0.5)])
+        s.former[:] = self._often(0.4) * (1 + c.fault[self._leading(0.7)])
         for slot in range(c.slots):
             index = self._leading(0.5)
             index = np.where(self._often(0.5), index, self._akin(index))
@@ -243,5 +243,5 @@ class Scatter:
         gained = self._like_a_fault(self._below(count), self._octaves(-2, 2))
         put(gained, self._often(0.4), gained * np.sqrt(s.noise))
         # Between two faults, neither may lead clearly.
-        gained += self._like_a_fault(self._below(count), self._octaves(-3, 1)) * self._often(0.3, busy=False)
+        gained += self._like_a_fault(self._below(count), self._octaves(-2, 2)) * self._often(0.5, busy=False)
         s.load[:] = coarse(self._kernel.nearest(s.trim - gained))

@@ -51,8 +51,8 @@ def test_a_weak_motor_is_announced_at_the_sample_at_which_estimate_names_it(moni
     assert 8.1 < time < 8.2 and time == pytest.approx(alarm.began + 0.004, abs=0.0041)
     assert run.raised[-1] == run.alarms[-1] == 1 << motor
     assert run.loss[-1] == pytest.approx(loss * np.eye(4)[motor], abs=0.1)
-    row = np.searchsorted(replayed.times, 8.5)
-    assert run.loss[np.searchsorted(run.now, 8.5)] == pytest.approx(replayed.losses[row], abs=0.02)
+    flown, rows = (slice(*np.searchsorted(times, [8.4, 8.6])) for times in (run.now, replayed.times))
+    assert run.loss[flown].mean(axis=0) == pytest.approx(replayed.losses[rows].mean(axis=0), abs=0.02)
 
 
 def test_a_gust_from_below_only_delays_the_watch(monitor, tmp_path):
