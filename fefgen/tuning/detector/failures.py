@@ -111,7 +111,9 @@ def replayed(design: Design, log: Log) -> list[Raised]:
             ]
             upset = any(word in one.reason for one in around for word in _UPSETS)
             to_the_end = alarm.ended is None and any(one.reason == _FAILURE for one in around)
-            lasts = to_the_end or stop - alarm.began >= policy.FAILURE_SECONDS
+            # Where the log is like the rest again, an alarm that still stands shows no failure.
+            unlike_until = min(stop, max((one.stop for one in around), default=alarm.began))
+            lasts = to_the_end or unlike_until - alarm.began >= policy.FAILURE_SECONDS
             spells = [(one.began, one.ended) for one in estimator.unexplained]
             spells += [(one.began, one.ended) for one in estimator.alarms if one.fault != alarm.fault]
             lately = alarm.began - policy.FAILURE_SECONDS

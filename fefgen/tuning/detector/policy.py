@@ -194,7 +194,7 @@ ALIKE_SPREADS = 3.0
 
 SPANS_IN_A_LOG = 20
 """A log of a quick plant may be shorter than a vehicle's spans, and must hold so many."""
-DIRECTION_ERROR, ASSUMED_ERROR = 0.05, 0.35
+DIRECTION_ERROR, ASSUMED_ERROR = 0.065, 0.335
 LASTING_ERROR, ASSUMED_LASTING_ERROR = 0.015, 0.05
 """Energy that a fault may leave over, and more where the log is too calm to check the geometry."""
 CHANCE_DEVIATIONS = 3.0
