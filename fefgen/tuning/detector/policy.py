@@ -111,7 +111,7 @@ TRIM_SCORES = 6.0
 """Thresholds that the stated fault must score within the trim's window, or the trim would learn it unseen."""
 MARGIN, LEAD_SHARE = 8.0, 0.03
 """The leader must beat every other fault by so much, and by this share of its score. A loss is likelier."""
-OWN_ERROR, CROSS_ERROR, ASSUMED_CROSS_ERROR = 0.15, 0.03, 0.1
+OWN_ERROR, CROSS_ERROR, ASSUMED_CROSS_ERROR = 0.15, 0.04, 0.09
 """A large residual's error in a step: of its own value, of the largest output's, and more on a calm log."""
 GROSS_SIZE = 2.0
 """Times the stated size. A day's trim may look like a fault of the stated size until it is learned."""
@@ -194,7 +194,7 @@ ALIKE_SPREADS = 3.0
 
 SPANS_IN_A_LOG = 20
 """A log of a quick plant may be shorter than a vehicle's spans, and must hold so many."""
-DIRECTION_ERROR, ASSUMED_ERROR = 0.065, 0.335
+DIRECTION_ERROR, ASSUMED_ERROR = 0.05, 0.35
 LASTING_ERROR, ASSUMED_LASTING_ERROR = 0.015, 0.05
 """Energy that a fault may leave over, and more where the log is too calm to check the geometry."""
 CHANCE_DEVIATIONS = 3.0
