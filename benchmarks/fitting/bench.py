@@ -16,6 +16,7 @@ import numpy as np
 from benchmarks.scenarios.scoring import Score
 from fefgen.codegen.context import interface_context, source_context
 from fefgen.codegen.render import render
+from fefgen.designs.design import as_built
 from fefgen.designs.windows import detector_for
 from fefgen.estimation.reading import read_for
 from fefgen.estimation.replay import longest_told_gap, runs_of, stream
@@ -69,14 +70,14 @@ class Bench:
     """``runs`` pairs a scenario's name with a `sampled` run."""
 
     def __init__(self, design, groundwork, runs):
-        self.design, self.groundwork, self.runs, self.library = design, groundwork, runs, None
+        self.design, self.groundwork, self.runs, self.library = as_built(design), groundwork, runs, None
         subject, record, model, *_ = groundwork
         self.noise = CachedNoise(record, model, subject, record.rows)
         flights = [flight for _, run in runs for flight in run.log]
         self.times = np.concatenate([times for times, _ in flights])
         self.samples = np.concatenate([values for _, values in flights]).astype(np.float32)
         self.starts = np.concatenate([np.arange(len(times)) == 0 for times, _ in flights])
-        self.taps = rounded_detector(design, design.detector, "float32")[0]
+        self.taps = rounded_detector(self.design, self.design.detector, "float32")[0]
 
     def draft(self, rules):
         subject, record, model, *_ = self.groundwork

@@ -153,6 +153,8 @@ def _left_out(design: Design, most: int) -> list[str]:
 
 def _facts(design: Design, options: Options) -> list[str]:
     lines = [f"Filter:  {_filter_text(design)}"]
+    if larger := describe.larger_loss_text(design):
+        lines.append(f"Sizes:   {larger}")
     if covered := describe.schedule_text(design):
         lines.append(f"Range:   {covered}")
     if design.detector and not edits_of(design):

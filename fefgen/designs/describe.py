@@ -110,6 +110,16 @@ def schedule_text(design: Design) -> str:
     return f"the schedule covers {quoted(design, name)} from {low:.4g} to {f'{high:.4g} {unit}'.rstrip()}"
 
 
+def larger_loss_text(design: Design) -> str:
+    """Say if some motor has its verdict for a larger loss than the detector was built for."""
+    watches = design.detector.watches if design.detector else ()
+    sizes = " or ".join(map(_percent, sorted({watch.size for watch in watches if watch.built_for})))
+    return sizes and (
+        f"The log cannot vouch for a loss of half on every motor, so the table's verdict is for {sizes} on "
+        "some. A smaller loss is still named where it shows."
+    )
+
+
 def at_a_time(design: Design) -> str:
     most = design.detector.simultaneous if design.detector else 1
     return f"{'one fault' if most == 1 else f'up to {most} faults'} at a time"

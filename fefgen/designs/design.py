@@ -324,6 +324,13 @@ class Design:
         return self.filter.spectral_radius
 
 
+def as_built(design: Design) -> Design:
+    """Return a detector's design with the sizes that its step counts in."""
+    assert design.detector
+    watches = tuple(replace(one, size=one.built_for or one.size) for one in design.detector.watches)
+    return replace(design, detector=replace(design.detector, watches=watches))
+
+
 def modes_of(design: Design, watches: Sequence[Watch] | None) -> tuple[FaultMode, ...]:
     """Return what each fault does, if it is watched for in these ways."""
 

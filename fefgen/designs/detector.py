@@ -50,11 +50,14 @@ class Watch:
         The log-likelihood at which the fault is blamed. Each window multiplies it by its caution.
     ways
         Each way in which the channel is watched, spelled as for ``--detect``. Empty for one bias or loss.
+    built_for
+        A smaller size, if the step is the one for that. The verdict still holds only from ``size`` on.
     """
 
     size: Positive
     threshold: Positive
     ways: tuple[str, ...] = ()
+    built_for: Positive | None = None
 
 
 @dataclass(frozen=True)

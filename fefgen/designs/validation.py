@@ -159,6 +159,7 @@ def validate_watches(design: Design, watches: tuple[Watch, ...]) -> None:
     _demand(len(watches) == len(design.faults), "the detector does not watch each fault")
     for mode, watch in zip(modes_of(design, watches), watches, strict=True):
         possible = mode.kind != "loss" or (watch.size <= 1 and not mode.process)
+        possible = possible and (watch.built_for or 0) <= watch.size
         _demand(possible, f"the watch on '{mode.name}' is impossible")
         _validate_ways(design, mode)
 

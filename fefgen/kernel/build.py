@@ -3,8 +3,7 @@
 import numpy as np
 
 from fefgen.base.errors import InputError
-from fefgen.designs.design import Design
-from fefgen.designs.detector import Detector
+from fefgen.designs.design import Design, as_built
 from fefgen.designs.validation import require_consistent
 from fefgen.kernel.detector.derivation import constants_of
 from fefgen.kernel.detector.kernel import DetectorKernel
@@ -30,13 +29,14 @@ def build_kernel(design: Design, dtype: str = "float32") -> Kernel:
     check_dtype(dtype)
     require_consistent(design)
     if design.detector:
-        return _detector_kernel(design, design.detector, dtype)
+        return _detector_kernel(as_built(design), dtype)
     require_damped(design.filter.a, float(np.finfo(np.float64).eps), "float64")
     # Gains that overflow are found and refused by the builders.
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):
         return fixed_kernel(design) if dtype == "fixed" else float_kernel(design, dtype)
 
 
-def _detector_kernel(design: Design, detector: Detector, dtype: str) -> Kernel:
-    taps, shared = rounded_detector(design, detector, dtype)
+def _detector_kernel(design: Design, dtype: str) -> Kernel:
+    assert design.detector
+    taps, shared = rounded_detector(design, design.detector, dtype)
     return DetectorKernel(constants=constants_of(design, taps, dtype), **shared)

@@ -2,7 +2,7 @@
 
 from fefgen.base.contents import REPORT
 from fefgen.base.files import PathLike, write_text
-from fefgen.designs.describe import assumptions, false_alarm_text, fault_table
+from fefgen.designs.describe import assumptions, false_alarm_text, fault_table, larger_loss_text
 from fefgen.designs.file import design_hash
 from fefgen.report import verdict
 from fefgen.report.choices import choices_section, structure_section
@@ -75,6 +75,7 @@ def write_report(path: PathLike, tuned: FilterEvidence | DetectorEvidence, comma
         promises=Table(*fault_table(design)),
         false_alarms=design.detector and false_alarm_text(design, design.detector),
         notes=[
+            *filter(None, [larger_loss_text(design)]),
             *(f"Assumed: {given}." for given in assumptions(design)),
             *(note for note in design.notes if note not in tuned.log.notes),
         ],

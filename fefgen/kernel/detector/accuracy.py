@@ -13,13 +13,12 @@ _WINDOWS = 256
 
 def rounding_errors(design: Design, rounded: DetectorKernel, exact: DetectorKernel) -> Array:
     """Compare the two on white noise of the channels' spreads. A last bit may move a whole blame."""
-    assert design.detector
     c, rng = exact.constants, np.random.default_rng(0)
     samples = design.offsets + design.spreads * rng.standard_normal((c.past + 1, _WINDOWS, exact.nz))
     error = np.sqrt(np.mean(np.square(_residuals(rounded, samples) - _residuals(exact, samples))))
     responses = np.linalg.norm(signal_taps(design)[:, : c.ny].cumsum(axis=0), axis=1).max(axis=0)
     signatures = np.abs(c.watches.change) * responses[[mode.column for mode in c.modes]]
-    sizes = np.array([watch.size for watch in design.detector.watches])
+    sizes = np.array([mode.way.amount for mode in c.modes])
     return np.asarray(sizes * error / np.maximum(signatures, error + np.finfo(np.float64).tiny))
 
 

@@ -14,8 +14,6 @@ from fefgen.tuning.detector.pipeline import design_detector
 from fefgen.tuning.detector.request import Request, check_request, subject_of
 from fefgen.tuning.detector.spec import Spec
 from fefgen.tuning.detector.vehicle import (
-    larger_losses,
-    vouched_losses,
     watches_motors,
     with_motor_losses,
     with_vehicle,
@@ -45,8 +43,11 @@ def detect_in(
         )
         if told := rest and spoiling.blaming(evidence.design, rest.design, name):
             return replace(evidence, design=told)
-    if not specs and (vouched := vouched_losses(evidence.design)):
-        larger = _without_failures(found, replace(_as(evidence, request), specs=vouched), progress)
+    if not specs and any(
+        one.found is not None and one.found < policy.FAIR_FOUND for one in evidence.design.faults
+    ):
+        request = replace(_as(evidence, request), larger_losses=policy.LARGE_LOSSES[1:])
+        larger = _without_failures(found, request, progress)
         if _poor(larger) < _poor(evidence):
             return replace(larger, tried=evidence.tried)
     return evidence
@@ -135,6 +136,7 @@ def _alarms_on(
     request = replace(
         _as(before, request),
         specs=tuple(replace(spec, way=way) for spec, way in zip(request.specs, ways, strict=True)),
+        larger_losses=(),
     )
     if (keener := _design_before(found, suspects, request, progress)) is None:
         return alarms
@@ -153,7 +155,7 @@ def _designed(found: DesignData, request: Request, progress: Progress) -> Eviden
     request, heeded, supplied = with_vehicle(found, request)
     options = replace(request.options, detect=tuple(map(str, request.specs)))
     evidence = design_detector(found.log, replace(request, options=options), progress)
-    notes = *larger_losses(evidence.design, found), *heeded, *evidence.design.notes, *supplied
+    notes = *heeded, *evidence.design.notes, *supplied
     design = replace(evidence.design, left_out=found.left_out, notes=notes)
     if found.vehicle:
         design = replace(design, in_flight=True, vehicle=found.vehicle.recorded)

@@ -7,7 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fefgen.base.progress import Progress, silent
-from fefgen.designs.design import Design, Fault, Options
+from fefgen.designs.design import Design, Fault
 from fefgen.designs.levers import usual_lever
 from fefgen.identification.pooling import statistics
 from fefgen.logs.log import Log
@@ -25,7 +25,7 @@ from fefgen.tuning.detector.motion import motions_of
 from fefgen.tuning.detector.record import Runs, late_records, record_of, runs_of
 from fefgen.tuning.detector.request import Request, Subject, subject_of
 from fefgen.tuning.detector.resolution import resolutions
-from fefgen.tuning.detector.sizes import size_curves, smallest_supported
+from fefgen.tuning.detector.sizes import size_curves, smallest_supported, vouched_size
 from fefgen.tuning.detector.surprises import surprises_of
 from fefgen.tuning.detector.thresholds import Limits
 from fefgen.tuning.detector.trials import Trials
@@ -43,7 +43,7 @@ def design_detector(log: Log, request: Request, progress: Progress = silent) -> 
         subject, geometry, assumed = checked_geometry(runs, subject_of(log, request))
         holds = holds_in(runs, subject)
         choice = choose(runs, subject, geometry, holds, request.options, progress)
-        final = _Final(runs, subject, geometry, choice.best, request.options, progress)
+        final = _Final(runs, subject, geometry, choice.best, request, progress)
         design = final.design(log, final.faults(log, holds, request.remedy))
         works = all((fault.found or 0) >= policy.GOOD_FOUND for fault in design.faults)
         limits = [] if works or subject.known else limits_met(runs, subject, choice.best)
@@ -71,9 +71,10 @@ class _Final:
         subject: Subject,
         geometry: Geometry,
         setting: Setting,
-        options: Options,
+        request: Request,
         progress: Progress,
     ) -> None:
+        options = request.options
         self.subject, self.setting, self.options, self.progress = subject, setting, options, progress
         progress("Judging the detector", 0.0)
         self.record = record = record_of(runs, subject, *setting)
@@ -100,7 +101,9 @@ class _Final:
         unheld = Limits(self.draft.design, self.campaign.peaks, rows[~held], self.rate)
         self.false_alarms, self.rates = unheld.alarms_in(rows[held]), self.campaign.limits.rates
         progress("Judging the detector", 0.5)
-        self.curves = size_curves(self.campaign)
+        larger = request.larger_losses
+        self.curves = size_curves(self.campaign, larger)
+        self.sizes = [vouched_size(*one, larger) for one in zip(self.curves, subject.sizes, strict=True)]
         progress("Trying faults that were not stated", 0.0)
         self.surprises = surprises_of(self.campaign, subject)
 
@@ -122,11 +125,12 @@ class _Final:
                 Findings(
                     subject,
                     index,
+                    self.sizes[index],
                     self.curves[index],
                     self.resolutions[index],
                     leaning[index],
                     int(self.false_alarms[index]),
-                    supported[index],
+                    supported[index] if self.sizes[index] == subject.sizes[index] else self.sizes[index],
                     self.rates[index] * steps,
                     self.surprises,
                     self.draft.deadline * dt,
@@ -151,6 +155,10 @@ class _Final:
             sources=log.sources,
             detector=replace(
                 self.campaign.limits.detector,
+                watches=tuple(
+                    watch if size == watch.size else replace(watch, size=size, built_for=watch.size)
+                    for watch, size in zip(self.campaign.limits.detector.watches, self.sizes, strict=True)
+                ),
                 calibration=self.record.steps(subject.calibration),
                 false_alarms=int(self.false_alarms.sum()),
                 evidence=int(self.held.sum()) * step,

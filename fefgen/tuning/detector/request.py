@@ -40,6 +40,8 @@ class Request:
         What would give a better log, if the vehicle tells.
     rates
         Outputs whose rate the inputs are known to drive.
+    larger_losses
+        Those for which the verdict may be given instead, if too few of the stated loss are named.
     known
         The plant's model, if it was given.
     """
@@ -52,6 +54,7 @@ class Request:
     remedy: str = ""
     rates: tuple[str, ...] = ()
     known: Modelled | None = None
+    larger_losses: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

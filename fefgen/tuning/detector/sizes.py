@@ -11,18 +11,32 @@ def _capped(mode: FaultMode, factor: float) -> float:
     return min(factor, 1 / mode.way.amount) if mode.way.is_share else factor
 
 
-def size_curves(campaign: Campaign) -> list[dict[float, Tally]]:
-    """Return the outcomes of each fault at rising sizes."""
+def size_curves(campaign: Campaign, larger: Sequence[float]) -> list[dict[float, Tally]]:
+    """Return each fault's outcomes at rising sizes. One that falls short is also tried at the ``larger``."""
     modes, every = campaign.trials().design.modes, policy.VERDICT_TRIALS // policy.CURVE_TRIALS
+    curves: list[dict[float, Tally]] = [{} for _ in modes]
     series = [
         Series(fault, factor, 1 if factor == 1 else every, follow=factor == 1)
         for fault, mode in enumerate(modes)
         for factor in sorted({_capped(mode, factor) for factor in policy.SIZE_FACTORS})
     ]
-    curves: list[dict[float, Tally]] = [{} for _ in modes]
     for one, tally in zip(series, campaign.inject(series), strict=True):
         curves[one.fault][one.factor * modes[one.fault].way.amount] = tally
-    return curves
+    for fault, (curve, stated) in enumerate(zip(curves, (mode.way.amount for mode in modes), strict=True)):
+        if curve[stated].right < policy.FAIR_FOUND:
+            series = [Series(fault, size / stated, follow=True) for size in larger]
+            curve.update(zip(larger, campaign.inject(series), strict=True))
+    return [dict(sorted(curve.items())) for curve in curves]
+
+
+def vouched_size(curve: dict[float, Tally], stated: float, larger: Sequence[float]) -> float:
+    """Return the stated size; or, if too few of that are named, the least larger one with the best verdict.
+
+    The detector stays as it is. One built for the larger size would be all but blind to the stated one.
+    """
+    sizes = larger if curve[stated].right < policy.FAIR_FOUND else ()
+    grades = policy.GOOD_FOUND, policy.FAIR_FOUND
+    return next((size for least in grades for size in sizes if curve[size].right >= least), stated)
 
 
 def smallest_found(curve: dict[float, Tally]) -> float | None:

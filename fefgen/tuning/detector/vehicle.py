@@ -1,11 +1,9 @@
 """What a multirotor's log supplies in place of options: the fault, the thrust curve, geometry and loads."""
 
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 
-from fefgen.designs.design import Design
 from fefgen.faults.loss import Loss
 from fefgen.identification.pooling import statistics
 from fefgen.logs.log import Log
@@ -68,36 +66,6 @@ def with_motor_losses(found: DesignData, request: Request) -> Request:
     if expo is not None or curved.specs == request.specs:
         return curved
     return _with_curve(found, request, zero, full, _tried_expo(found, request, zero, full))
-
-
-def vouched_losses(design: Design) -> tuple[Spec, ...]:
-    """Return the loss that the log supports for each motor that is poor at the usual one, or nothing."""
-    sizes = {
-        fault.name: max((fault.verdict == "poor") * (fault.smallest_supported or 0), policy.MOTOR_LOSS)
-        for fault in design.faults
-    }
-    if max(sizes.values()) == policy.MOTOR_LOSS:
-        return ()
-    # The motors keep their order, and so their bits among the alarms.
-    return tuple(Spec(tuple(names), Loss(size)) for size, names in groupby(sizes, sizes.__getitem__))
-
-
-def larger_losses(design: Design, found: DesignData) -> list[str]:
-    """Say which motors are watched for more than the usual loss, where the log supports no less."""
-    numbers = (
-        dict(zip(found.vehicle.motors, found.vehicle.recorded.numbers, strict=True)) if found.vehicle else {}
-    )
-    watched = [
-        f"motor {numbers[mode.name]} for {100 * mode.way.amount:.0f} %"
-        for mode, fault in zip(design.modes, design.faults, strict=True)
-        if mode.name in numbers
-        and mode.way.is_share
-        and (fault.smallest_supported or 0) > policy.MOTOR_LOSS
-        and mode.way.amount > policy.MOTOR_LOSS
-    ]
-    return [f"The log cannot vouch for a loss of half, so the design watches {', '.join(watched)}."] * bool(
-        watched
-    )
 
 
 def _remedy(log: Log, vehicle: Multirotor) -> str:

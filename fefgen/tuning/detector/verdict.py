@@ -34,6 +34,8 @@ class Findings:
 
     Attributes
     ----------
+    size
+        The one that the verdict is for.
     expected
         Its false alarms in such a log, by the trend of the highest scores.
     deadline, seconds
@@ -46,6 +48,7 @@ class Findings:
 
     subject: Subject
     index: int
+    size: float
     curve: dict[float, Tally]
     resolution: Resolution
     leaning: Leaning
@@ -60,10 +63,6 @@ class Findings:
     remedy: str
 
     @property
-    def size(self) -> float:
-        return self.subject.sizes[self.index]
-
-    @property
     def tally(self) -> Tally:
         return self.curve[self.size]
 
@@ -71,7 +70,7 @@ class Findings:
 def judged(found: Findings) -> Fault:
     mode, size, tally, unknown = found.subject.modes[found.index], found.size, found.tally, _unknown(found)
     verdict, cause = _verdict(found, unknown)
-    change = abs(stated_change(mode))
+    change = abs(stated_change(mode)) * size / mode.way.amount
     errors = [outcome.error for outcome in tally.outcomes if outcome.right]
     measured = np.sqrt(np.mean(np.square(errors))) if errors else change
     doubt = min(np.hypot(max(found.resolution.error, found.leaning.lasting), found.resolution.assumed), 1.0)
@@ -81,8 +80,8 @@ def judged(found: Findings) -> Fault:
         verdict=verdict,
         rmse=float(np.hypot(measured, doubt * change)),
         noise=0.0,
-        threshold=size / 2,
-        release=RELEASE_SIZE * size,
+        threshold=mode.way.amount / 2,
+        release=RELEASE_SIZE * mode.way.amount,
         smallest_step=None if unknown else smallest_found(found.curve),
         leakage=tuple(tally.blaming(other) for other in range(len(found.subject.modes))),
         cause=cause,

@@ -7,6 +7,8 @@ import pytest
 
 import fefgen
 from benchmarks import random_loops
+from benchmarks.scenarios.injecting import flights, injected
+from fefgen.designs.describe import larger_loss_text
 from fefgen.plants.multirotor import Multirotor, fly
 from tests.tuning.detector.flights import Drive, effects, flown, losing, roles
 
@@ -51,11 +53,19 @@ def test_half_a_second_of_flight_is_poor_and_no_failure(cli, measured, tmp_path)
 
 def test_a_motor_is_watched_for_the_loss_that_the_log_can_vouch_for(measured):
     log = measured / "field" / "two_days" / "june26_b.ulg"
-    assert fefgen.design(log, detect="loss=0.5").faults[3].verdict == "poor"
+    for_half = fefgen.design(log, detect="loss=0.5")
+    assert for_half.faults[3].verdict == "poor"
     design = fefgen.design(log)
     assert [fault.name[-3:] for fault in design.faults] == ["[0]", "[1]", "[2]", "[3]"]
     assert [watch.size for watch in design.detector.watches] == [0.5, 0.5, 0.5, 0.7]
-    assert design.faults[3].verdict == "fair" and "motor 4 for 70 %" in design.notes[0]
+    assert design.faults[3].verdict == "fair" and "for 70 %" in larger_loss_text(design)
+
+    # A loss of half is still named wherever the design for a half names it.
+    flight = flights(design, log)[0]
+    timing = {"first": flight["time"][0] + 3, "every": 1.3, "lasting": 2, "lead_in": 8}
+    runs = list(injected("", flight, design, 1, loss=0.5, **timing))[3::4]
+    raised = [[fefgen.estimate(one, run.log).raised[:, 3] for run in runs] for one in (design, for_half)]
+    assert all(map(np.array_equal, *raised)) and any(map(np.any, raised[0]))
 
 
 def test_a_summary_fits_one_screen_and_a_poor_design_gets_one_warning(cli, measured, tmp_path):
