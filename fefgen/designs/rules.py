@@ -59,7 +59,7 @@ class Rules:
         The least chi-square of a change, and the least growth of a sensor's noise, that raise the flag.
     load_caution
         A plant that carries loads meets more that looks like a fault. So it has ``most_misfit`` lower and
-        ``least_oddness`` higher by this factor, and ``day_error`` higher by its square.
+        ``least_oddness`` higher by this factor, and ``day_error`` higher by its power of 1.5.
     """
 
     span_seconds: _Factor = 0.5
@@ -72,8 +72,8 @@ class Rules:
     gain_error: _Share = 0.23
     cross_error: _Share = 0.026
     assumed_error: _Share = 0.55
-    most_misfit: _Score = 11.5
-    lasting_misfit: _Score = 2.5
+    most_misfit: _Score = 13.5
+    lasting_misfit: _Score = 3.3
     margin: _Score = 8.8
     least_evidence: _Score = 9.5
     least_size: _Share = 0.9
@@ -84,9 +84,9 @@ class Rules:
     day_error: _Share = 0.078
     assumed_day_error: _Factor = 2.8
     start_error: _Factor = 2.6
-    least_oddness: _Score = 31.0
+    least_oddness: _Score = 27.0
     least_roughness: _Score = 42.0
-    load_caution: Annotated[float, Meta(ge=1, le=10)] = 1.6
+    load_caution: Annotated[float, Meta(ge=1, le=10)] = 1.87
 
     def caution(self, loads: Sequence[int]) -> float:
         return self.load_caution if loads else 1.0

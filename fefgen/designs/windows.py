@@ -191,7 +191,7 @@ def whitening_of(covariance: Array, loads: Sequence[int]) -> Array:
 
 def _lasting_whitening(facts: Facts, settled: Array, noise: Noise, baseline: float, rules: Rules) -> Matrix:
     """A healthy baseline holds the log's own drift, and what each part differs by from run to run."""
-    day = rules.day_error * rules.caution(facts.loads) ** 2 * (1 + rules.assumed_day_error * facts.reliance)
+    day = rules.day_error * rules.caution(facts.loads) ** 1.5 * (1 + rules.assumed_day_error * facts.reliance)
     parts = day**2 * min(_MIXER_DIRECTIONS / len(settled), 1) * settled.T @ settled
     drift = noise.drift(baseline)
     own = np.diag(_OWN_DRIFT * np.diag(drift) + _WHITE_DRIFT / baseline)

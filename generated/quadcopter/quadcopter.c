@@ -299,6 +299,7 @@ struct quadcopter_rules_table {
     quadcopter_real most_standing; /* bounds the energy of the standing faults */
     quadcopter_real least_lever; /* of a part's usual effect */
     quadcopter_real largest_lever; /* which only bounds the arithmetic */
+    quadcopter_real load_leak; /* of a load's energy, which may show where it does not push */
     quadcopter_real gain_variance; /* of a fault's effect on an output */
     uint32_t learning; /* steps of a new baseline before anything is judged */
     uint32_t flag_delay; /* steps of suspicion before the flag */
@@ -326,6 +327,7 @@ static const QUADCOPTER_ROM struct quadcopter_rules_table quadcopter_rules = {
     1.0995116e+12f, /* most_standing */
     0.1f, /* least_lever */
     16.0f, /* largest_lever */
+    0.08f, /* load_leak */
     0.0529f, /* gain_variance */
     29u, /* learning */
     29u, /* flag_delay */
@@ -444,8 +446,8 @@ static const QUADCOPTER_ROM struct quadcopter_outputs_table quadcopter_outputs[6
         0.55897146f, /* per_jitter */
         46.95f, /* rough_level */
         555.0306f, /* gross_level */
-        {0.63619995f, 0.0f, -0.113300025f, -0.17339998f, -2.771f, 0.0f}, /* whitening */
-        15.745617f, /* start_variance */
+        {0.6363001f, 0.0f, -0.11320001f, -0.17339998f, -2.771f, 0.0f}, /* whitening */
+        15.745987f, /* start_variance */
         8u, /* frozen_after */
     },
     { /* gy */
@@ -453,8 +455,8 @@ static const QUADCOPTER_ROM struct quadcopter_outputs_table quadcopter_outputs[6
         0.54764515f, /* per_jitter */
         46.0f, /* rough_level */
         550.32825f, /* gross_level */
-        {-0.010150015f, 0.6486f, 0.25059998f, 2.877f, 0.23549998f, 0.0f}, /* whitening */
-        17.625454f, /* start_variance */
+        {-0.010129988f, 0.6487f, 0.25059998f, 2.877f, 0.23539996f, 0.0f}, /* whitening */
+        17.625742f, /* start_variance */
         8u, /* frozen_after */
     },
     { /* gz */
@@ -462,8 +464,8 @@ static const QUADCOPTER_ROM struct quadcopter_outputs_table quadcopter_outputs[6
         0.48355898f, /* per_jitter */
         42.0f, /* rough_level */
         71.86122f, /* gross_level */
-        {0.0f, 0.0f, 1.8569999f, 0.0f, 0.0f, 0.0f}, /* whitening */
-        4.4835057f, /* start_variance */
+        {0.0f, 0.0f, 1.859f, 0.0f, 0.0f, 0.0f}, /* whitening */
+        4.4931684f, /* start_variance */
         8u, /* frozen_after */
     },
     { /* ax */
@@ -471,8 +473,8 @@ static const QUADCOPTER_ROM struct quadcopter_outputs_table quadcopter_outputs[6
         0.5271481f, /* per_jitter */
         44.28f, /* rough_level */
         134.62692f, /* gross_level */
-        {0.0f, 0.0f, -0.10500002f, 0.9161999f, 0.0f, 0.0f}, /* whitening */
-        1.6585298f, /* start_variance */
+        {0.0f, 0.0f, -0.105099976f, 0.91709995f, 0.0f, 0.0f}, /* whitening */
+        1.661789f, /* start_variance */
         8u, /* frozen_after */
     },
     { /* ay */
@@ -480,8 +482,8 @@ static const QUADCOPTER_ROM struct quadcopter_outputs_table quadcopter_outputs[6
         0.5324814f, /* per_jitter */
         44.73f, /* rough_level */
         136.31122f, /* gross_level */
-        {0.0f, 0.0f, 0.17970002f, 0.08835995f, 0.9045f, 0.0f}, /* whitening */
-        1.5919125f, /* start_variance */
+        {0.0f, 0.0f, 0.17980003f, 0.08845997f, 0.90549994f, 0.0f}, /* whitening */
+        1.5953891f, /* start_variance */
         8u, /* frozen_after */
     },
     { /* az */
@@ -489,8 +491,8 @@ static const QUADCOPTER_ROM struct quadcopter_outputs_table quadcopter_outputs[6
         0.5494506f, /* per_jitter */
         46.15f, /* rough_level */
         105.917915f, /* gross_level */
-        {-0.0006045103f, -0.034910023f, 0.10520005f, 0.12489998f, -0.245f, 1.414f}, /* whitening */
-        6.901088f, /* start_variance */
+        {-0.0007622838f, -0.03504002f, 0.10529995f, 0.124500036f, -0.24440002f, 1.415f}, /* whitening */
+        6.909933f, /* start_variance */
         8u, /* frozen_after */
     },
 };
@@ -582,8 +584,8 @@ static const QUADCOPTER_ROM struct quadcopter_windows_table quadcopter_windows[5
          {12.612783f, 12.50687f, 1.0698638f, -2.7533329f, 2.624681f, -0.67072225f}}, /* directions */
         {0.025669532f, 0.025629453f, 0.00094448274f, 0.0017563514f, 0.0017945657f, 0.0011616132f}, /* errors */
         {9.5f, 9.5f, 9.5f, 9.5f}, /* thresholds */
-        7.1875f, /* most_misfit */
-        49.6f, /* odd_level */
+        7.219251f, /* most_misfit */
+        50.49f, /* odd_level */
         8.8f, /* retraction */
     },
     { /* 3.684 steps */
@@ -595,8 +597,8 @@ static const QUADCOPTER_ROM struct quadcopter_windows_table quadcopter_windows[5
          {12.612783f, 12.50687f, 1.0698638f, -2.7533329f, 2.624681f, -0.67072225f}}, /* directions */
         {0.025669532f, 0.025629453f, 0.00094448274f, 0.0017563514f, 0.0017945657f, 0.0011616132f}, /* errors */
         {9.5f, 9.5f, 9.5f, 9.5f}, /* thresholds */
-        7.1875f, /* most_misfit */
-        49.6f, /* odd_level */
+        7.219251f, /* most_misfit */
+        50.49f, /* odd_level */
         8.8f, /* retraction */
     },
     { /* 13.57 steps */
@@ -608,8 +610,8 @@ static const QUADCOPTER_ROM struct quadcopter_windows_table quadcopter_windows[5
          {12.612783f, 12.50687f, 1.0698638f, -2.7533329f, 2.624681f, -0.67072225f}}, /* directions */
         {0.025669532f, 0.025629453f, 0.00094448274f, 0.0017563514f, 0.0017945657f, 0.0011616132f}, /* errors */
         {9.5f, 9.5f, 9.5f, 9.5f}, /* thresholds */
-        7.1875f, /* most_misfit */
-        49.6f, /* odd_level */
+        7.219251f, /* most_misfit */
+        50.49f, /* odd_level */
         8.8f, /* retraction */
     },
     { /* 50 steps */
@@ -621,20 +623,20 @@ static const QUADCOPTER_ROM struct quadcopter_windows_table quadcopter_windows[5
          {12.612783f, 12.50687f, 1.0698638f, -2.7533329f, 2.624681f, -0.67072225f}}, /* directions */
         {0.025669532f, 0.025629453f, 0.00094448274f, 0.0017563514f, 0.0017945657f, 0.0011616132f}, /* errors */
         {9.5f, 9.5f, 9.5f, 9.5f}, /* thresholds */
-        7.1875f, /* most_misfit */
-        49.6f, /* odd_level */
+        7.219251f, /* most_misfit */
+        50.49f, /* odd_level */
         8.8f, /* retraction */
     },
     { /* the baseline */
         0.02f, /* gain */
         0.0f, /* wander_gain */
-        {{-0.44690406f, 0.78854287f, -2.4315746f, -2.0209386f, -2.8345385f, -2.1889064f},
-         {-0.30338407f, -0.40943503f, 2.829516f, 2.3849797f, -2.1842208f, -2.2364087f},
-         {0.89977336f, -0.51213574f, -2.4664166f, 2.556268f, 2.2225606f, -2.2156498f},
-         {1.1074743f, 0.9488182f, 1.9867368f, -2.6349392f, 2.322994f, -2.267029f}}, /* directions */
+        {{-0.44834423f, 0.7898381f, -2.4341934f, -2.022928f, -2.8375485f, -2.1906826f},
+         {-0.3044784f, -0.4106506f, 2.8325634f, 2.3873274f, -2.1867797f, -2.2383246f},
+         {0.9009031f, -0.513397f, -2.469073f, 2.5587747f, 2.225155f, -2.2172863f},
+         {1.1088428f, 0.9500587f, 1.9888766f, -2.6375241f, 2.3254502f, -2.2685328f}}, /* directions */
         {0.0026670417f, 0.0026670417f, 0.0026670417f, 0.0026670417f, 0.0026670417f, 0.0026670417f}, /* errors */
         {9.5f, 9.5f, 9.5f, 9.5f}, /* thresholds */
-        2.5f, /* most_misfit */
+        3.3f, /* most_misfit */
         0.0f, /* odd_level */
         0.0f, /* retraction */
     },
@@ -1339,12 +1341,13 @@ static inline void quadcopter_rank(const quadcopter_state *s, const struct quadc
         weighted[5] = g[5] * w5;
         const quadcopter_real match = quadcopter_coarse_dot(weighted, mean);
         const quadcopter_real amplitude = quadcopter_ratio(match, quadcopter_dot(weighted, g));
-        const quadcopter_real score = (match * amplitude) - quadcopter_cost(s, fault, amplitude);
+        const quadcopter_real gain = match * amplitude;
+        const quadcopter_real score = gain - quadcopter_cost(s, fault, amplitude);
 
         if (score > best) {
             rival = best;
             best = score;
-            explained = match * amplitude;
+            explained = gain;
             fit->fault = fault;
             fit->amplitude = amplitude;
         } else {
@@ -1416,13 +1419,23 @@ static inline void quadcopter_weigh(const quadcopter_state *s, const struct quad
         fit->evidence = 0.0f;
     }
     fit->candidate = fit->usable && ((amplitude * (match - ((0.5f * amplitude) * strength))) > quadcopter_rules.suspicion);
-    if (!plain || fit->is_load || (fit->energy <= quadcopter_rules.odd_energy)) {
+    if ((view->window == QUADCOPTER_NW) || fit->is_load || (fit->energy <= quadcopter_rules.odd_energy)) {
         fit->oddness = 0.0f;
     }
     const bool large = quadcopter_magnitude(amplitude) > quadcopter_magnitude(quadcopter_rules.release_size * fit->watched);
 
     fit->suspected = (fit->oddness > window->odd_level)
         || (fit->candidate && large && (view->window < QUADCOPTER_NW) && !quadcopter_has(s->alarms, fit->fault));
+}
+
+/* Whether a mean lies nearly all on the outputs that a load pushes. A large one shows a little on the others too. */
+static inline bool quadcopter_is_mostly_load(const struct quadcopter_view *view, const struct quadcopter_fit *fit)
+{
+    const quadcopter_real leaked = (view->mean[2] * view->mean[2])
+                                 + (view->mean[3] * view->mean[3])
+                                 + (view->mean[4] * view->mean[4]);
+
+    return leaked < (quadcopter_rules.load_leak * fit->energy);
 }
 
 /* Whether the outputs that no load pushes lack what a young blame predicts, once its onset has passed. */
@@ -1663,9 +1676,15 @@ static inline void quadcopter_flag_change(quadcopter_state *s, const struct quad
     quadcopter_flag(s, most);
 }
 
+static inline bool quadcopter_stays_odd(const quadcopter_state *s, const struct quadcopter_findings *found)
+{
+    return (found->fit.oddness > found->view.table->odd_level) && (s->waited > quadcopter_rules.flag_delay)
+        && !quadcopter_is_mostly_load(&found->view, &found->fit);
+}
+
 /*
  * Blame, or else take a blame back, and return whether either was done.
- * Flag a change that is odd for long, or a fault for which there is no room.
+ * Otherwise flag a change that is odd for long, or a fault for which there is no room.
  */
 static inline bool quadcopter_decide(quadcopter_state *s, const struct quadcopter_work *work, const struct quadcopter_findings *found)
 {
@@ -1678,14 +1697,13 @@ static inline bool quadcopter_decide(quadcopter_state *s, const struct quadcopte
     const bool crowded = wins && !stands && (s->standing >= (uint32_t)QUADCOPTER_NS);
     bool changed = wins && !crowded;
 
-    if (crowded || ((fit->oddness > window->odd_level) && (s->waited > quadcopter_rules.flag_delay))) {
-        quadcopter_flag_change(s, &found->view);
-    }
     if (changed) {
         quadcopter_accept_fit(s, work, &found->view, fit);
     } else if (quadcopter_retracts(s, work, &found->view)) {
         quadcopter_retract(s);
         changed = true;
+    } else if (crowded || quadcopter_stays_odd(s, found)) {
+        quadcopter_flag_change(s, &found->view);
     } else {
         /* All stays as it is. */
     }

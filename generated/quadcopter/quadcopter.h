@@ -17,7 +17,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define QUADCOPTER_DESIGN_HASH "8dba9a32ceda89378adac7cdbfbd295fa23e1d107d6ec0e2fe1b0603fe6fa287"
+#define QUADCOPTER_DESIGN_HASH "1326b88b98901eb7926c227d701b2bf9dae569154950a49635800e7b50a99a18"
 #define QUADCOPTER_DTYPE "float32"
 
 #define QUADCOPTER_NU 4 /* plant inputs: the commands */

@@ -41,10 +41,17 @@ _NOISE_STEPS = 10
 """At least, behind a noise level. They fix a variance to within about a half."""
 _UNSTATED_SIZE = 2.0
 """At which a way to fail that was not stated is watched. It is then blamed from about the stated size."""
+_REVERSING_SIZE = 1.5
+"""So much more for a part that works both ways. Its loss looks like an offset for a while, and the model's
+error at a large command looks like an offset or a gain."""
 _UNSTATED_COST = 1.03
 """In margins. Of two ways to fail that fit alike, the stated one must just lead."""
 _STANDING_SHARE = 0.4
 """Of a standing fault's energy, whose error counts. Following its size takes up the rest."""
+_CARRIED_ODDNESS = 0.25
+"""A mean under a carrier is one of products, whose tails are far heavier."""
+_LOAD_LEAK = 0.08
+"""Of a large load's energy. It moves the inputs, whose effects on other outputs are known roughly."""
 _YOUNG_SPANS = 6
 """For so long a blame can be taken back. A load shows in yaw within that, and a module would have acted."""
 _SHOWN_ENERGY = 15.0
@@ -194,9 +201,11 @@ class _Builder:
             table.real("least_lever", LEAST_LEVER, "of a part's usual effect")
             table.real("largest_lever", LARGEST_LEVER, "which only bounds the arithmetic")
         if self.carried:
+            table.real("carried_oddness", _CARRIED_ODDNESS, "the share of it that counts under a carrier")
             table.real("stronger_cost", _UNSTATED_COST * rules.margin, "of a gain where a loss was stated")
-            table.real("stronger_size", _UNSTATED_SIZE, "at which that is watched")
+            table.real("stronger_size", _UNSTATED_SIZE * _REVERSING_SIZE, "at which that is watched")
         if 0 < len(self.detector.loads) < self.ny:
+            table.real("load_leak", _LOAD_LEAK, "of a load's energy, which may show where it does not push")
             table.real(
                 "gain_variance", rules.gain_error * rules.gain_error, "of a fault's effect on an output"
             )
@@ -297,6 +306,12 @@ class _Builder:
             energies = np.maximum(dot(self.typical[:, :ny].T, self.typical[:, :ny].T), FAINTEST_ENERGY)
             table.coarse("typical", self.typical, "its direction under a carrier", "NR")
             table.real("per_energy", 1 / energies, "one over the square of that")
+            firsts = {fault: len(self.lengths) * (place + 1) for place, fault in enumerate(self.carried)}
+            table.count(
+                "first_view",
+                [firsts.get(f, 0) for f in range(len(modes))],
+                "under its carrier; 0 if it has none",
+            )
         if tones := self.detector.tones:
             table.real("tone_threshold", self._thresholds(tones.cautions), "for an oscillation")
         table.count(
@@ -311,7 +326,7 @@ class _Builder:
         if added := next((way.amount for way in mode.ways if way.drive != "channel"), 0.0):
             return added / abs(stated_change(mode)), False
         ends = mode.way.lever(np.array([mode.channel.low, mode.channel.high])) / usual_lever(mode)
-        return _UNSTATED_SIZE * (np.abs(ends).max() if reverses(mode) else 1), True
+        return _UNSTATED_SIZE * (_REVERSING_SIZE * np.abs(ends).max() if reverses(mode) else 1), True
 
     def _thresholds(self, cautions: tuple[float, ...]) -> Array:
         return np.array([watch.threshold for watch in self.detector.watches]) * cautions

@@ -18,7 +18,7 @@ from fefgen.kernel.detector.arithmetic import (
 )
 from fefgen.kernel.detector.constants import Constants
 from fefgen.kernel.detector.lanes import Lanes, Mask
-from fefgen.kernel.detector.means import View, lever_means
+from fefgen.kernel.detector.means import View, lever_means, own_means, view_of
 from fefgen.kernel.detector.residual import Work, bits, blended
 
 NO_RIVAL = -LOUDEST * LOUDEST
@@ -77,18 +77,45 @@ class Fit(NamedTuple):
         return np.asarray(2 * self.fault + 1 + (self.amplitude < 0))
 
 
+def _weights(c: Constants, work: Work, view: View) -> tuple[Array, Array]:
+    """Return each row's variance beside the standing faults, and its weight in the fit.
+
+    A large mean is known only to a share of itself, which limits what its fit can show.
+    """
+    errors = c.windows.errors[:, view.window]
+    variance = view.variance + work.standing * errors
+    return variance, rough_reciprocal(variance + dot(view.mean, view.mean) * errors)
+
+
+def _directions(c: Constants, work: Work, view: View) -> Array:
+    directions = c.windows.directions[..., view.window].swapaxes(0, 1)
+    if c.carried:
+        directions = np.where(view.carrier != 0, c.watches.typical[..., None], directions)
+    return blended(c, work.position, directions)
+
+
 def _rank(c: Constants, s: Lanes, view: View, directions: Array, weights: Array) -> tuple[Array, ...]:
     """Return each fault's amplitude, the chi-square that it explains, and that less its cost."""
     weighted = directions * weights[:, None]
-    match = coarse_sum(weighted * view.mean[:, None])
+    means, scales = own_means(c, s, view) if c.carried else (view.mean[:, None], None)
+    match = coarse_sum(weighted * means)
     amplitudes = ratio(match, dot(weighted, directions))
+    explained = match * amplitudes if scales is None else (match * scales) * amplitudes
     costs = np.where(bits(c, s.alarms), 0, c.watches.offset_cost[:, None])
     if c.has_losses:
         costs = np.where((c.watches.one_sided[:, None] != 0) & (amplitudes >= 0), 0, costs)
     if c.carried:
-        own = (np.arange(c.nf)[:, None] + 1 == view.carrier) & ~bits(c, s.alarms)
-        costs = np.where(view.carrier != 0, c.rules.stronger_cost * (own & (amplitudes < 0)), costs)
-    return amplitudes, match * amplitudes, match * amplitudes - costs
+        stronger = (c.watches.first_view[:, None] != 0) & ~bits(c, s.alarms) & (amplitudes < 0)
+        costs = np.where(view.carrier != 0, c.rules.stronger_cost * stronger, costs)
+    return amplitudes, explained, explained - costs
+
+
+def own_view(c: Constants, s: Lanes, work: Work, view: View) -> View:
+    """A part that fits best in a window under another's carrier is judged under its own."""
+    fault = _rank(c, s, view, _directions(c, work, view), _weights(c, work, view)[1])[2].argmax(axis=0)
+    moved = (view.carrier != 0) & (c.watches.first_view[fault] != 0)
+    own = view_of(c, s, (c.watches.first_view[fault] + view.window) * moved)
+    return View._make(np.where(moved, *pair) for pair in zip(own, view, strict=True))
 
 
 def _reading(c: Constants, s: Lanes, view: View, fault: np.ndarray, amplitude: Array) -> tuple[Array, ...]:
@@ -118,19 +145,13 @@ def _reading(c: Constants, s: Lanes, view: View, fault: np.ndarray, amplitude: A
 
 
 def fit(c: Constants, s: Lanes, work: Work, view: View) -> Fit:
-    """A large mean is known only to a share of itself, which limits what its fit can show."""
     rules, windows, mean, lasting = c.rules, c.windows, view.mean, view.window == c.nw
-    errors, energy = windows.errors[:, view.window], dot(mean, mean)
-    variance = view.variance + work.standing * errors
-    weights = rough_reciprocal(variance + energy * errors)
+    energy, (variance, weights) = dot(mean, mean), _weights(c, work, view)
     squares = weights * (mean * mean)
     total = ordered_sum(squares)
     unpushed = ordered_sum(squares[c.unpushed]) if c.unpushed else 0 * total
 
-    directions = windows.directions[..., view.window].swapaxes(0, 1)
-    if c.carried:
-        directions = np.where(view.carrier != 0, c.watches.typical[..., None], directions)
-    directions = blended(c, work.position, directions)
+    directions = _directions(c, work, view)
     amplitudes, explained, scores = _rank(c, s, view, directions, weights)
     own = (fault := scores.argmax(axis=0)), s.index
     best, scores[own] = scores[own], NO_RIVAL
@@ -152,7 +173,9 @@ def fit(c: Constants, s: Lanes, work: Work, view: View) -> Fit:
     candidate = usable & (amplitude * (match - 0.5 * amplitude * strength) > rules.suspicion)
 
     is_load = plain & bool(c.loads) & (unpushed < most)
-    oddness = dot(sharp, mean * mean) * (plain & ~is_load & (energy > rules.odd_energy))
+    oddness = dot(sharp, mean * mean) * (~lasting & ~is_load & (energy > rules.odd_energy))
+    if c.carried:
+        oddness = np.where(view.carrier != 0, oddness * rules.carried_oddness, oddness)
     large = (
         candidate & ~lasting & (s.alarms >> fault & 1 == 0) & (np.abs(amplitude) > rules.release_size * unit)
     )
@@ -168,6 +191,12 @@ def fit(c: Constants, s: Lanes, work: Work, view: View) -> Fit:
         is_load=is_load,
         oddness=oddness,
     )
+
+
+def is_mostly_load(c: Constants, view: View) -> Mask:
+    """Whether a mean lies nearly all on the outputs that a load pushes. A large one shows on others too."""
+    squares = view.mean * view.mean
+    return np.asarray(ordered_sum(squares[c.unpushed]) < c.rules.load_leak * ordered_sum(squares))
 
 
 def retracts(c: Constants, s: Lanes, work: Work, view: View) -> Mask:

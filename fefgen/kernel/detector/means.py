@@ -65,9 +65,22 @@ def lever_means(c: Constants, s: Lanes) -> Array:
 
 def _activities(c: Constants, s: Lanes) -> Array:
     """Return the factor on each carried mean's variance, which grows with the carrier's power."""
-    return np.asarray(
-        c.rules.least_lever + lever_means(c, s)[:, list(c.carried)].swapaxes(0, 1).reshape(-1, len(s))
-    )
+    levers = lever_means(c, s)[:, list(c.carried)].swapaxes(0, 1)
+    return np.asarray(c.rules.least_lever + levers.reshape(len(c.carried) * c.nw, len(s)))
+
+
+def own_means(c: Constants, s: Lanes, view: View) -> tuple[Array, Array]:
+    """Return the mean that each fault is fitted to, and the factor on what it explains of that.
+
+    Under a carrier, each part that has one takes its own mean of that window, whose variance differs.
+    """
+    window = np.minimum(view.window, c.nw - 1)
+    index = c.watches.first_view[:, None] + window
+    other = (view.carrier != 0) & (index >= c.nw) & (np.arange(c.nf)[:, None] + 1 != view.carrier)
+    means = np.moveaxis(coarse(c.windows.gain[window, None] * s.means[index, :, s.index]), -1, 0)
+    activities = c.rules.least_lever + lever_means(c, s)[window, :, s.index].T
+    scales = activities[view.carrier - 1, s.index] * reciprocal(activities)
+    return np.where(other, means, view.mean[:, None]), np.where(other, scales, 1)
 
 
 def chi_squares(c: Constants, s: Lanes) -> Array:

@@ -6,7 +6,7 @@ from fefgen.base.arrays import Array
 from fefgen.kernel.detector import blame, means, residual, sensors, tones, tumble
 from fefgen.kernel.detector.arithmetic import ratio
 from fefgen.kernel.detector.constants import CONFIRMING_STEPS, Constants
-from fefgen.kernel.detector.fit import Fit, fit, retracts
+from fefgen.kernel.detector.fit import Fit, fit, is_mostly_load, own_view, retracts
 from fefgen.kernel.detector.lanes import Lanes, Mask, put
 from fefgen.kernel.detector.means import View
 from fefgen.kernel.detector.residual import Work, bits
@@ -42,6 +42,8 @@ def judge(c: Constants, s: Lanes, rows: Array) -> None:
 
     means.advance(c, s, work, watching)
     view, top = means.choose(c, s)
+    if c.carried:
+        view = own_view(c, s, work, view)
     found = fit(c, s, work, view)
     suspected, retracting = watching & found.suspected, watching & retracts(c, s, work, view)
     # A step on which the baseline is judged has no window to vouch for it, so it teaches nothing.
@@ -110,7 +112,7 @@ def decide(
     hums: Mask,
     retracting: Mask,
 ) -> None:
-    """Blame, take back or give up, in that order. While a standing fault ``hums``, it explains the rest."""
+    """Blame, take back, flag or give up, in that order. A standing fault that ``hums`` explains the rest."""
     stands = s.alarms >> found.fault & 1 != 0
     confirmed = (view.window == c.nw) | (s.streak >= CONFIRMING_STEPS)
     wins = (
@@ -121,13 +123,16 @@ def decide(
     )
     wins &= confirmed & (stands | (blame.is_free(c, s, found.fault) & ~hums))
     crowded = wins & ~stands & (s.standing >= c.slots)
-    odd = (found.oddness > c.windows.odd_level[view.window]) & (s.waited > c.rules.flag_delay) & ~hums
-    if (flagged := crowded | (mask & odd)).any():
-        sensors.flag(c, s, flagged, np.abs(view.mean).argmax(axis=0))
     if (wins := wins & ~crowded).any():
         blame.accept(c, s, work, view, found, wins)
     if (retracting := retracting & mask & ~wins).any():
         blame.retract(c, s, retracting)
+    # Either has reset the wait.
+    odd = (found.oddness > c.windows.odd_level[view.window]) & (s.waited > c.rules.flag_delay) & ~hums
+    if c.loads and c.unpushed:
+        odd &= ~is_mostly_load(c, view)
+    if (flagged := (crowded & ~retracting) | (mask & odd)).any():
+        sensors.flag(c, s, flagged, np.abs(view.mean).argmax(axis=0))
     if (tired := s.waited > c.rules.patience).any():
         blame.give_up(s, view, found, tired)
 

@@ -60,14 +60,20 @@ class Scatter:
         self._draw_counters(s)
         self._draw_levels(s)
         self._draw_faults(s, *self._draw_signals(s))
+        self._clear_the_way(s, self._often(0.2) & ~self.loud)
         if self.busy:
             s.repeats[:] = self._often(0.3)
             s.since[:], s.turn[:], s.learned[:] = self.c.rules.young - 2, 0, self.c.rules.learning
 
+        # A watched sensor is blamed once it is frozen, which takes many repeats.
+        watched = self.c.outputs.fault[:, None] != 0 if self.c.watches_sensors else False
+        frozen = watched & self._often(2 * _RARELY * (not self.busy), self.c.ny)
+        put(s.repeats, frozen, self.c.outputs.frozen_after[:, None])
+
         other = rescaled(self.c, s, self.rng)
         jitter, repeating = (
             self._normal(self.c.ny) * self._sizes(0.01, 3),
-            self._often(_RARELY / 2, self.c.ny) | self.busy,
+            self._often(_RARELY / 2, self.c.ny) | self.busy | frozen,
         )
         return self._aimed(s, moved, jitter, repeating), self._aimed(other, moved, jitter, repeating)
 
@@ -124,6 +130,8 @@ class Scatter:
         direction += self._often(0.25) * self._normal() * c.watches.settled[:, self._below(c.nf)]
         signal = size * residual.blended(c, residual.position_of(c, s), direction)
         signal += spread * deviations[:, view % views] * self._normal(c.ny)
+        leak = np.abs(signal * pushed).max(axis=0) * self._sizes(0.03, 0.5) * self._often(0.5)
+        signal += ~pushed * leak * self._normal(c.ny)
         signal = clipped(signal * np.where(self.loud, self._sizes(1, LOUDEST), 1))
 
         s.means[:] = 0.3 * deviations.T[..., None] * self._normal(views, c.ny)
@@ -177,6 +185,17 @@ class Scatter:
             self._sizes(0.1, 6, c.nf) * np.where(self.loud, 1e5, 1), largest
         )
         s.sizes[:] = np.where(stands, sizes, 0)
+
+    def _clear_the_way(self, s: Lanes, mask: Mask) -> None:
+        """A blame needs many things to hold at once, which independent draws would seldom give."""
+        put(s.since, mask, self.c.rules.young)
+        put(s.streak, mask, CONFIRMING_STEPS)
+        put(s.repeats, mask, 0)
+        put(s.sizes, mask, s.sizes.clip(-0.5, 0.5))
+        if self.c.has_losses:
+            put(s.levers, mask & self._often(0.25), -0.99 / self.c.windows.gain[: self.c.nw, None, None])
+        if self.c.bands:
+            put(s.bands, mask, 0.01 * s.bands)
 
     def _aimed(self, s: Lanes, moved: Array, jitter: Array, repeating: Mask) -> Steps:
         """Give the step the state's residual, by its measurements. Where some repeat, by the baseline."""

@@ -27,6 +27,8 @@ _SLIGHT, _GROSS = 2.0**-21, 4.0
 """A constant is changed by this share, which is a few roundings of float32; or by this factor."""
 _GENERATIONS, _PARENTS = 2, 4000
 _LOWERED, _RAISED, _CLEARED = 1, 2, 3
+_FEW_LANES = 4
+"""If fewer notice a slight change, they may do so by a rounding that a tenth's change does not repeat."""
 _SUSPECTS = 400
 """At most so many of the steps that notice a field are tried on each of its parts."""
 
@@ -56,7 +58,7 @@ def chosen_steps(kernel: DetectorKernel) -> Steps:
     first, second = Scatter(kernel, count).pairs()
     pool, rng = Steps.joined([_borders(first, second), first]), np.random.default_rng(0)
     chosen = Steps.joined([first.only(np.arange(_PLAIN_STEPS)), pool.only(_varied(pool))])
-    missed = [change for change in _slight_changes(c) if not len(chosen.changed_by(change.made(c)))]
+    missed = [change for change in _slight_changes(c) if len(chosen.changed_by(change.made(c))) < _FEW_LANES]
     for generation in range(1, _GENERATIONS + 1):
         found, missed = _witnesses(pool, missed)
         chosen = Steps.joined([chosen, pool.only(found)])
@@ -142,7 +144,8 @@ def _witnesses(pool: Steps, changes: list[_Change]) -> tuple[np.ndarray, list[_C
     """Return a lane that notices each change, or else a tenth; and the changes that no lane notices."""
     exact = list(_noticing(pool, changes, lambda factor: factor))
     missed = [change for change, lanes in zip(changes, exact, strict=True) if not len(lanes)]
-    rough = _noticing(pool, missed, lambda factor: 1.1 if factor > 1 else 0.9)
+    rare = [change for change, lanes in zip(changes, exact, strict=True) if len(lanes) < _FEW_LANES]
+    rough = _noticing(pool, rare, lambda factor: 1.1 if factor > 1 else 0.9)
     return np.unique(
         np.concatenate([pool.lanes.index[:0], *(lanes[:1] for lanes in (*exact, *rough))])
     ), missed

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import fefgen
+from benchmarks.scenarios import courier, machines, surprises
 from fefgen.designs.file import design_hash
 from fefgen.plants.multirotor import Multirotor, fly
 
@@ -73,3 +74,26 @@ def test_a_loss_is_sized_on_each_motor_even_if_the_commands_move_together(design
     for fault in design.faults:
         (alarm,) = alarms(design, 5, 5, loss={fault.name: 0.3})
         assert alarm.fault == fault.name and alarm.loss == pytest.approx(0.3, abs=0.04)
+
+
+def test_thrusters_that_reverse_are_each_judged_under_their_own_carrier(measured):
+    (case,) = machines.submersible_cases(1)
+    design = fefgen.design(case.log, **case.options)
+
+    def dive(seed, thruster):
+        return fefgen.estimate(design, machines.dived(seed, 60, {thruster: 20.0}))
+
+    for seed, thruster in (102, "t2"), (103, "t3"):
+        (alarm,) = dive(seed, thruster).alarms
+        assert alarm.fault == thruster and 20 < alarm.began < 30
+    # The log cannot tell the two vertical thrusters apart, so neither is blamed. But that is no silence.
+    for seed, thruster in (105, "t5"), (106, "t6"):
+        result = dive(seed, thruster)
+        assert not result.alarms and 20 < result.times[result.unexplained][0] < 35
+
+
+def test_a_heavy_parcel_that_is_taken_on_askew_raises_no_flag():
+    motors = courier.Courier(7, 6).inputs
+    design = fefgen.design(courier.deliver(7, 6, 60), inputs=motors, **surprises.OPTIONS)
+    result = fefgen.estimate(design, courier.deliver(8, 6, 10, courier.Parcel(0.3, 0.18, 0.09, start=6)))
+    assert not result.alarms and not result.unexplained.any()
