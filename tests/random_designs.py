@@ -234,6 +234,7 @@ def detectors():
         "surfaces": detecting(4, 2, nu=3, ny=3, kinds="rlr...", loads=1, ways={2: "bias"}),
         "sensors": detecting(3, 2, nu=0, ny=3, kinds="bb.", simultaneous=2),
         "smallest": replace(detecting(3, 1, nu=1, ny=1, kinds="l.", loads=1), decimation=2),
-        "all_lossy": replace(detecting(3, 1, nu=1, ny=1, kinds="ll", calibration=3), decimation=2),
+        # With this seed the two losses have opposite signs. Otherwise neither could ever be blamed.
+        "all_lossy": replace(detecting(4, 1, nu=1, ny=1, kinds="ll", calibration=3), decimation=2),
         "every_part": replace(every, decimation=3),
     }

@@ -1270,6 +1270,11 @@ struct quadcopter_fit {
     bool suspected; /* the baseline must not learn this mean */
 };
 
+static inline uint32_t quadcopter_signed_fault(const struct quadcopter_fit *fit)
+{
+    return (2u * fit->fault) + (quadcopter_is_negative(fit->amplitude) ? 2u : 1u);
+}
+
 static inline void quadcopter_direction_in(const struct quadcopter_work *work, const struct quadcopter_view *view, uint32_t fault, quadcopter_real g[QUADCOPTER_NY])
 {
     quadcopter_direction(work, view->table->directions[fault], g);
@@ -1415,7 +1420,7 @@ static inline void quadcopter_weigh(const quadcopter_state *s, const struct quad
 
     fit->evidence = watched * (match - ((0.5f * watched) * strength));
     /* The mean of a glitch fades, where that of a fault grows. */
-    if (plain && (quadcopter_watches[fit->fault].persists != 0u) && ((quadcopter_coarse_dot(weighted, s->residual) < match) != negative)) {
+    if (plain && (view->window != 0u) && (quadcopter_watches[fit->fault].persists != 0u) && ((quadcopter_coarse_dot(weighted, s->residual) < match) != negative)) {
         fit->evidence = 0.0f;
     }
     fit->candidate = fit->usable && ((amplitude * (match - ((0.5f * amplitude) * strength))) > quadcopter_rules.suspicion);
@@ -1563,7 +1568,7 @@ static inline void quadcopter_blame(quadcopter_state *s, uint32_t fault, quadcop
 static inline void quadcopter_confirm(quadcopter_state *s, const struct quadcopter_fit *fit)
 {
     if (fit->candidate) {
-        const uint32_t signed_fault = (2u * fit->fault) + (quadcopter_is_negative(fit->amplitude) ? 2u : 1u);
+        const uint32_t signed_fault = quadcopter_signed_fault(fit);
 
         s->streak = (s->candidate == signed_fault) ? quadcopter_next(s->streak, 3u) : 1u;
         s->candidate = signed_fault;

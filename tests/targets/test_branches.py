@@ -17,7 +17,7 @@ from tests.random_designs import detecting, detectors
 
 SHAPES = detectors() | {"mixed": detecting(1, 2, nu=3, ny=3, kinds="ll.b..", ways={0: "curve", 2: "tone"})}
 
-SETTLED = r"\b(span|offset_cost|one_sided|persists|usable|odd_energy)\b"
+SETTLED = r"\b(span|offset_cost|one_sided|persists|is_sensor|usable|odd_energy)\b"
 """A design's tables may settle a condition on these, whatever its samples."""
 
 CRAMPED = {

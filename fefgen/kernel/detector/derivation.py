@@ -317,6 +317,10 @@ class _Builder:
         table.count(
             "persists", 2 * dot(onsets, settled) > dot(onsets, onsets), "whether it shows after its onset"
         )
+        if self.watches_sensors:
+            table.count(
+                "is_sensor", [not (m.actuator or m.process) for m in modes], "whether its onset is exact"
+            )
         # Only a loss reads its channel. A fault of the process has none, and is never a loss.
         table.count("column", [0 if mode.process else mode.column for mode in modes], "its index into [u; y]")
         return table

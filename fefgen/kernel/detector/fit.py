@@ -167,6 +167,7 @@ def fit(c: Constants, s: Lanes, work: Work, view: View) -> Fit:
     plain = ~lasting & (view.carrier == 0)
     fades = (
         plain
+        & (view.window != 0)
         & (c.watches.persists[fault] != 0)
         & ((coarse_sum(weighted * work.e) < match) != (amplitude < 0))
     )

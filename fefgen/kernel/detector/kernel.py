@@ -48,6 +48,8 @@ def _declared(c: Constants, nz: int) -> list[tuple[str, bool, tuple[int, ...], s
         ("alarms", False, (), "", "a bit for each fault that stands"),
         ("standing", False, (), "", "how many those are"),
     ]
+    if c.watches_sensors:
+        members.append(("onset", True, outputs, "NY", "the residual at the candidate's first step"))
     if c.has_losses:
         members.append(("levers", True, (c.nw, c.nf), "", "the same of what drives each loss, less 1"))
         members.append(("losses", True, faults, "NF", "of each fault, from 0 to 1"))

@@ -100,6 +100,11 @@ def view_of(c: Constants, s: Lanes, index: np.ndarray) -> View:
     return View(window, carrier, coarse(c.windows.gain[window] * s.means[index, :, s.index].T), variance)
 
 
+def onset_view(c: Constants, s: Lanes) -> View:
+    """Return the candidate's first step. A sensor's fault is exact there, before a controller answers it."""
+    return view_of(c, s, 0 * s.index)._replace(mean=s.onset.copy())
+
+
 def lasting_view(c: Constants, s: Lanes) -> View:
     """Return the baseline in units of what healthy runs differ by."""
     gained = s.baseline - s.accepted if c.calibration else s.baseline
@@ -111,7 +116,8 @@ def lasting_view(c: Constants, s: Lanes) -> View:
 def choose(c: Constants, s: Lanes) -> tuple[View, Array]:
     """Return the view that stands out most, and its chi-square. In quiet times the baseline has its turn."""
     scores = chi_squares(c, s)
-    view, top = view_of(c, s, scores.argmax(axis=0)), scores.max(axis=0)
-    if (lasting := (s.turn == c.nw) & (s.waited == 0) & (s.alarms == 0)).any():
+    view, top = view_of(c, s, index := scores.argmax(axis=0)), scores.max(axis=0)
+    sudden = c.watches_sensors & (index == 0) & (top > c.windows.odd_level[0])
+    if (lasting := (s.turn == c.nw) & (s.waited == 0) & (s.alarms == 0) & ~sudden).any():
         view = View._make(np.where(lasting, *pair) for pair in zip(lasting_view(c, s), view, strict=True))
     return view, top

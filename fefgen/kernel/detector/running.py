@@ -45,12 +45,16 @@ def judge(c: Constants, s: Lanes, rows: Array) -> None:
     if c.carried:
         view = own_view(c, s, work, view)
     found = fit(c, s, work, view)
-    suspected, retracting = watching & found.suspected, watching & retracts(c, s, work, view)
     # A step on which the baseline is judged has no window to vouch for it, so it teaches nothing.
-    in_window = watching & (view.window < c.nw)
-    blame.learn(c, s, work, (unshaken & ~watching) | (in_window & ~suspected))
-    s.waited[:] = (s.waited + 1) * suspected
+    in_window, streak = watching & (view.window < c.nw), s.streak.copy()
+    calm = in_window & ~found.suspected
+    s.waited[:] = (s.waited + 1) * (watching & found.suspected)
     blame.confirm(s, found, in_window)
+    if c.watches_sensors:
+        put(s.onset, in_window & (s.streak == 1), work.e)
+        view, found = _or_onset(c, s, work, view, found, (s.streak == CONFIRMING_STEPS) & (streak < s.streak))
+    suspected, retracting = watching & found.suspected, watching & retracts(c, s, work, view)
+    blame.learn(c, s, work, (unshaken & ~watching) | calm)
 
     held, deciding = sensors.own_fault(c, health.frozen), watching
     if held.any():
@@ -68,6 +72,20 @@ def judge(c: Constants, s: Lanes, rows: Array) -> None:
     if c.calibration:
         put(s.accepted, s.calibrating == 1, s.baseline)
         s.calibrating -= s.calibrating != 0
+
+
+def _or_onset(
+    c: Constants, s: Lanes, work: Work, view: View, found: Fit, confirmed: Mask
+) -> tuple[View, Fit]:
+    """A sensor that has just been confirmed, and does not fade, may be blamed on its first step alone."""
+    evidence = found.likelihood.at_least()
+    passes = found.distinct & (evidence > c.windows.thresholds[found.fault, view.window])
+    mask = confirmed & (c.watches.is_sensor[found.fault] != 0) & (evidence != 0) & ~passes
+    if not mask.any():
+        return view, found
+    view = View._make(np.where(mask, *pair) for pair in zip(means.onset_view(c, s), view, strict=True))
+    found = fit(c, s, work, view)
+    return view, found._replace(distinct=found.distinct & (~mask | (found.signed_fault == s.candidate)))
 
 
 def _blame_outright(c: Constants, s: Lanes, mask: Mask, fault: np.ndarray) -> Mask:

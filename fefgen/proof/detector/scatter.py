@@ -49,6 +49,8 @@ class Scatter:
         self.c, self.rng = self.kernel.constants, np.random.default_rng(0)
         self.loud = self._often(_RARELY)
         """The states whose inputs and sizes are so large that the arithmetic bounds them."""
+        self.clear = self._often(0.25) & ~self.loud
+        """Those with a plain fault and little in its way. Independent draws would seldom give a blame."""
 
     def pairs(self) -> tuple[Steps, Steps]:
         """Return random steps, and others that differ from them only in the size of some reals."""
@@ -60,7 +62,7 @@ class Scatter:
         self._draw_counters(s)
         self._draw_levels(s)
         self._draw_faults(s, *self._draw_signals(s))
-        self._clear_the_way(s, self._often(0.2) & ~self.loud)
+        self._clear_the_way(s, self.clear)
         if self.busy:
             s.repeats[:] = self._often(0.3)
             s.since[:], s.turn[:], s.learned[:] = self.c.rules.young - 2, 0, self.c.rules.learning
@@ -127,7 +129,12 @@ class Scatter:
             * np.where(self._often(0.6), self._sizes(0.3, 5), self._sizes(0.03, 50))
             * self._often(0.85)
         )
-        direction += self._often(0.25) * self._normal() * c.watches.settled[:, self._below(c.nf)]
+        faint = 1 / np.maximum(np.abs(direction[: c.ny] / deviations[:, view % views]).max(axis=0), 1e-6)
+        put(size, self.clear, self._signs() * self._sizes(1, 10) * np.maximum(5 * faint, 1))
+        put(spread, self.clear, 0.1)
+        direction += (
+            (self._often(0.25) & ~self.clear) * self._normal() * c.watches.settled[:, self._below(c.nf)]
+        )
         signal = size * residual.blended(c, residual.position_of(c, s), direction)
         signal += spread * deviations[:, view % views] * self._normal(c.ny)
         leak = np.abs(signal * pushed).max(axis=0) * self._sizes(0.03, 0.5) * self._often(0.5)
@@ -138,6 +145,10 @@ class Scatter:
         put(s.means, np.arange(views)[:, None, None] == view, signal)
         s.means /= c.windows.gain[np.arange(views) % c.nw, None, None]
         s.residual[:] = signal * self._sizes(0.8, 1.6) * (view < c.nw)
+        if c.watches_sensors:
+            first = c.windows.directions[np.where(self._often(0.5), fault, self._below(c.nf)), :, 0].T
+            first = size * residual.blended(c, residual.position_of(c, s), first)
+            s.onset[:] = clipped(first * self._sizes(0.3, 3) + self._normal(c.ny))
         s.baseline[:] = self._normal(c.ny) * np.where(
             self._often(_RARELY / 2, c.ny), c.outputs.gross_level[:, None], 1
         )
@@ -187,10 +198,11 @@ class Scatter:
         s.sizes[:] = np.where(stands, sizes, 0)
 
     def _clear_the_way(self, s: Lanes, mask: Mask) -> None:
-        """A blame needs many things to hold at once, which independent draws would seldom give."""
-        put(s.since, mask, self.c.rules.young)
-        put(s.streak, mask, CONFIRMING_STEPS)
+        put(s.since, mask & self._often(0.8), self.c.rules.young)
+        put(s.streak, mask, CONFIRMING_STEPS - self._often(0.6))
         put(s.repeats, mask, 0)
+        put(s.noise, mask, self.c.rules.least_noise)
+        put(s.wander, mask, self.c.rules.least_noise)
         put(s.sizes, mask, s.sizes.clip(-0.5, 0.5))
         if self.c.has_losses:
             put(s.levers, mask & self._often(0.25), -0.99 / self.c.windows.gain[: self.c.nw, None, None])

@@ -18,7 +18,7 @@ from fefgen.proof.detector.steps import Steps
 _PAIRS_FOR_A_THRESHOLD, _LEAST_PAIRS = 150, 5000
 _PAIRS_FOR_ONE_OUTPUT = 20_000
 """One output seldom tells two faults apart, so a step that blames is rarer. Each is also cheaper."""
-_PLAIN_STEPS = 400
+_PLAIN_STEPS = 1000
 """These are taken as they were drawn."""
 _BUSY_DRAWS, _BUSY_STEPS = 3000, 400
 _HALVINGS = 24

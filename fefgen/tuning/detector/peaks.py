@@ -45,11 +45,15 @@ class Peaks:
         output, loudest, second = sensors.noisiest(c, s)
         np.maximum.at(self.roughness, output, loudest / second)
         views = [means.view_of(c, s, np.full(len(s), index)) for index in range(len(s.means))]
+        if c.watches_sensors:
+            views.insert(0, means.onset_view(c, s))
         view = means.View._make(
             np.stack(parts, -2) for parts in zip(*views, means.lasting_view(c, s), strict=True)
         )
         loud = watching & ((view.mean**2 / view.variance).sum(axis=0) > policy.LOUD_CHI_SQUARE)
         loud[-1] &= s.turn == c.nw
+        if c.watches_sensors:
+            loud[0] &= (s.streak >= CONFIRMING_STEPS) & (c.watches.is_sensor[(s.candidate - 1) // 2] != 0)
         lanes = np.nonzero(loud)[1]
         self._judge(s.copy_of(lanes), rows[lanes], means.View._make(part[..., loud] for part in view))
         if c.bands:

@@ -13,6 +13,12 @@ from fefgen.plants.multirotor import Multirotor, fly
 from tests.tuning.detector.flights import Drive, effects, flown, losing, roles
 
 
+@pytest.mark.parametrize(("seed", "sensor"), [(87, "y1"), (406, "y2"), (419, "y1")])
+def test_a_sensor_is_named_on_its_jump_though_the_controller_s_answer_fits_badly(seed, sensor):
+    (part,) = (part for part in random_loops.tried(seed) if part[1] == sensor)
+    assert part[2:] == ("good", 1.0)
+
+
 # In the first three, a fault that is merely injected is always named, and a real one never.
 @pytest.mark.parametrize("seed", [31, 62, 65, 6, 71])
 def test_a_verdict_holds_for_real_faults_in_a_random_loop(seed):
