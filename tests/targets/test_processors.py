@@ -151,12 +151,12 @@ def test_clang_can_be_the_cross_compiler(tmp_path, program):
     assert verify(tmp_path, target="rv32", cc=program("clang", "clang")).passed
 
 
-def budgets_hold(design, z, folder, cc, usual=400):
+def budgets_hold(design, z, folder, cc):
     """Check the promise for order 8, on a run ``z`` in which alarms rise and clear."""
     emit(design, folder)
     instructions, alarms = instructions_of(folder, cc, z)
     assert np.count_nonzero(np.diff(alarms)) >= 4
-    assert 3 * 6 * 8 < max(instructions) <= usual
+    assert 3 * 6 * 8 < max(instructions) <= 400
     result = verify(folder, target="cortex-m4f", cc=cc)
     assert result.passed, result.first_mismatch
     assert max(instructions) < result.instructions <= 550
@@ -182,8 +182,7 @@ def test_a_random_filter_of_order_8_keeps_its_budgets(tmp_path, compiler, kind):
 def test_an_aircraft_filter_of_order_8_keeps_its_budgets(tmp_path, compiler, scenario):
     design = benchmark_design("vtol", VTOL_SCENARIOS[scenario], order=8)
     z, _ = fault_run(vtol(), VTOL_SCENARIOS[scenario], np.random.default_rng(0))
-    # Signals of unlike sizes need a constant for each limit.
-    budgets_hold(design, with_sensor_faults(design, z), tmp_path, compiler(GCC), usual=410)
+    budgets_hold(design, with_sensor_faults(design, z), tmp_path, compiler(GCC))
 
 
 def test_the_stored_quadcopter_keeps_its_budget(compiler):

@@ -39,6 +39,9 @@ _WIDEST_RANGE = 2.0**32
 
 _NARROWEST_RANGE = 2.0**10
 
+_JUMP_BITS = 6
+"""A compiler makes one limit of a jump from another in a single instruction if both have so few bits."""
+
 
 def float_kernel(design: Design, dtype: str) -> LinearKernel:
     """Round a stable design to float32 or float64."""
@@ -108,7 +111,9 @@ def float_checks(design: Design, dtype: str, limits: Array, floors: Array) -> tu
     """Return the check and the band of jumps, for inputs that are safe below ``limits`` and need floors."""
     offsets = at_least(design.offsets, floors).astype(dtype)
     reach = np.minimum(design.guard.reach, limits / 2).astype(dtype)
-    jump = _band(0 * offsets, np.minimum(design.guard.jump, reach).astype(dtype))
+    fractions, exponents = np.frexp(design.guard.jump)
+    round_jump = np.ldexp(np.ceil(np.ldexp(fractions, _JUMP_BITS)), exponents - _JUMP_BITS)
+    jump = _band(0 * offsets, np.minimum(round_jump, reach).astype(dtype))
     return Check(offsets, _band(offsets, reach)), jump
 
 
