@@ -119,7 +119,7 @@ def _doubt(state: State, unexplained: bool, idle: bool, signs: Signs) -> Hindran
     if unexplained:
         return Hindrance.UNEXPLAINED
     if idle:
-        return Hindrance.IDLE
+        return Hindrance.NONE if signs.stopped else Hindrance.IDLE
     if not signs.sagging:
         return Hindrance.LIFT
     return Hindrance.NONE if signs.turning else Hindrance.LOAD

@@ -121,6 +121,11 @@ def test_it_lands_without_taking_the_motor_out(fly, scenes):
     assert (run.remove, len(run.action)) == ([], 1)
 
 
+def test_it_lands_if_the_autopilot_stops_the_blamed_motor_before_the_loss_is_confirmed(fly):
+    run = fly(Scene(0.1, DEAD), Scene(0.6, DEAD, missing=(2,), turning=0.0))
+    assert (run.remove, len(run.action), run.withheld) == ([], 1, [])
+
+
 @pytest.mark.parametrize(
     ("scenes", "why"),
     [
