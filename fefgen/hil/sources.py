@@ -33,6 +33,8 @@ _PLANT_STEPS = 1000
 _BLOCK_ROWS = 4096
 _LINEAR = 1e-9
 """Of a signal. A linear fault departs from its gain and bias only by rounding."""
+_RATE_TOLERANCE = 1e-3
+"""Of a sample time. A log's clock drifts by less."""
 _DIVERGED = 1e6
 """A model has run away once a signal is this many times the largest value in the design's logs."""
 
@@ -168,6 +170,13 @@ class Simulation:
             plant, (inputs, outputs) = self._new_model(), (model.inputs, model.outputs)
         elif isinstance(plant, Plant):
             inputs, outputs = names_of(plant, design)
+            # That may be the step of its own integration, so it is no error.
+            own = getattr(plant, "dt", None)
+            if design.timed and isinstance(own, float) and abs(own / design.dt - 1) > _RATE_TOLERANCE:
+                self.notes += (
+                    f"The plant has a dt of {own:g}, but each call of its step counts as the design's "
+                    f"{design.dt:g} s; check that it advances by that.",
+                )
         else:
             raise InputError("The plant is no name or path, and lacks measure, control or step; add them.")
         self._columns, matched = _match(design, inputs, outputs)
@@ -293,7 +302,7 @@ def _sample_time(design: Design, dt: float) -> tuple[float, tuple[str, ...]]:
     """Return the run's sample time, given a model's, and a note on what was assumed."""
     if not design.timed:
         return dt, (f"The design has no sample time, so it is taken to be the plant's {dt:g} s.",)
-    if abs(dt / design.dt - 1) > 1e-3:
+    if abs(dt / design.dt - 1) > _RATE_TOLERANCE:
         raise InputError(
             f"The plant's sample time is {dt:g} s, but the design's is {design.dt:g} s; "
             "use a plant and a design of the same rate."

@@ -303,3 +303,10 @@ def test_a_plants_names_decide_its_order_however_they_are_given(names):
     plant = SimpleNamespace(measure=lambda: [20, 10], control=lambda y: [5], step=lambda u: None, **names)
     source = Simulation(DESIGN, plant, 1, [], 0)
     assert (drain(source)[0].tolist(), source.notes) == ([[5, 10, 20]], ())
+
+
+@pytest.mark.parametrize(("factor", "notes"), [(1.0, 0), (0.1, 1)])
+def test_a_plant_with_another_dt_gets_a_note(factor, notes):
+    plant = SimpleNamespace(measure=lambda: [20, 10], control=lambda y: [5], step=lambda u: None)
+    plant.dt = factor * DESIGN.dt
+    assert sum("has a dt of" in note for note in Simulation(DESIGN, plant, 1, [], 0).notes) == notes
