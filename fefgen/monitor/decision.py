@@ -185,7 +185,9 @@ class Decision:
         return True
 
     def _lasts(self, rows: int, seconds: float32) -> bool:
-        return rows >= self.plan.rows.least_confirmed and bool(float32(rows) * self.plan.seconds >= seconds)
+        return rows >= self.plan.rows.least_confirmed and bool(
+            float32(rows - 1) * self.plan.seconds >= seconds
+        )
 
     def _forbidden(self, bit: int) -> Hindrance:
         if self.plan.obstacle:

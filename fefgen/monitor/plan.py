@@ -29,6 +29,7 @@ _OFTEN = 0.5  # Of the trials. A rarer wrong blame is left to the monitor's own 
 _FAINT_TURN = 0.25  # Of the motors' mean effect on yaw. With less, a motor's loss looks like a load.
 _MOVED, _ROUNDING = 0.2, 0.001  # A frame's parameter may differ by this share, as after a new balance.
 _SWAY = 0.5  # The inertia of a flat frame in roll, over that in yaw
+_LEAST_INERTIA = 0.15  # In yaw, of that with all the mass at the rotors. Most frames have over 0.2.
 _TINIEST = 1e-30  # A smaller constant would be subnormal in a product.
 _LONGEST_PUBLISHING = 10_000  # Microseconds from a sample to its message: one cycle of a slow rate loop.
 
@@ -110,6 +111,8 @@ class Yaw:
     sides, sways
         The columns of the two level accelerometers. For each fault, the error that a unit of each leaves
         under a weight which tips the vehicle as that unit of lost effect would.
+    inertia
+        The most error that such a weight's inertia leaves, for a unit of the gyro's rate of change.
     """
 
     column: int
@@ -123,6 +126,7 @@ class Yaw:
     turns: np.ndarray
     sides: tuple[int, int]
     sways: np.ndarray
+    inertia: np.float32
 
     @property
     def slots(self) -> int:
@@ -341,11 +345,18 @@ def _yaw(design: Design, names: list[str]) -> Yaw | None:
         return None
     turns = taps.sum(axis=0)[list(design.fault_columns)]
     sides, sways = _sways(design.vehicle, names, errors)
+    inertia = max(_inertia(taps[:, column]), 0) * design.dt * design.decimation
     return Yaw(
         *(column, _single(taps / unit), np.float32(_single(bias / unit)), design.decimation),
         *(_single(zeros), _single(linear), _single(square), _single(usual), _single(turns / unit)),
         *(sides, _single(sways[list(design.fault_columns)] / unit)),
+        np.float32(_single(inertia / (_LEAST_INERTIA * math.fsum(usual[list(losses)]) * unit))),
     )
+
+
+def _inertia(own_taps: Array) -> float:
+    """Over many steps, a gyro's own taps give its change in one step times this."""
+    return -math.fsum(np.arange(len(own_taps)) * own_taps)
 
 
 def _sways(vehicle: Vehicle, names: list[str], errors: dict[str, Array]) -> tuple[tuple[int, int], Array]:
@@ -353,9 +364,9 @@ def _sways(vehicle: Vehicle, names: list[str], errors: dict[str, Array]) -> tupl
     level = vehicle.accelerometers[:2]
     if {*vehicle.gyros, *level} <= errors.keys():
         taps = [errors[gyro] for gyro in vehicle.gyros]
-        # Over many steps, a gyro's own taps give its rate of change times this.
-        own = [one[:, names.index(gyro)] for one, gyro in zip(taps, vehicle.gyros, strict=True)]
-        inertias = [-math.fsum(np.arange(len(one)) * one) for one in own]
+        inertias = [
+            _inertia(one[:, names.index(gyro)]) for one, gyro in zip(taps, vehicle.gyros, strict=True)
+        ]
         if min(inertias) > 0:
             tipping = np.column_stack([taps[axis].sum(axis=0) / inertias[axis] for axis in (0, 1)])
             return (names.index(level[0]), names.index(level[1])), tipping * inertias[2] * _SWAY / GRAVITY

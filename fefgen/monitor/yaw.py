@@ -7,7 +7,7 @@ from fefgen.monitor.plan import Plan
 
 _ZERO = float32(0)
 _WILDEST, _MOST_TRIM, _LEAST_SHOWN, _CLEARLY = map(float32, (1000.0, 0.2, 0.5, 4.0))
-_LEAST_SWAY = float32(0.4)
+_LEAST_SWAY, _LEAST_HELD = float32(0.4), float32(0.3)
 _FELT_TIME, _FIT_TIME, _TRIM_TIME = map(float32, (0.15, 1.0, 2.0))
 
 
@@ -18,6 +18,7 @@ class Torque:
         self.effects = np.zeros(len(plan.fields), float32)
         self.at = 0
         self.missing = self.trim = self.due = self.swayed = self.loss_misfit = self.load_misfit = _ZERO
+        self.rate = self.spinning = _ZERO
 
     def feel(self, row: list[float], sound: bool) -> None:
         """Take a row. The trim is learned while the flight is ``sound``."""
@@ -35,6 +36,9 @@ class Torque:
             return
         dt = self.plan.seconds
         self.missing += (error - self.trim - self.missing) * (dt / (_FELT_TIME + dt))
+        rate = self.effects[yaw.column]
+        self.spinning += ((rate - self.rate) / dt - self.spinning) * (dt / (_FELT_TIME + dt))
+        self.rate = rate
         if sound:
             self.trim = min(max(self.trim + self.missing * (dt / _TRIM_TIME), -_MOST_TRIM), _MOST_TRIM)
 
@@ -42,7 +46,7 @@ class Torque:
         """Weigh the latest row, and return whether yaw bears out these losses."""
         if (yaw := self.plan.yaw) is None:
             return False
-        due = swayed = _ZERO
+        due = swayed = weight = _ZERO
         dt, weak = self.plan.seconds, np.flatnonzero(losses > 0).tolist()
         with np.errstate(over="ignore", invalid="ignore"):
             drag = (self.effects - yaw.usual)[list(yaw.sides)]
@@ -50,7 +54,9 @@ class Torque:
                 lost, sways = losses[index] * self.effects[self.plan.faults[index].column], yaw.sways[index]
                 due += lost * yaw.turns[index]
                 swayed += lost * (sways[0] * drag[0] + sways[1] * drag[1])
-            if not abs(due) + abs(swayed) < _WILDEST:
+                weight += lost
+            held = -yaw.inertia * weight * self.spinning
+            if not abs(due) + abs(swayed) + abs(held) < _WILDEST:
                 return False
         self.due += (due - self.due) * (dt / (_FELT_TIME + dt))
         self.swayed += (swayed - self.swayed) * (dt / (_FELT_TIME + dt))
@@ -60,6 +66,7 @@ class Torque:
             self.loss_misfit = self.load_misfit = _ZERO
             return False
         low, high = sorted([self.swayed, _LEAST_SWAY * self.swayed])
+        low, high = low + min(held, _LEAST_HELD * held), high + max(held, _LEAST_HELD * held)
         as_load = self.missing - min(max(self.missing, low), high)
         as_loss, gain = self.missing - self.due, dt / (_FIT_TIME + dt)
         self.loss_misfit += (as_loss * as_loss - self.loss_misfit) * gain

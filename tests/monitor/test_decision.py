@@ -16,6 +16,7 @@ from fefgen.kernel.state import Flag, Status
 from fefgen.monitor.decision import Action, Hindrance, State
 from fefgen.monitor.plan import plan_for
 from fefgen.monitor.script import Scene, wake_ups
+from fefgen.monitor.yaw import Torque
 from fefgen.targets.compilers import find_compiler
 from fefgen.targets.monitor import Driven, expected_outcomes, monitors_in
 
@@ -157,6 +158,32 @@ def test_yaw_that_drag_would_give_a_weight_under_that_arm_confirms_nothing(fly):
         return len(fly(Scene(1, drag=(force, 0.0)), *gusty * 8).action)
 
     assert (actions(-3.5), actions(3.5)) == (1, 0)
+
+
+@pytest.mark.parametrize(("added_inertia", "confirms"), [(0.4, False), (-0.4, True)])
+def test_yaw_that_a_weight_s_inertia_would_leave_confirms_nothing(hexacopter, added_inertia, confirms):
+    """The other motors turn the vehicle, and it lags by just the torque that a loss of 0.6 would leave.
+
+    A weight of 0.6 motors at a rotor adds 40 % to a frame's inertia, if that is a quarter of M r^2.
+    No weight can make it turn quicker.
+    """
+    plan = plan_for(hexacopter)
+    yaw, torque, losses = plan.yaw, Torque(plan), np.float32([0.6, 0, 0, 0, 0, 0])
+    own, gains = yaw.taps[:, yaw.column], yaw.taps.sum(axis=0)
+    due, lags = 0.6 * yaw.usual[0] * gains[0], yaw.stride * plan.seconds * np.arange(len(own))
+    acceleration = -due / (added_inertia * -(lags @ own))
+    commands = np.linspace(0, 4 * yaw.usual.max(), 1000)[:, None]
+    curves = commands * (yaw.linear + yaw.square * commands)
+    for time in plan.seconds * np.arange(round(0.6 / plan.seconds)):
+        effects = yaw.usual.astype(float)
+        effects[yaw.column] += acceleration * time
+        wanted = due - yaw.bias - own @ (acceleration * (time - lags))
+        others = np.array([0, 1, 1, 1, 1, 1]) * np.sign(gains[:6])
+        effects[:6] += others * wanted / (others @ gains[:6])
+        effects[:6] = [np.interp(effects[at], curves[:, at], commands[:, 0]) for at in range(6)]
+        torque.feel((effects + yaw.zeros).tolist(), sound=False)
+        shown = torque.shows(losses, trusted=True)
+    assert torque.missing == pytest.approx(due, rel=0.15) and shown == confirms
 
 
 def test_a_module_that_is_set_to_warn_gives_no_reasons(fly):
