@@ -1881,31 +1881,31 @@ static quadcopter_status quadcopter_update(
 /* Whether a channel lies too far from the last sample. */
 static inline bool quadcopter_jumps(const quadcopter_state *s, const quadcopter_real w[QUADCOPTER_NZ])
 {
-    return (quadcopter_magnitude(w[0] - s->last[0]) >= quadcopter_magnitude(0.6798717f))
-        || (quadcopter_magnitude(w[1] - s->last[1]) >= quadcopter_magnitude(0.7632595f))
-        || (quadcopter_magnitude(w[2] - s->last[2]) >= quadcopter_magnitude(0.77553904f))
-        || (quadcopter_magnitude(w[3] - s->last[3]) >= quadcopter_magnitude(0.8451106f))
-        || (quadcopter_magnitude(w[4] - s->last[4]) >= quadcopter_magnitude(4.094676f))
-        || (quadcopter_magnitude(w[5] - s->last[5]) >= quadcopter_magnitude(3.4922092f))
-        || (quadcopter_magnitude(w[6] - s->last[6]) >= quadcopter_magnitude(3.9642997f))
-        || (quadcopter_magnitude(w[7] - s->last[7]) >= quadcopter_magnitude(7.7043157f))
-        || (quadcopter_magnitude(w[8] - s->last[8]) >= quadcopter_magnitude(9.485491f))
-        || (quadcopter_magnitude(w[9] - s->last[9]) >= quadcopter_magnitude(6.7416425f));
+    return (quadcopter_magnitude(w[0] - s->last[0]) >= quadcopter_magnitude(0.6875f))
+        || (quadcopter_magnitude(w[1] - s->last[1]) >= quadcopter_magnitude(0.765625f))
+        || (quadcopter_magnitude(w[2] - s->last[2]) >= quadcopter_magnitude(0.78125f))
+        || (quadcopter_magnitude(w[3] - s->last[3]) >= quadcopter_magnitude(0.859375f))
+        || (quadcopter_magnitude(w[4] - s->last[4]) >= quadcopter_magnitude(4.125f))
+        || (quadcopter_magnitude(w[5] - s->last[5]) >= quadcopter_magnitude(3.5f))
+        || (quadcopter_magnitude(w[6] - s->last[6]) >= quadcopter_magnitude(4.0f))
+        || (quadcopter_magnitude(w[7] - s->last[7]) >= quadcopter_magnitude(7.75f))
+        || (quadcopter_magnitude(w[8] - s->last[8]) >= quadcopter_magnitude(9.5f))
+        || (quadcopter_magnitude(w[9] - s->last[9]) >= quadcopter_magnitude(6.75f));
 }
 
 /* After a first jump half as far counts, or noise could take an onset near the limit for a spike. */
 static inline bool quadcopter_goes_on(const quadcopter_state *s, const quadcopter_real w[QUADCOPTER_NZ])
 {
-    return (quadcopter_magnitude(w[0] - s->last[0]) >= quadcopter_magnitude(0.33993584f))
-        || (quadcopter_magnitude(w[1] - s->last[1]) >= quadcopter_magnitude(0.38162974f))
-        || (quadcopter_magnitude(w[2] - s->last[2]) >= quadcopter_magnitude(0.38776952f))
-        || (quadcopter_magnitude(w[3] - s->last[3]) >= quadcopter_magnitude(0.4225553f))
-        || (quadcopter_magnitude(w[4] - s->last[4]) >= quadcopter_magnitude(2.047338f))
-        || (quadcopter_magnitude(w[5] - s->last[5]) >= quadcopter_magnitude(1.7461046f))
-        || (quadcopter_magnitude(w[6] - s->last[6]) >= quadcopter_magnitude(1.9821498f))
-        || (quadcopter_magnitude(w[7] - s->last[7]) >= quadcopter_magnitude(3.8521578f))
-        || (quadcopter_magnitude(w[8] - s->last[8]) >= quadcopter_magnitude(4.7427454f))
-        || (quadcopter_magnitude(w[9] - s->last[9]) >= quadcopter_magnitude(3.3708212f));
+    return (quadcopter_magnitude(w[0] - s->last[0]) >= quadcopter_magnitude(0.34375f))
+        || (quadcopter_magnitude(w[1] - s->last[1]) >= quadcopter_magnitude(0.3828125f))
+        || (quadcopter_magnitude(w[2] - s->last[2]) >= quadcopter_magnitude(0.390625f))
+        || (quadcopter_magnitude(w[3] - s->last[3]) >= quadcopter_magnitude(0.4296875f))
+        || (quadcopter_magnitude(w[4] - s->last[4]) >= quadcopter_magnitude(2.0625f))
+        || (quadcopter_magnitude(w[5] - s->last[5]) >= quadcopter_magnitude(1.75f))
+        || (quadcopter_magnitude(w[6] - s->last[6]) >= quadcopter_magnitude(2.0f))
+        || (quadcopter_magnitude(w[7] - s->last[7]) >= quadcopter_magnitude(3.875f))
+        || (quadcopter_magnitude(w[8] - s->last[8]) >= quadcopter_magnitude(4.75f))
+        || (quadcopter_magnitude(w[9] - s->last[9]) >= quadcopter_magnitude(3.375f));
 }
 
 /* Return whether a jump is the first in a long while. Any other is believed, and ends the wait for a spike. */

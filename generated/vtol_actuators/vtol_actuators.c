@@ -433,10 +433,10 @@ static inline void vtol_actuators_watch(
 
     if ((s->alarms & bit) != 0u) {
         if (vtol_actuators_magnitude(estimate) <= vtol_actuators_magnitude(release)) {
-            count = before + 1u;
-            if (count >= clear_after) {
+            if (before < (clear_after - 1u)) {
+                count = before + 1u;
+            } else {
                 s->alarms ^= bit;
-                count = 0u;
             }
         }
     } else {
@@ -445,10 +445,10 @@ static inline void vtol_actuators_watch(
         if ((vtol_actuators_magnitude(estimate) > (counting ? vtol_actuators_magnitude(release) : vtol_actuators_magnitude(threshold)))
             && ((margin == 0u)
                 || (vtol_actuators_magnitude(estimate) > vtol_actuators_magnitude(vtol_actuators_widened(counting ? release : threshold, threshold, margin))))) {
-            count = before + 1u;
-            if (count >= raise_after) {
+            if (before < (raise_after - 1u)) {
+                count = before + 1u;
+            } else {
                 s->alarms ^= bit;
-                count = 0u;
             }
         }
     }
@@ -477,7 +477,7 @@ static inline vtol_actuators_status vtol_actuators_update(
 {
     vtol_actuators_status status = VTOL_ACTUATORS_OK;
 
-    if ((s->recovering != 0u) && (s->gap > 10u)) {
+    if (s->gap > 10u) {
         vtol_actuators_restart(s, w, f);
     } else {
         vtol_actuators_advance(s, w, f);
@@ -500,23 +500,23 @@ static inline vtol_actuators_status vtol_actuators_update(
 /* Whether a channel lies too far from the last sample. */
 static inline bool vtol_actuators_jumps(const vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ])
 {
-    return (vtol_actuators_magnitude(w[0] - s->last[0]) >= vtol_actuators_magnitude(31.383781f))
-        || (vtol_actuators_magnitude(w[1] - s->last[1]) >= vtol_actuators_magnitude(22.685966f))
-        || (vtol_actuators_magnitude(w[2] - s->last[2]) >= vtol_actuators_magnitude(181.88016f))
-        || (vtol_actuators_magnitude(w[3] - s->last[3]) >= vtol_actuators_magnitude(176.62833f))
-        || (vtol_actuators_magnitude(w[4] - s->last[4]) >= vtol_actuators_magnitude(54.10589f))
-        || (vtol_actuators_magnitude(w[5] - s->last[5]) >= vtol_actuators_magnitude(125.74576f));
+    return (vtol_actuators_magnitude(w[0] - s->last[0]) >= vtol_actuators_magnitude(31.5f))
+        || (vtol_actuators_magnitude(w[1] - s->last[1]) >= vtol_actuators_magnitude(23.0f))
+        || (vtol_actuators_magnitude(w[2] - s->last[2]) >= vtol_actuators_magnitude(184.0f))
+        || (vtol_actuators_magnitude(w[3] - s->last[3]) >= vtol_actuators_magnitude(180.0f))
+        || (vtol_actuators_magnitude(w[4] - s->last[4]) >= vtol_actuators_magnitude(55.0f))
+        || (vtol_actuators_magnitude(w[5] - s->last[5]) >= vtol_actuators_magnitude(126.0f));
 }
 
 /* After a first jump half as far counts, or noise could take an onset near the limit for a spike. */
 static inline bool vtol_actuators_goes_on(const vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ])
 {
-    return (vtol_actuators_magnitude(w[0] - s->last[0]) >= vtol_actuators_magnitude(15.691891f))
-        || (vtol_actuators_magnitude(w[1] - s->last[1]) >= vtol_actuators_magnitude(11.342983f))
-        || (vtol_actuators_magnitude(w[2] - s->last[2]) >= vtol_actuators_magnitude(90.94008f))
-        || (vtol_actuators_magnitude(w[3] - s->last[3]) >= vtol_actuators_magnitude(88.31416f))
-        || (vtol_actuators_magnitude(w[4] - s->last[4]) >= vtol_actuators_magnitude(27.052944f))
-        || (vtol_actuators_magnitude(w[5] - s->last[5]) >= vtol_actuators_magnitude(62.87288f));
+    return (vtol_actuators_magnitude(w[0] - s->last[0]) >= vtol_actuators_magnitude(15.75f))
+        || (vtol_actuators_magnitude(w[1] - s->last[1]) >= vtol_actuators_magnitude(11.5f))
+        || (vtol_actuators_magnitude(w[2] - s->last[2]) >= vtol_actuators_magnitude(92.0f))
+        || (vtol_actuators_magnitude(w[3] - s->last[3]) >= vtol_actuators_magnitude(90.0f))
+        || (vtol_actuators_magnitude(w[4] - s->last[4]) >= vtol_actuators_magnitude(27.5f))
+        || (vtol_actuators_magnitude(w[5] - s->last[5]) >= vtol_actuators_magnitude(63.0f));
 }
 
 /* Return whether a jump is the first in a long while. Any other is believed, and ends the wait for a spike. */

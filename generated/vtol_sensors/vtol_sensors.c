@@ -394,10 +394,10 @@ static inline void vtol_sensors_watch(
 
     if ((s->alarms & bit) != 0u) {
         if (vtol_sensors_magnitude(estimate) <= vtol_sensors_magnitude(release)) {
-            count = before + 1u;
-            if (count >= clear_after) {
+            if (before < (clear_after - 1u)) {
+                count = before + 1u;
+            } else {
                 s->alarms ^= bit;
-                count = 0u;
             }
         }
     } else {
@@ -406,10 +406,10 @@ static inline void vtol_sensors_watch(
         if ((vtol_sensors_magnitude(estimate) > (counting ? vtol_sensors_magnitude(release) : vtol_sensors_magnitude(threshold)))
             && ((margin == 0u)
                 || (vtol_sensors_magnitude(estimate) > vtol_sensors_magnitude(vtol_sensors_widened(counting ? release : threshold, threshold, margin))))) {
-            count = before + 1u;
-            if (count >= raise_after) {
+            if (before < (raise_after - 1u)) {
+                count = before + 1u;
+            } else {
                 s->alarms ^= bit;
-                count = 0u;
             }
         }
     }
@@ -438,7 +438,7 @@ static inline vtol_sensors_status vtol_sensors_update(
 {
     vtol_sensors_status status = VTOL_SENSORS_OK;
 
-    if ((s->recovering != 0u) && (s->gap > 10u)) {
+    if (s->gap > 10u) {
         vtol_sensors_restart(s, w, f);
     } else {
         vtol_sensors_advance(s, w, f);
@@ -461,23 +461,23 @@ static inline vtol_sensors_status vtol_sensors_update(
 /* Whether a channel lies too far from the last sample. */
 static inline bool vtol_sensors_jumps(const vtol_sensors_state *s, const vtol_sensors_real w[VTOL_SENSORS_NZ])
 {
-    return (vtol_sensors_magnitude(w[0] - s->last[0]) >= vtol_sensors_magnitude(31.383781f))
-        || (vtol_sensors_magnitude(w[1] - s->last[1]) >= vtol_sensors_magnitude(22.685966f))
-        || (vtol_sensors_magnitude(w[2] - s->last[2]) >= vtol_sensors_magnitude(138.15163f))
-        || (vtol_sensors_magnitude(w[3] - s->last[3]) >= vtol_sensors_magnitude(176.62833f))
-        || (vtol_sensors_magnitude(w[4] - s->last[4]) >= vtol_sensors_magnitude(54.10589f))
-        || (vtol_sensors_magnitude(w[5] - s->last[5]) >= vtol_sensors_magnitude(125.74576f));
+    return (vtol_sensors_magnitude(w[0] - s->last[0]) >= vtol_sensors_magnitude(31.5f))
+        || (vtol_sensors_magnitude(w[1] - s->last[1]) >= vtol_sensors_magnitude(23.0f))
+        || (vtol_sensors_magnitude(w[2] - s->last[2]) >= vtol_sensors_magnitude(140.0f))
+        || (vtol_sensors_magnitude(w[3] - s->last[3]) >= vtol_sensors_magnitude(180.0f))
+        || (vtol_sensors_magnitude(w[4] - s->last[4]) >= vtol_sensors_magnitude(55.0f))
+        || (vtol_sensors_magnitude(w[5] - s->last[5]) >= vtol_sensors_magnitude(126.0f));
 }
 
 /* After a first jump half as far counts, or noise could take an onset near the limit for a spike. */
 static inline bool vtol_sensors_goes_on(const vtol_sensors_state *s, const vtol_sensors_real w[VTOL_SENSORS_NZ])
 {
-    return (vtol_sensors_magnitude(w[0] - s->last[0]) >= vtol_sensors_magnitude(15.691891f))
-        || (vtol_sensors_magnitude(w[1] - s->last[1]) >= vtol_sensors_magnitude(11.342983f))
-        || (vtol_sensors_magnitude(w[2] - s->last[2]) >= vtol_sensors_magnitude(69.07581f))
-        || (vtol_sensors_magnitude(w[3] - s->last[3]) >= vtol_sensors_magnitude(88.31416f))
-        || (vtol_sensors_magnitude(w[4] - s->last[4]) >= vtol_sensors_magnitude(27.052944f))
-        || (vtol_sensors_magnitude(w[5] - s->last[5]) >= vtol_sensors_magnitude(62.87288f));
+    return (vtol_sensors_magnitude(w[0] - s->last[0]) >= vtol_sensors_magnitude(15.75f))
+        || (vtol_sensors_magnitude(w[1] - s->last[1]) >= vtol_sensors_magnitude(11.5f))
+        || (vtol_sensors_magnitude(w[2] - s->last[2]) >= vtol_sensors_magnitude(70.0f))
+        || (vtol_sensors_magnitude(w[3] - s->last[3]) >= vtol_sensors_magnitude(90.0f))
+        || (vtol_sensors_magnitude(w[4] - s->last[4]) >= vtol_sensors_magnitude(27.5f))
+        || (vtol_sensors_magnitude(w[5] - s->last[5]) >= vtol_sensors_magnitude(63.0f));
 }
 
 /* Return whether a jump is the first in a long while. Any other is believed, and ends the wait for a spike. */
