@@ -1881,14 +1881,14 @@ static quadcopter_status quadcopter_update(
 /* Whether a channel lies too far from the last sample. */
 static inline bool quadcopter_jumps(const quadcopter_state *s, const quadcopter_real w[QUADCOPTER_NZ])
 {
-    return (quadcopter_magnitude(w[0] - s->last[0]) >= quadcopter_magnitude(0.6875f))
-        || (quadcopter_magnitude(w[1] - s->last[1]) >= quadcopter_magnitude(0.765625f))
-        || (quadcopter_magnitude(w[2] - s->last[2]) >= quadcopter_magnitude(0.78125f))
-        || (quadcopter_magnitude(w[3] - s->last[3]) >= quadcopter_magnitude(0.859375f))
-        || (quadcopter_magnitude(w[4] - s->last[4]) >= quadcopter_magnitude(4.125f))
+    return (quadcopter_magnitude(w[0] - s->last[0]) >= quadcopter_magnitude(0.6796875f))
+        || (quadcopter_magnitude(w[1] - s->last[1]) >= quadcopter_magnitude(0.76171875f))
+        || (quadcopter_magnitude(w[2] - s->last[2]) >= quadcopter_magnitude(0.77734375f))
+        || (quadcopter_magnitude(w[3] - s->last[3]) >= quadcopter_magnitude(0.84375f))
+        || (quadcopter_magnitude(w[4] - s->last[4]) >= quadcopter_magnitude(4.09375f))
         || (quadcopter_magnitude(w[5] - s->last[5]) >= quadcopter_magnitude(3.5f))
-        || (quadcopter_magnitude(w[6] - s->last[6]) >= quadcopter_magnitude(4.0f))
-        || (quadcopter_magnitude(w[7] - s->last[7]) >= quadcopter_magnitude(7.75f))
+        || (quadcopter_magnitude(w[6] - s->last[6]) >= quadcopter_magnitude(3.96875f))
+        || (quadcopter_magnitude(w[7] - s->last[7]) >= quadcopter_magnitude(7.71875f))
         || (quadcopter_magnitude(w[8] - s->last[8]) >= quadcopter_magnitude(9.5f))
         || (quadcopter_magnitude(w[9] - s->last[9]) >= quadcopter_magnitude(6.75f));
 }
@@ -1896,14 +1896,14 @@ static inline bool quadcopter_jumps(const quadcopter_state *s, const quadcopter_
 /* After a first jump half as far counts, or noise could take an onset near the limit for a spike. */
 static inline bool quadcopter_goes_on(const quadcopter_state *s, const quadcopter_real w[QUADCOPTER_NZ])
 {
-    return (quadcopter_magnitude(w[0] - s->last[0]) >= quadcopter_magnitude(0.34375f))
-        || (quadcopter_magnitude(w[1] - s->last[1]) >= quadcopter_magnitude(0.3828125f))
-        || (quadcopter_magnitude(w[2] - s->last[2]) >= quadcopter_magnitude(0.390625f))
-        || (quadcopter_magnitude(w[3] - s->last[3]) >= quadcopter_magnitude(0.4296875f))
-        || (quadcopter_magnitude(w[4] - s->last[4]) >= quadcopter_magnitude(2.0625f))
+    return (quadcopter_magnitude(w[0] - s->last[0]) >= quadcopter_magnitude(0.33984375f))
+        || (quadcopter_magnitude(w[1] - s->last[1]) >= quadcopter_magnitude(0.38085938f))
+        || (quadcopter_magnitude(w[2] - s->last[2]) >= quadcopter_magnitude(0.38867188f))
+        || (quadcopter_magnitude(w[3] - s->last[3]) >= quadcopter_magnitude(0.421875f))
+        || (quadcopter_magnitude(w[4] - s->last[4]) >= quadcopter_magnitude(2.046875f))
         || (quadcopter_magnitude(w[5] - s->last[5]) >= quadcopter_magnitude(1.75f))
-        || (quadcopter_magnitude(w[6] - s->last[6]) >= quadcopter_magnitude(2.0f))
-        || (quadcopter_magnitude(w[7] - s->last[7]) >= quadcopter_magnitude(3.875f))
+        || (quadcopter_magnitude(w[6] - s->last[6]) >= quadcopter_magnitude(1.984375f))
+        || (quadcopter_magnitude(w[7] - s->last[7]) >= quadcopter_magnitude(3.859375f))
         || (quadcopter_magnitude(w[8] - s->last[8]) >= quadcopter_magnitude(4.75f))
         || (quadcopter_magnitude(w[9] - s->last[9]) >= quadcopter_magnitude(3.375f));
 }

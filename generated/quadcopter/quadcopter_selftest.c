@@ -414,38 +414,38 @@ bool quadcopter_selftest(void)
         {{1273.9825f, 0.0f}, {9, -1}, 0u, false}, /* channel 9 past its limit */
         {{-1254.1333f, 0.0f}, {9, -1}, 0u, false}, /* channel 9 at its limit */
         {{-1254.1334f, 0.0f}, {9, -1}, 0u, false}, /* channel 9 past its limit */
-        {{0.68749994f, 0.0f}, {154, -1}, 1u, false}, /* channel 0 at a jump of 0.687 */
-        {{0.6875f, 0.0f}, {154, -1}, 1u, false}, /* channel 0 past a jump of 0.688 */
-        {{0.34374997f, 0.0f}, {154, -1}, 2u, false}, /* channel 0 at a jump of 0.344 */
-        {{0.34375f, 0.0f}, {154, -1}, 2u, false}, /* channel 0 past a jump of 0.344 */
-        {{-0.76562494f, 0.0f}, {155, -1}, 1u, false}, /* channel 1 at a jump of 0.766 */
-        {{-0.765625f, 0.0f}, {155, -1}, 1u, false}, /* channel 1 past a jump of 0.766 */
-        {{-0.38281247f, 0.0f}, {155, -1}, 2u, false}, /* channel 1 at a jump of 0.383 */
-        {{-0.3828125f, 0.0f}, {155, -1}, 2u, false}, /* channel 1 past a jump of 0.383 */
-        {{0.78124994f, 0.0f}, {156, -1}, 1u, false}, /* channel 2 at a jump of 0.781 */
-        {{0.78125f, 0.0f}, {156, -1}, 1u, false}, /* channel 2 past a jump of 0.781 */
-        {{0.39062497f, 0.0f}, {156, -1}, 2u, false}, /* channel 2 at a jump of 0.391 */
-        {{0.390625f, 0.0f}, {156, -1}, 2u, false}, /* channel 2 past a jump of 0.391 */
-        {{-0.85937494f, 0.0f}, {157, -1}, 1u, false}, /* channel 3 at a jump of 0.859 */
-        {{-0.859375f, 0.0f}, {157, -1}, 1u, false}, /* channel 3 past a jump of 0.859 */
-        {{-0.42968747f, 0.0f}, {157, -1}, 2u, false}, /* channel 3 at a jump of 0.43 */
-        {{-0.4296875f, 0.0f}, {157, -1}, 2u, false}, /* channel 3 past a jump of 0.43 */
-        {{4.1249995f, 0.0f}, {158, -1}, 1u, false}, /* channel 4 at a jump of 4.12 */
-        {{4.125f, 0.0f}, {158, -1}, 1u, false}, /* channel 4 past a jump of 4.12 */
-        {{2.0624998f, 0.0f}, {158, -1}, 2u, false}, /* channel 4 at a jump of 2.06 */
-        {{2.0625f, 0.0f}, {158, -1}, 2u, false}, /* channel 4 past a jump of 2.06 */
+        {{0.67968744f, 0.0f}, {154, -1}, 1u, false}, /* channel 0 at a jump of 0.68 */
+        {{0.6796875f, 0.0f}, {154, -1}, 1u, false}, /* channel 0 past a jump of 0.68 */
+        {{0.33984372f, 0.0f}, {154, -1}, 2u, false}, /* channel 0 at a jump of 0.34 */
+        {{0.33984375f, 0.0f}, {154, -1}, 2u, false}, /* channel 0 past a jump of 0.34 */
+        {{-0.7617187f, 0.0f}, {155, -1}, 1u, false}, /* channel 1 at a jump of 0.762 */
+        {{-0.76171875f, 0.0f}, {155, -1}, 1u, false}, /* channel 1 past a jump of 0.762 */
+        {{-0.38085935f, 0.0f}, {155, -1}, 2u, false}, /* channel 1 at a jump of 0.381 */
+        {{-0.38085938f, 0.0f}, {155, -1}, 2u, false}, /* channel 1 past a jump of 0.381 */
+        {{0.7773437f, 0.0f}, {156, -1}, 1u, false}, /* channel 2 at a jump of 0.777 */
+        {{0.77734375f, 0.0f}, {156, -1}, 1u, false}, /* channel 2 past a jump of 0.777 */
+        {{0.38867185f, 0.0f}, {156, -1}, 2u, false}, /* channel 2 at a jump of 0.389 */
+        {{0.38867188f, 0.0f}, {156, -1}, 2u, false}, /* channel 2 past a jump of 0.389 */
+        {{-0.84374994f, 0.0f}, {157, -1}, 1u, false}, /* channel 3 at a jump of 0.844 */
+        {{-0.84375f, 0.0f}, {157, -1}, 1u, false}, /* channel 3 past a jump of 0.844 */
+        {{-0.42187497f, 0.0f}, {157, -1}, 2u, false}, /* channel 3 at a jump of 0.422 */
+        {{-0.421875f, 0.0f}, {157, -1}, 2u, false}, /* channel 3 past a jump of 0.422 */
+        {{4.0937495f, 0.0f}, {158, -1}, 1u, false}, /* channel 4 at a jump of 4.09 */
+        {{4.09375f, 0.0f}, {158, -1}, 1u, false}, /* channel 4 past a jump of 4.09 */
+        {{2.0468748f, 0.0f}, {158, -1}, 2u, false}, /* channel 4 at a jump of 2.05 */
+        {{2.046875f, 0.0f}, {158, -1}, 2u, false}, /* channel 4 past a jump of 2.05 */
         {{-3.4999998f, 0.0f}, {159, -1}, 1u, false}, /* channel 5 at a jump of 3.5 */
         {{-3.5f, 0.0f}, {159, -1}, 1u, false}, /* channel 5 past a jump of 3.5 */
         {{-1.7499999f, 0.0f}, {159, -1}, 2u, false}, /* channel 5 at a jump of 1.75 */
         {{-1.75f, 0.0f}, {159, -1}, 2u, false}, /* channel 5 past a jump of 1.75 */
-        {{3.9999998f, 0.0f}, {160, -1}, 1u, false}, /* channel 6 at a jump of 4 */
-        {{4.0f, 0.0f}, {160, -1}, 1u, false}, /* channel 6 past a jump of 4 */
-        {{1.9999999f, 0.0f}, {160, -1}, 2u, false}, /* channel 6 at a jump of 2 */
-        {{2.0f, 0.0f}, {160, -1}, 2u, false}, /* channel 6 past a jump of 2 */
-        {{-7.7499995f, 0.0f}, {161, -1}, 1u, false}, /* channel 7 at a jump of 7.75 */
-        {{-7.75f, 0.0f}, {161, -1}, 1u, false}, /* channel 7 past a jump of 7.75 */
-        {{-3.8749998f, 0.0f}, {161, -1}, 2u, false}, /* channel 7 at a jump of 3.87 */
-        {{-3.875f, 0.0f}, {161, -1}, 2u, false}, /* channel 7 past a jump of 3.88 */
+        {{3.9687498f, 0.0f}, {160, -1}, 1u, false}, /* channel 6 at a jump of 3.97 */
+        {{3.96875f, 0.0f}, {160, -1}, 1u, false}, /* channel 6 past a jump of 3.97 */
+        {{1.9843749f, 0.0f}, {160, -1}, 2u, false}, /* channel 6 at a jump of 1.98 */
+        {{1.984375f, 0.0f}, {160, -1}, 2u, false}, /* channel 6 past a jump of 1.98 */
+        {{-7.7187495f, 0.0f}, {161, -1}, 1u, false}, /* channel 7 at a jump of 7.72 */
+        {{-7.71875f, 0.0f}, {161, -1}, 1u, false}, /* channel 7 past a jump of 7.72 */
+        {{-3.8593748f, 0.0f}, {161, -1}, 2u, false}, /* channel 7 at a jump of 3.86 */
+        {{-3.859375f, 0.0f}, {161, -1}, 2u, false}, /* channel 7 past a jump of 3.86 */
         {{9.499999f, 0.0f}, {162, -1}, 1u, false}, /* channel 8 at a jump of 9.5 */
         {{9.5f, 0.0f}, {162, -1}, 1u, false}, /* channel 8 past a jump of 9.5 */
         {{4.7499995f, 0.0f}, {162, -1}, 2u, false}, /* channel 8 at a jump of 4.75 */
@@ -464,10 +464,10 @@ bool quadcopter_selftest(void)
         {{1444.4005f, 0.0f}, {7, -1}, 2u, false}, /* channel 7 at a new level */
         {{1778.9222f, 0.0f}, {8, -1}, 2u, false}, /* channel 8 at a new level */
         {{1273.9824f, 0.0f}, {9, -1}, 2u, false}, /* channel 9 at a new level */
-        {{0.6875f, 0.0f}, {154, -1}, 3u, false}, /* a further jump while settling after a start */
-        {{0.6875f, 0.0f}, {154, -1}, 4u, false}, /* a further jump while settling after a spike */
-        {{0.6875f, 0.0f}, {154, -1}, 5u, false}, /* a first jump after a gap of 10 */
-        {{0.6875f, 0.0f}, {154, -1}, 6u, false}, /* a first jump after a gap of 11 */
+        {{0.6796875f, 0.0f}, {154, -1}, 3u, false}, /* a further jump while settling after a start */
+        {{0.6796875f, 0.0f}, {154, -1}, 4u, false}, /* a further jump while settling after a spike */
+        {{0.6796875f, 0.0f}, {154, -1}, 5u, false}, /* a first jump after a gap of 10 */
+        {{0.6796875f, 0.0f}, {154, -1}, 6u, false}, /* a first jump after a gap of 11 */
         {{0.0f, 0.0f}, {-1, -1}, 7u, false}, /* a spike while settling */
         {{128.49626f, 0.0625f}, {0, 154}, 8u, false}, /* refused sample 1 of a gap */
         {{0.0625f, 0.0f}, {154, -1}, 8u, false}, /* the end of a gap of 0 */
@@ -497,5 +497,5 @@ bool quadcopter_selftest(void)
     checksum = quadcopter_run_noise(checksum, &s);
     const bool blamed_rightly = quadcopter_act_out_faults(&checksum, &s);
 
-    return blamed_rightly && (checksum == 0xFAB0E29Bu);
+    return blamed_rightly && (checksum == 0x84EC8304u);
 }

@@ -500,23 +500,23 @@ static inline vtol_actuators_status vtol_actuators_update(
 /* Whether a channel lies too far from the last sample. */
 static inline bool vtol_actuators_jumps(const vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ])
 {
-    return (vtol_actuators_magnitude(w[0] - s->last[0]) >= vtol_actuators_magnitude(31.5f))
-        || (vtol_actuators_magnitude(w[1] - s->last[1]) >= vtol_actuators_magnitude(23.0f))
-        || (vtol_actuators_magnitude(w[2] - s->last[2]) >= vtol_actuators_magnitude(184.0f))
-        || (vtol_actuators_magnitude(w[3] - s->last[3]) >= vtol_actuators_magnitude(180.0f))
-        || (vtol_actuators_magnitude(w[4] - s->last[4]) >= vtol_actuators_magnitude(55.0f))
-        || (vtol_actuators_magnitude(w[5] - s->last[5]) >= vtol_actuators_magnitude(126.0f));
+    return (vtol_actuators_magnitude(w[0] - s->last[0]) >= vtol_actuators_magnitude(31.375f))
+        || (vtol_actuators_magnitude(w[1] - s->last[1]) >= vtol_actuators_magnitude(22.625f))
+        || (vtol_actuators_magnitude(w[2] - s->last[2]) >= vtol_actuators_magnitude(182.0f))
+        || (vtol_actuators_magnitude(w[3] - s->last[3]) >= vtol_actuators_magnitude(177.0f))
+        || (vtol_actuators_magnitude(w[4] - s->last[4]) >= vtol_actuators_magnitude(54.0f))
+        || (vtol_actuators_magnitude(w[5] - s->last[5]) >= vtol_actuators_magnitude(125.5f));
 }
 
 /* After a first jump half as far counts, or noise could take an onset near the limit for a spike. */
 static inline bool vtol_actuators_goes_on(const vtol_actuators_state *s, const vtol_actuators_real w[VTOL_ACTUATORS_NZ])
 {
-    return (vtol_actuators_magnitude(w[0] - s->last[0]) >= vtol_actuators_magnitude(15.75f))
-        || (vtol_actuators_magnitude(w[1] - s->last[1]) >= vtol_actuators_magnitude(11.5f))
-        || (vtol_actuators_magnitude(w[2] - s->last[2]) >= vtol_actuators_magnitude(92.0f))
-        || (vtol_actuators_magnitude(w[3] - s->last[3]) >= vtol_actuators_magnitude(90.0f))
-        || (vtol_actuators_magnitude(w[4] - s->last[4]) >= vtol_actuators_magnitude(27.5f))
-        || (vtol_actuators_magnitude(w[5] - s->last[5]) >= vtol_actuators_magnitude(63.0f));
+    return (vtol_actuators_magnitude(w[0] - s->last[0]) >= vtol_actuators_magnitude(15.6875f))
+        || (vtol_actuators_magnitude(w[1] - s->last[1]) >= vtol_actuators_magnitude(11.3125f))
+        || (vtol_actuators_magnitude(w[2] - s->last[2]) >= vtol_actuators_magnitude(91.0f))
+        || (vtol_actuators_magnitude(w[3] - s->last[3]) >= vtol_actuators_magnitude(88.5f))
+        || (vtol_actuators_magnitude(w[4] - s->last[4]) >= vtol_actuators_magnitude(27.0f))
+        || (vtol_actuators_magnitude(w[5] - s->last[5]) >= vtol_actuators_magnitude(62.75f));
 }
 
 /* Return whether a jump is the first in a long while. Any other is believed, and ends the wait for a spike. */

@@ -461,23 +461,23 @@ static inline vtol_sensors_status vtol_sensors_update(
 /* Whether a channel lies too far from the last sample. */
 static inline bool vtol_sensors_jumps(const vtol_sensors_state *s, const vtol_sensors_real w[VTOL_SENSORS_NZ])
 {
-    return (vtol_sensors_magnitude(w[0] - s->last[0]) >= vtol_sensors_magnitude(31.5f))
-        || (vtol_sensors_magnitude(w[1] - s->last[1]) >= vtol_sensors_magnitude(23.0f))
-        || (vtol_sensors_magnitude(w[2] - s->last[2]) >= vtol_sensors_magnitude(140.0f))
-        || (vtol_sensors_magnitude(w[3] - s->last[3]) >= vtol_sensors_magnitude(180.0f))
-        || (vtol_sensors_magnitude(w[4] - s->last[4]) >= vtol_sensors_magnitude(55.0f))
-        || (vtol_sensors_magnitude(w[5] - s->last[5]) >= vtol_sensors_magnitude(126.0f));
+    return (vtol_sensors_magnitude(w[0] - s->last[0]) >= vtol_sensors_magnitude(31.375f))
+        || (vtol_sensors_magnitude(w[1] - s->last[1]) >= vtol_sensors_magnitude(22.625f))
+        || (vtol_sensors_magnitude(w[2] - s->last[2]) >= vtol_sensors_magnitude(138.0f))
+        || (vtol_sensors_magnitude(w[3] - s->last[3]) >= vtol_sensors_magnitude(177.0f))
+        || (vtol_sensors_magnitude(w[4] - s->last[4]) >= vtol_sensors_magnitude(54.0f))
+        || (vtol_sensors_magnitude(w[5] - s->last[5]) >= vtol_sensors_magnitude(125.5f));
 }
 
 /* After a first jump half as far counts, or noise could take an onset near the limit for a spike. */
 static inline bool vtol_sensors_goes_on(const vtol_sensors_state *s, const vtol_sensors_real w[VTOL_SENSORS_NZ])
 {
-    return (vtol_sensors_magnitude(w[0] - s->last[0]) >= vtol_sensors_magnitude(15.75f))
-        || (vtol_sensors_magnitude(w[1] - s->last[1]) >= vtol_sensors_magnitude(11.5f))
-        || (vtol_sensors_magnitude(w[2] - s->last[2]) >= vtol_sensors_magnitude(70.0f))
-        || (vtol_sensors_magnitude(w[3] - s->last[3]) >= vtol_sensors_magnitude(90.0f))
-        || (vtol_sensors_magnitude(w[4] - s->last[4]) >= vtol_sensors_magnitude(27.5f))
-        || (vtol_sensors_magnitude(w[5] - s->last[5]) >= vtol_sensors_magnitude(63.0f));
+    return (vtol_sensors_magnitude(w[0] - s->last[0]) >= vtol_sensors_magnitude(15.6875f))
+        || (vtol_sensors_magnitude(w[1] - s->last[1]) >= vtol_sensors_magnitude(11.3125f))
+        || (vtol_sensors_magnitude(w[2] - s->last[2]) >= vtol_sensors_magnitude(69.0f))
+        || (vtol_sensors_magnitude(w[3] - s->last[3]) >= vtol_sensors_magnitude(88.5f))
+        || (vtol_sensors_magnitude(w[4] - s->last[4]) >= vtol_sensors_magnitude(27.0f))
+        || (vtol_sensors_magnitude(w[5] - s->last[5]) >= vtol_sensors_magnitude(62.75f));
 }
 
 /* Return whether a jump is the first in a long while. Any other is believed, and ends the wait for a spike. */

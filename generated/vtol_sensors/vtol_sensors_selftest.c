@@ -254,40 +254,40 @@ bool vtol_sensors_selftest(void)
         {{23577.346f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 past its limit */
         {{-23577.312f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 at its limit */
         {{-23577.314f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 past its limit */
-        {{31.499998f, 0.0f}, {10, -1}, 1u, false}, /* channel 0 at a jump of 31.5 */
-        {{31.5f, 0.0f}, {10, -1}, 1u, false}, /* channel 0 past a jump of 31.5 */
-        {{15.749999f, 0.0f}, {10, -1}, 2u, false}, /* channel 0 at a jump of 15.7 */
-        {{15.75f, 0.0f}, {10, -1}, 2u, false}, /* channel 0 past a jump of 15.8 */
-        {{-22.999998f, 0.0f}, {11, -1}, 1u, false}, /* channel 1 at a jump of 23 */
-        {{-23.0f, 0.0f}, {11, -1}, 1u, false}, /* channel 1 past a jump of 23 */
-        {{-11.499999f, 0.0f}, {11, -1}, 2u, false}, /* channel 1 at a jump of 11.5 */
-        {{-11.5f, 0.0f}, {11, -1}, 2u, false}, /* channel 1 past a jump of 11.5 */
-        {{139.99998f, 0.0f}, {12, -1}, 1u, false}, /* channel 2 at a jump of 140 */
-        {{140.0f, 0.0f}, {12, -1}, 1u, false}, /* channel 2 past a jump of 140 */
-        {{69.99999f, 0.0f}, {12, -1}, 2u, false}, /* channel 2 at a jump of 70 */
-        {{70.0f, 0.0f}, {12, -1}, 2u, false}, /* channel 2 past a jump of 70 */
-        {{-179.99998f, 0.0f}, {13, -1}, 1u, false}, /* channel 3 at a jump of 180 */
-        {{-180.0f, 0.0f}, {13, -1}, 1u, false}, /* channel 3 past a jump of 180 */
-        {{-89.99999f, 0.0f}, {13, -1}, 2u, false}, /* channel 3 at a jump of 90 */
-        {{-90.0f, 0.0f}, {13, -1}, 2u, false}, /* channel 3 past a jump of 90 */
-        {{54.999996f, 0.0f}, {14, -1}, 1u, false}, /* channel 4 at a jump of 55 */
-        {{55.0f, 0.0f}, {14, -1}, 1u, false}, /* channel 4 past a jump of 55 */
-        {{27.499998f, 0.0f}, {14, -1}, 2u, false}, /* channel 4 at a jump of 27.5 */
-        {{27.5f, 0.0f}, {14, -1}, 2u, false}, /* channel 4 past a jump of 27.5 */
-        {{-125.99999f, 0.0f}, {15, -1}, 1u, false}, /* channel 5 at a jump of 126 */
-        {{-126.0f, 0.0f}, {15, -1}, 1u, false}, /* channel 5 past a jump of 126 */
-        {{-62.999996f, 0.0f}, {15, -1}, 2u, false}, /* channel 5 at a jump of 63 */
-        {{-63.0f, 0.0f}, {15, -1}, 2u, false}, /* channel 5 past a jump of 63 */
+        {{31.374998f, 0.0f}, {10, -1}, 1u, false}, /* channel 0 at a jump of 31.4 */
+        {{31.375f, 0.0f}, {10, -1}, 1u, false}, /* channel 0 past a jump of 31.4 */
+        {{15.687499f, 0.0f}, {10, -1}, 2u, false}, /* channel 0 at a jump of 15.7 */
+        {{15.6875f, 0.0f}, {10, -1}, 2u, false}, /* channel 0 past a jump of 15.7 */
+        {{-22.624998f, 0.0f}, {11, -1}, 1u, false}, /* channel 1 at a jump of 22.6 */
+        {{-22.625f, 0.0f}, {11, -1}, 1u, false}, /* channel 1 past a jump of 22.6 */
+        {{-11.312499f, 0.0f}, {11, -1}, 2u, false}, /* channel 1 at a jump of 11.3 */
+        {{-11.3125f, 0.0f}, {11, -1}, 2u, false}, /* channel 1 past a jump of 11.3 */
+        {{137.99998f, 0.0f}, {12, -1}, 1u, false}, /* channel 2 at a jump of 138 */
+        {{138.0f, 0.0f}, {12, -1}, 1u, false}, /* channel 2 past a jump of 138 */
+        {{68.99999f, 0.0f}, {12, -1}, 2u, false}, /* channel 2 at a jump of 69 */
+        {{69.0f, 0.0f}, {12, -1}, 2u, false}, /* channel 2 past a jump of 69 */
+        {{-176.99998f, 0.0f}, {13, -1}, 1u, false}, /* channel 3 at a jump of 177 */
+        {{-177.0f, 0.0f}, {13, -1}, 1u, false}, /* channel 3 past a jump of 177 */
+        {{-88.49999f, 0.0f}, {13, -1}, 2u, false}, /* channel 3 at a jump of 88.5 */
+        {{-88.5f, 0.0f}, {13, -1}, 2u, false}, /* channel 3 past a jump of 88.5 */
+        {{53.999996f, 0.0f}, {14, -1}, 1u, false}, /* channel 4 at a jump of 54 */
+        {{54.0f, 0.0f}, {14, -1}, 1u, false}, /* channel 4 past a jump of 54 */
+        {{26.999998f, 0.0f}, {14, -1}, 2u, false}, /* channel 4 at a jump of 27 */
+        {{27.0f, 0.0f}, {14, -1}, 2u, false}, /* channel 4 past a jump of 27 */
+        {{-125.49999f, 0.0f}, {15, -1}, 1u, false}, /* channel 5 at a jump of 125 */
+        {{-125.5f, 0.0f}, {15, -1}, 1u, false}, /* channel 5 past a jump of 126 */
+        {{-62.749996f, 0.0f}, {15, -1}, 2u, false}, /* channel 5 at a jump of 62.7 */
+        {{-62.75f, 0.0f}, {15, -1}, 2u, false}, /* channel 5 past a jump of 62.8 */
         {{5884.4604f, 0.0f}, {0, -1}, 2u, false}, /* channel 0 at a new level */
         {{4148.413f, 0.0f}, {1, -1}, 2u, false}, /* channel 1 at a new level */
         {{25903.496f, 0.0f}, {2, -1}, 2u, false}, /* channel 2 at a new level */
         {{33117.83f, 0.0f}, {3, -1}, 2u, false}, /* channel 3 at a new level */
         {{10144.854f, 0.0f}, {4, -1}, 2u, false}, /* channel 4 at a new level */
         {{23577.344f, 0.0f}, {5, -1}, 2u, false}, /* channel 5 at a new level */
-        {{31.5f, 0.0f}, {10, -1}, 3u, false}, /* a further jump while settling after a start */
-        {{31.5f, 0.0f}, {10, -1}, 4u, false}, /* a further jump while settling after a spike */
-        {{31.5f, 0.0f}, {10, -1}, 5u, false}, /* a first jump after a gap of 10 */
-        {{31.5f, 0.0f}, {10, -1}, 6u, false}, /* a first jump after a gap of 11 */
+        {{31.375f, 0.0f}, {10, -1}, 3u, false}, /* a further jump while settling after a start */
+        {{31.375f, 0.0f}, {10, -1}, 4u, false}, /* a further jump while settling after a spike */
+        {{31.375f, 0.0f}, {10, -1}, 5u, false}, /* a first jump after a gap of 10 */
+        {{31.375f, 0.0f}, {10, -1}, 6u, false}, /* a first jump after a gap of 11 */
         {{0.0f, 0.0f}, {-1, -1}, 7u, false}, /* a spike while settling */
         {{5884.461f, 2.0f}, {0, 10}, 8u, false}, /* refused sample 1 of a gap */
         {{2.0f, 0.0f}, {10, -1}, 8u, false}, /* the end of a gap of 0 */
@@ -369,5 +369,5 @@ bool vtol_sensors_selftest(void)
     for (int32_t i = 0; i < 138; i++) {
         checksum = vtol_sensors_run_probe(checksum, &s, &probes[i]);
     }
-    return vtol_sensors_run_noise(checksum, &s) == 0x71E820E8u;
+    return vtol_sensors_run_noise(checksum, &s) == 0xCF9776C5u;
 }

@@ -39,8 +39,8 @@ _WIDEST_RANGE = 2.0**32
 
 _NARROWEST_RANGE = 2.0**10
 
-_JUMP_BITS = 6
-"""A compiler makes one limit of a jump from another in a single instruction if both have so few bits."""
+_JUMP_BITS = 8
+"""A compiler makes one limit of a jump from another in fewer instructions if both have so few bits."""
 
 
 def float_kernel(design: Design, dtype: str) -> LinearKernel:
@@ -112,7 +112,7 @@ def float_checks(design: Design, dtype: str, limits: Array, floors: Array) -> tu
     offsets = at_least(design.offsets, floors).astype(dtype)
     reach = np.minimum(design.guard.reach, limits / 2).astype(dtype)
     fractions, exponents = np.frexp(design.guard.jump)
-    round_jump = np.ldexp(np.ceil(np.ldexp(fractions, _JUMP_BITS)), exponents - _JUMP_BITS)
+    round_jump = np.ldexp(np.rint(np.ldexp(fractions, _JUMP_BITS)), exponents - _JUMP_BITS)
     jump = _band(0 * offsets, np.minimum(round_jump, reach).astype(dtype))
     return Check(offsets, _band(offsets, reach)), jump
 
