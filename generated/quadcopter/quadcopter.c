@@ -705,6 +705,8 @@ static inline void quadcopter_run_filter(quadcopter_state *s, const quadcopter_r
 
 #if defined(__GNUC__) && (__GNUC__ >= 8) && !defined(__OPTIMIZE_SIZE__)
 #pragma GCC unroll 4
+#elif defined(__clang__) && !defined(__OPTIMIZE_SIZE__)
+#pragma unroll 4
 #endif
     for (uint32_t fault = 0u; fault < (uint32_t)QUADCOPTER_NF; fault++) {
         const QUADCOPTER_ROM struct quadcopter_channels_table *const channel = &quadcopter_channels[fault];
@@ -740,6 +742,8 @@ static inline void quadcopter_run_filter(quadcopter_state *s, const quadcopter_r
     }
 #if defined(__GNUC__) && (__GNUC__ >= 8) && !defined(__OPTIMIZE_SIZE__)
 #pragma GCC unroll 4
+#elif defined(__clang__) && !defined(__OPTIMIZE_SIZE__)
+#pragma unroll 4
 #endif
     for (int32_t lag = QUADCOPTER_PAST - 1; lag >= 0; lag--) {
         quadcopter_real *const step = &s->window[lag];
@@ -1332,6 +1336,8 @@ static inline void quadcopter_rank(const quadcopter_state *s, const struct quadc
     fit->amplitude = 0.0f;
 #if defined(__GNUC__) && (__GNUC__ >= 8) && !defined(__OPTIMIZE_SIZE__)
 #pragma GCC unroll 4
+#elif defined(__clang__) && !defined(__OPTIMIZE_SIZE__)
+#pragma unroll 4
 #endif
     for (uint32_t fault = 0u; fault < (uint32_t)QUADCOPTER_NF; fault++) {
         quadcopter_real g[QUADCOPTER_NY];
