@@ -13,7 +13,8 @@ from fefgen.kernel.detector.tables import Table
 CONFIRMING_STEPS = 3
 """In a row, for a new blame. One wild value and its echo cannot make one."""
 SUSPICIOUS_REPEATS = 2
-"""A sensor that has repeated itself this often may be about to prove frozen, so nothing is blamed."""
+"""A sensor that has repeated itself this often may be about to prove frozen, so nothing is blamed.
+The C needs a power of two."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,11 @@ class Constants:
     @property
     def nf(self) -> int:
         return len(self.modes)
+
+    @property
+    def brief_windows(self) -> int:
+        """How many of the windows last only a few steps. The longest is never one of them."""
+        return min(self.nw - 1, 2)
 
     @property
     def unpushed(self) -> list[int]:

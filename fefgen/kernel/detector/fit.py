@@ -18,7 +18,7 @@ from fefgen.kernel.detector.arithmetic import (
 )
 from fefgen.kernel.detector.constants import Constants
 from fefgen.kernel.detector.lanes import Lanes, Mask
-from fefgen.kernel.detector.means import View, lever_means, own_means, view_of
+from fefgen.kernel.detector.means import View, lever_means, own_means
 from fefgen.kernel.detector.residual import Work, bits, blended
 
 NO_RIVAL = -LOUDEST * LOUDEST
@@ -47,12 +47,12 @@ class Fit(NamedTuple):
 
     Attributes
     ----------
-    amplitude, size
-        Its multiple of the fault's direction, and the size that this means.
+    amplitude, lever
+        Its multiple of the fault's direction, and the lever by which the size of a loss becomes that.
     weak
         Whether that is the size of a loss, and not of an offset.
-    distinct
-        Whether it fits, and leads every other explanation.
+    distinct, passes
+        Whether it fits, and leads every other explanation; and whether its evidence suffices too.
     likelihood
         Its evidence. There is none unless the fault still shows.
     candidate, suspected
@@ -63,14 +63,19 @@ class Fit(NamedTuple):
 
     fault: np.ndarray
     amplitude: Array
-    size: Array
+    lever: Array
     weak: Mask
     distinct: Mask
+    passes: Mask
     likelihood: Likelihood
     candidate: Mask
     suspected: Mask
     is_load: Mask
     oddness: Array
+
+    @property
+    def size(self) -> Array:
+        return np.where(self.weak, coarse(self.amplitude * reciprocal(self.lever)), self.amplitude)
 
     @property
     def signed_fault(self) -> np.ndarray:
@@ -110,18 +115,10 @@ def _rank(c: Constants, s: Lanes, view: View, directions: Array, weights: Array)
     return amplitudes, explained, explained - costs
 
 
-def own_view(c: Constants, s: Lanes, work: Work, view: View) -> View:
-    """A part that fits best in a window under another's carrier is judged under its own."""
-    fault = _rank(c, s, view, _directions(c, work, view), _weights(c, work, view)[1])[2].argmax(axis=0)
-    moved = (view.carrier != 0) & (c.watches.first_view[fault] != 0)
-    own = view_of(c, s, (c.watches.first_view[fault] + view.window) * moved)
-    return View._make(np.where(moved, *pair) for pair in zip(own, view, strict=True))
-
-
 def _reading(c: Constants, s: Lanes, view: View, fault: np.ndarray, amplitude: Array) -> tuple[Array, ...]:
-    """Return whether this view can blame it, whether as a loss, its size, and the watched amplitude."""
+    """Return whether this view can blame it, whether as a loss, its lever, and the watched amplitude."""
     blamed, unit = s.alarms >> fault & 1 != 0, c.watches.offset_size[fault]
-    usable, weak, size = np.ones(len(s), bool), np.zeros(len(s), bool), amplitude
+    usable, weak, lever = np.ones(len(s), bool), np.zeros(len(s), bool), np.ones_like(amplitude)
     if c.has_losses:
         one_sided, plain = c.watches.one_sided[fault] != 0, view.carrier == 0
         weak = ~plain | np.where(blamed, s.weak >> fault & 1 != 0, one_sided & (amplitude >= 0))
@@ -131,7 +128,7 @@ def _reading(c: Constants, s: Lanes, view: View, fault: np.ndarray, amplitude: A
             c.rules.least_lever,
             c.rules.largest_lever,
         )
-        size, unit = np.where(weak, coarse(amplitude * reciprocal(lever)), size), np.where(weak, lever, unit)
+        unit = np.where(weak, lever, unit)
         if c.carried:
             unit = np.where(~plain & ~blamed & (amplitude < 0), unit * c.rules.stronger_size, unit)
     if c.bands:
@@ -141,7 +138,7 @@ def _reading(c: Constants, s: Lanes, view: View, fault: np.ndarray, amplitude: A
     usable &= ~lasting | weak | (c.watches.offset_cost[fault] == 0)
     if c.calibration:
         unit = np.where(lasting & (s.calibrating != 0), unit * c.rules.calibrating_size, unit)
-    return usable, weak, size, unit
+    return usable, weak, lever, unit
 
 
 def fit(c: Constants, s: Lanes, work: Work, view: View) -> Fit:
@@ -158,7 +155,8 @@ def fit(c: Constants, s: Lanes, work: Work, view: View) -> Fit:
     # In the baseline a load is a rival, so a lasting fault must show where none acts.
     load = np.where(lasting & bool(c.loads), (total - unpushed) - rules.margin, NO_RIVAL)
     lead, most = best - np.maximum(scores.max(axis=0), load), windows.most_misfit[view.window]
-    usable, weak, size, unit = _reading(c, s, view, fault, amplitude := coarse(amplitudes[own]))
+    usable, weak, lever, unit = _reading(c, s, view, fault, amplitude := coarse(amplitudes[own]))
+    distinct = usable & (total - explained[own] < most) & (lead > rules.margin)
 
     # That something changed is known better than what, so the evidence allows only for standing faults.
     sharp, g = rough_reciprocal(variance), directions[:, fault, s.index]
@@ -180,18 +178,32 @@ def fit(c: Constants, s: Lanes, work: Work, view: View) -> Fit:
     large = (
         candidate & ~lasting & (s.alarms >> fault & 1 == 0) & (np.abs(amplitude) > rules.release_size * unit)
     )
+    likelihood = Likelihood(amplitude, rules.least_size * unit, match * ~fades, strength * ~fades)
+    passes = distinct & (likelihood.at_least() > windows.thresholds[fault, view.window])
+    if c.has_losses:
+        # No part loses more than all. One that lags its command can seem to, for a few steps.
+        brief = plain & (view.window < c.brief_windows)
+        passes &= ~(weak & brief & (amplitude * c.watches.share[fault] > lever))
     return Fit(
         fault,
         amplitude,
-        size,
+        lever,
         weak,
-        distinct=usable & (total - explained[own] < most) & (lead > rules.margin),
-        likelihood=Likelihood(amplitude, rules.least_size * unit, match * ~fades, strength * ~fades),
+        distinct,
+        passes,
+        likelihood,
         candidate=candidate,
         suspected=large | (oddness > windows.odd_level[view.window]),
         is_load=is_load,
         oddness=oddness,
     )
+
+
+def is_plain_sensor(c: Constants, view: View, found: Fit) -> Mask:
+    """Whether a watched sensor fits best, and not under a carrier."""
+    if not c.watches_sensors:
+        return np.zeros(len(found.fault), bool)
+    return np.asarray((c.watches.is_sensor[found.fault] != 0) & (view.carrier == 0))
 
 
 def is_mostly_load(c: Constants, view: View) -> Mask:

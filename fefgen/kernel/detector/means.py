@@ -100,9 +100,15 @@ def view_of(c: Constants, s: Lanes, index: np.ndarray) -> View:
     return View(window, carrier, coarse(c.windows.gain[window] * s.means[index, :, s.index].T), variance)
 
 
-def onset_view(c: Constants, s: Lanes) -> View:
-    """Return the candidate's first step. A sensor's fault is exact there, before a controller answers it."""
-    return view_of(c, s, 0 * s.index)._replace(mean=s.onset.copy())
+def own_view(c: Constants, s: Lanes, view: View, fault: np.ndarray) -> View | None:
+    """A part that fits best in a window under another's carrier is judged under its own."""
+    first = c.watches.first_view[fault]
+    moved = (view.carrier != 0) & (first != 0) & (view.carrier != fault + 1)
+    return _either(moved, view_of(c, s, (first + view.window) * moved), view) if moved.any() else None
+
+
+def _either(mask: Mask, chosen: View, other: View) -> View:
+    return View._make(np.where(mask, *pair) for pair in zip(chosen, other, strict=True))
 
 
 def lasting_view(c: Constants, s: Lanes) -> View:
@@ -119,5 +125,5 @@ def choose(c: Constants, s: Lanes) -> tuple[View, Array]:
     view, top = view_of(c, s, index := scores.argmax(axis=0)), scores.max(axis=0)
     sudden = c.watches_sensors & (index == 0) & (top > c.windows.odd_level[0])
     if (lasting := (s.turn == c.nw) & (s.waited == 0) & (s.alarms == 0) & ~sudden).any():
-        view = View._make(np.where(lasting, *pair) for pair in zip(lasting_view(c, s), view, strict=True))
+        view = _either(lasting, lasting_view(c, s), view)
     return view, top

@@ -6,7 +6,7 @@ from fefgen.base.arrays import Array
 from fefgen.kernel.detector import blame, means, residual, sensors, tones, tumble
 from fefgen.kernel.detector.arithmetic import ratio
 from fefgen.kernel.detector.constants import CONFIRMING_STEPS, Constants
-from fefgen.kernel.detector.fit import Fit, fit, is_mostly_load, own_view, retracts
+from fefgen.kernel.detector.fit import Fit, fit, is_mostly_load, is_plain_sensor, retracts
 from fefgen.kernel.detector.lanes import Lanes, Mask, put
 from fefgen.kernel.detector.means import View
 from fefgen.kernel.detector.residual import Work, bits
@@ -42,17 +42,16 @@ def judge(c: Constants, s: Lanes, rows: Array) -> None:
 
     means.advance(c, s, work, watching)
     view, top = means.choose(c, s)
-    if c.carried:
-        view = own_view(c, s, work, view)
     found = fit(c, s, work, view)
+    if c.carried and (own := means.own_view(c, s, view, found.fault)):
+        view, found = own, fit(c, s, work, own)
     # A step on which the baseline is judged has no window to vouch for it, so it teaches nothing.
     in_window, streak = watching & (view.window < c.nw), s.streak.copy()
     calm = in_window & ~found.suspected
     s.waited[:] = (s.waited + 1) * (watching & found.suspected)
     blame.confirm(s, found, in_window)
     if c.watches_sensors:
-        put(s.onset, in_window & (s.streak == 1), work.e)
-        view, found = _or_onset(c, s, work, view, found, (s.streak == CONFIRMING_STEPS) & (streak < s.streak))
+        found = _with_onset(c, s, view, found, in_window, streak)
     suspected, retracting = watching & found.suspected, watching & retracts(c, s, work, view)
     blame.learn(c, s, work, (unshaken & ~watching) | calm)
 
@@ -74,18 +73,19 @@ def judge(c: Constants, s: Lanes, rows: Array) -> None:
         s.calibrating -= s.calibrating != 0
 
 
-def _or_onset(
-    c: Constants, s: Lanes, work: Work, view: View, found: Fit, confirmed: Mask
-) -> tuple[View, Fit]:
-    """A sensor that has just been confirmed, and does not fade, may be blamed on its first step alone."""
-    evidence = found.likelihood.at_least()
-    passes = found.distinct & (evidence > c.windows.thresholds[found.fault, view.window])
-    mask = confirmed & (c.watches.is_sensor[found.fault] != 0) & (evidence != 0) & ~passes
-    if not mask.any():
-        return view, found
-    view = View._make(np.where(mask, *pair) for pair in zip(means.onset_view(c, s), view, strict=True))
-    found = fit(c, s, work, view)
-    return view, found._replace(distinct=found.distinct & (~mask | (found.signed_fault == s.candidate)))
+def _with_onset(c: Constants, s: Lanes, view: View, found: Fit, mask: Mask, streak_before: np.ndarray) -> Fit:
+    """A sensor's fault is exact on its first step, before the controller answers it.
+
+    So if that step passed, it is enough that the sensor has just been confirmed, and does not fade.
+    """
+    is_sensor = is_plain_sensor(c, view, found)
+    confirmed = (s.streak == CONFIRMING_STEPS) & (streak_before < CONFIRMING_STEPS)
+    passed = found.passes & is_sensor & (view.window == 0)
+    put(s.onset, mask & (s.streak == 1), np.where(passed, found.amplitude, 0))
+    recalled = confirmed & is_sensor & (found.likelihood.at_least() != 0) & ~found.passes & (s.onset != 0)
+    return found._replace(
+        amplitude=np.where(recalled, s.onset, found.amplitude), passes=found.passes | recalled
+    )
 
 
 def _blame_outright(c: Constants, s: Lanes, mask: Mask, fault: np.ndarray) -> Mask:
@@ -133,13 +133,8 @@ def decide(
     """Blame, take back, flag or give up, in that order. A standing fault that ``hums`` explains the rest."""
     stands = s.alarms >> found.fault & 1 != 0
     confirmed = (view.window == c.nw) | (s.streak >= CONFIRMING_STEPS)
-    wins = (
-        mask
-        & trusted
-        & found.distinct
-        & (found.likelihood.at_least() > c.windows.thresholds[found.fault, view.window])
-    )
-    wins &= confirmed & (stands | (blame.is_free(c, s, found.fault) & ~hums))
+    wins = mask & trusted & found.passes & confirmed
+    wins &= stands | (blame.is_free(c, s, found.fault) & ~hums)
     crowded = wins & ~stands & (s.standing >= c.slots)
     if (wins := wins & ~crowded).any():
         blame.accept(c, s, work, view, found, wins)

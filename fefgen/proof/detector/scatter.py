@@ -146,9 +146,7 @@ class Scatter:
         s.means /= c.windows.gain[np.arange(views) % c.nw, None, None]
         s.residual[:] = signal * self._sizes(0.8, 1.6) * (view < c.nw)
         if c.watches_sensors:
-            first = c.windows.directions[np.where(self._often(0.5), fault, self._below(c.nf)), :, 0].T
-            first = size * residual.blended(c, residual.position_of(c, s), first)
-            s.onset[:] = clipped(first * self._sizes(0.3, 3) + self._normal(c.ny))
+            s.onset[:] = clipped(size * self._sizes(0.3, 3)) * self._often(0.5)
         s.baseline[:] = self._normal(c.ny) * np.where(
             self._often(_RARELY / 2, c.ny), c.outputs.gross_level[:, None], 1
         )
