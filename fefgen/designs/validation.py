@@ -180,6 +180,7 @@ def _validate_statistics(design: Design, detector: Detector) -> None:
     _demand(_is_table(detector.carriers, carriers, outputs), "the carriers do not fit the faults")
     sound = all(_is_table(window.variances, 1 + carriers, outputs) for window in detector.windows)
     _demand(sound, "a window's variances do not fit the outputs")
+    _demand(detector.windows[0].steps == 1, "the first window is not a single step")
     sound = _is_table(detector.baseline.whitening, outputs, outputs)
     _demand(sound, "the baseline's whitening does not fit the outputs")
     tones, rings = detector.tones, any(way.band[1] for mode in design.modes for way in mode.ways)

@@ -36,8 +36,8 @@ def _resize(c: Constants, s: Lanes, faults: Mask, sizes: Array) -> None:
 
 
 def restart(s: Lanes, mask: Mask) -> None:
-    """After any change of the state, the means hold only what came since."""
-    put(s.means, mask, 0)
+    """After any change of the state, the means hold only what came since. The first has no memory."""
+    put(s.means[1:], mask, 0)
     put(s.waited, mask, 0)
 
 

@@ -13,8 +13,7 @@ from fefgen.kernel.detector.tables import Table
 CONFIRMING_STEPS = 3
 """In a row, for a new blame. One wild value and its echo cannot make one."""
 SUSPICIOUS_REPEATS = 2
-"""A sensor that has repeated itself this often may be about to prove frozen, so nothing is blamed.
-The C needs a power of two."""
+"""A sensor that has repeated itself this often may be about to prove frozen, so nothing is blamed."""
 
 
 @dataclass(frozen=True, eq=False)
