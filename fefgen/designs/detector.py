@@ -3,6 +3,7 @@
 The residual has a row for each output, and about unit variance. Lengths count in steps of the filter.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -224,3 +225,8 @@ def taps_of(system: System) -> Array:
     """Return the taps that `filter_of` was given."""
     rows, channels = system.d.shape
     return np.concatenate([system.d[None], system.b.reshape(rows, -1, channels).transpose(1, 0, 2)])
+
+
+def inertia_of(own_taps: Array) -> float:
+    """Over many steps, a gyro's own taps give its change in one step times this."""
+    return -math.fsum(np.arange(len(own_taps)) * own_taps)

@@ -72,7 +72,7 @@ class Report:
 
 
 class Signs(NamedTuple):
-    stopped: bool
+    stopped: list[bool]
     sagging: bool
     overturned: bool
     turning: bool
@@ -113,13 +113,13 @@ def _tally(count: int, agrees: bool) -> int:
     return count + 1 if agrees else max(count - 1, 0)
 
 
-def _doubt(state: State, unexplained: bool, idle: bool, signs: Signs) -> Hindrance:
+def _doubt(state: State, unexplained: bool, idle: bool, stopped: bool, signs: Signs) -> Hindrance:
     if state != State.WATCHING:
         return Hindrance.TOUCHED if state == State.TOUCHED else Hindrance.NO_DATA
     if unexplained:
         return Hindrance.UNEXPLAINED
     if idle:
-        return Hindrance.NONE if signs.stopped else Hindrance.IDLE
+        return Hindrance.NONE if stopped else Hindrance.IDLE
     if not signs.sagging:
         return Hindrance.LIFT
     return Hindrance.NONE if signs.turning else Hindrance.LOAD
@@ -225,7 +225,7 @@ class Decision:
         frozen = self.frozen = self._is_frozen(row)
         unexplained = frozen or (self.plan.tells_unexplained and report.flags & Flag.UNEXPLAINED.value != 0)
         watching = report.state == State.WATCHING
-        self.short_handed |= signs.stopped
+        self.short_handed |= any(signs.stopped)
         self.wrecked |= signs.overturned
         if watching and self._spell_begins(unexplained, frozen):
             news.unexplained = True
@@ -244,7 +244,7 @@ class Decision:
                 record.steady = 0
             elif not idle:
                 news.sized |= self._sizes(record, size, fault.unit) << index
-            doubt = _doubt(report.state, unexplained, idle, signs)
+            doubt = _doubt(report.state, unexplained, idle, signs.stopped[fault.column], signs)
             _count(record, size if heeded and fault.is_motor else _ZERO, doubt)
             if record.named and settings.action in (Action.RETURN, Action.LAND):
                 self._act(settings, report.alarms, index, doubt, news)

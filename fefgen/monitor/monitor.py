@@ -97,7 +97,7 @@ class Monitor:
     def _decide(self, row: list[float], news: News) -> None:
         trusted = self.report.state == State.WATCHING and not self.report.flags & Flag.UNEXPLAINED.value
         turning = self.torque.shows(self.report.loss, trusted)
-        signs = Signs(any(self.rows.stopped), self.ground.sags, self.ground.overturned, turning)
+        signs = Signs(self.rows.stopped, self.ground.sags, self.ground.overturned, turning)
         self.decision.decide(self.settings, self.report, row, signs, news)
         if self.decision.frozen:
             self.report.state = State.NO_DATA

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fefgen.base.arrays import Array
 from fefgen.designs.design import Design, FaultMode
-from fefgen.designs.detector import LOAD, taps_of
+from fefgen.designs.detector import LOAD
 from fefgen.designs.levers import usual_effect
 from fefgen.designs.vehicle import Vehicle
 from fefgen.faults.loss import Loss
 from fefgen.logs.timing.pace import LONGEST_DROPOUT, RATE_TOLERANCE
-from fefgen.vehicles.multirotor import GRAVITY, SLOW_RATE
+from fefgen.monitor.yaw_model import Yaw, yaw_of
+from fefgen.vehicles.multirotor import SLOW_RATE
 
 ALLOCATED = re.compile(r"actuator_motors\.control\[(\d+)\]")
 """A motor as PX4's allocator commands it."""
@@ -28,9 +28,6 @@ _IDLE = 0.5  # Of a motor's command in a hover
 _OFTEN = 0.5  # Of the trials. A rarer wrong blame is left to the monitor's own tests of lift and yaw.
 _FAINT_TURN = 0.25  # Of the motors' mean effect on yaw. With less, a motor's loss looks like a load.
 _MOVED, _ROUNDING = 0.2, 0.001  # A frame's parameter may differ by this share, as after a new balance.
-_SWAY = 0.5  # The inertia of a flat frame in roll, over that in yaw
-_LEAST_INERTIA = 0.15  # In yaw, of that with all the mass at the rotors. Most frames have over 0.2.
-_TINIEST = 1e-30  # A smaller constant would be subnormal in a product.
 _LONGEST_PUBLISHING = 10_000  # Microseconds from a sample to its message: one cycle of a slow rate loop.
 
 
@@ -94,43 +91,6 @@ class Lift:
     motors: list[tuple[int, np.float32]]
     hover: np.float32
     curve: np.float32
-
-
-@dataclass(frozen=True, eq=False)
-class Yaw:
-    """The design's prediction of the yaw gyro, whose error counts in the torques of one motor in a hover.
-
-    Attributes
-    ----------
-    taps, stride
-        A row for each lag, and the rows of samples from one lag to the next.
-    zeros, linear, square, usual
-        A channel's effect is ``d (linear + square d)`` at the distance ``d`` from its zero.
-    turns
-        For each fault, the error that a unit of lost effect leaves.
-    sides, sways
-        The columns of the two level accelerometers. For each fault, the error that a unit of each leaves
-        under a weight which tips the vehicle as that unit of lost effect would.
-    inertia
-        The most error that such a weight's inertia leaves, for a unit of the gyro's rate of change.
-    """
-
-    column: int
-    taps: np.ndarray
-    bias: np.float32
-    stride: int
-    zeros: np.ndarray
-    linear: np.ndarray
-    square: np.ndarray
-    usual: np.ndarray
-    turns: np.ndarray
-    sides: tuple[int, int]
-    sways: np.ndarray
-    inertia: np.float32
-
-    @property
-    def slots(self) -> int:
-        return (len(self.taps) - 1) * self.stride + 1
 
 
 @dataclass(frozen=True)
@@ -216,7 +176,7 @@ def plan_for(design: Design) -> Plan:
     lift = _lift(design, names)
     tells_unexplained = design.detector is not None
     obstacle = _obstacle(design, faults, lift)
-    yaw = None if obstacle else _yaw(design, names)
+    yaw = None if obstacle else yaw_of(design, names)
     mistakable = _mistakable(design, faults, yaw) if yaw else 0
     motors = sum(fault.is_motor << index for index, fault in enumerate(faults))
     if not obstacle and (yaw is None or mistakable == motors):
@@ -324,70 +284,6 @@ def _obstacle(design: Design, faults: list[Watched], lift: Lift | None) -> str:
     if lift is None or not set(vehicle.motors) <= inputs or not outputs & set(vehicle.gyros[2:]):
         return "design lacks channels"
     return ""
-
-
-def _yaw(design: Design, names: list[str]) -> Yaw | None:
-    """Undo the residual's whitening. Under a schedule, this is the model of the middle of its range."""
-    if design.detector is None or design.vehicle is None:
-        return None
-    inputs, outputs, column = len(design.inputs), len(design.outputs), names.index(design.vehicle.gyros[2])
-    whitened, biases = taps_of(design.filter)[:, :outputs], design.detector.biases[:outputs]
-    undone = _solved(whitened[0, :, inputs:], np.column_stack([*whitened, biases]))
-    errors = dict(zip(names[inputs:], undone[:, :-1].reshape(outputs, -1, len(names)), strict=True))
-    taps, bias = errors[names[column]], undone[column - inputs, -1]
-    zeros, linear, square = np.zeros(len(names)), np.ones(len(names)), np.zeros(len(names))
-    losses = {mode.column: mode.way for mode in design.modes if isinstance(mode.way, Loss) and mode.actuator}
-    for at, loss in losses.items():
-        zeros[at], linear[at], square[at] = loss.origin, 1 - (loss.expo or 0), (loss.expo or 0) / loss.span
-    usual = design.offsets - zeros
-    unit = np.abs(taps.sum(axis=0) * usual)[list(losses)].mean()
-    if not unit > 0:
-        return None
-    turns = taps.sum(axis=0)[list(design.fault_columns)]
-    sides, sways = _sways(design.vehicle, names, errors)
-    inertia = max(_inertia(taps[:, column]), 0) * design.dt * design.decimation
-    return Yaw(
-        *(column, _single(taps / unit), np.float32(_single(bias / unit)), design.decimation),
-        *(_single(zeros), _single(linear), _single(square), _single(usual), _single(turns / unit)),
-        *(sides, _single(sways[list(design.fault_columns)] / unit)),
-        np.float32(_single(inertia / (_LEAST_INERTIA * math.fsum(usual[list(losses)]) * unit))),
-    )
-
-
-def _inertia(own_taps: Array) -> float:
-    """Over many steps, a gyro's own taps give its change in one step times this."""
-    return -math.fsum(np.arange(len(own_taps)) * own_taps)
-
-
-def _sways(vehicle: Vehicle, names: list[str], errors: dict[str, Array]) -> tuple[tuple[int, int], Array]:
-    """A weight's torque is square to the force on it, so drag turns part of its roll and pitch into yaw."""
-    level = vehicle.accelerometers[:2]
-    if {*vehicle.gyros, *level} <= errors.keys():
-        taps = [errors[gyro] for gyro in vehicle.gyros]
-        inertias = [
-            _inertia(one[:, names.index(gyro)]) for one, gyro in zip(taps, vehicle.gyros, strict=True)
-        ]
-        if min(inertias) > 0:
-            tipping = np.column_stack([taps[axis].sum(axis=0) / inertias[axis] for axis in (0, 1)])
-            return (names.index(level[0]), names.index(level[1])), tipping * inertias[2] * _SWAY / GRAVITY
-    return (0, 0), np.zeros((len(names), 2))
-
-
-def _solved(matrix: Array, sides: Array) -> Array:
-    """Eliminate by hand, since the emitted text must not depend on this computer's LAPACK."""
-    table = np.column_stack([matrix, sides])
-    with np.errstate(all="ignore"):
-        for at in range(len(table)):
-            pivot = at + int(np.abs(table[at:, at]).argmax())
-            table[[at, pivot]] = table[[pivot, at]]
-            row = table[at] / table[at, at]
-            table -= table[:, [at]] * row
-            table[at] = row
-    return table[:, len(table) :]
-
-
-def _single(values: Array) -> np.ndarray:
-    return np.where(np.abs(values) < _TINIEST, 0, values).astype(np.float32)
 
 
 def _mistakable(design: Design, faults: list[Watched], yaw: Yaw) -> int:

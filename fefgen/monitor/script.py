@@ -9,7 +9,8 @@ from scipy.signal import lfilter
 from fefgen.designs.design import Design
 from fefgen.kernel.state import Flag, Status
 from fefgen.monitor.decision import CONFIRM, Action
-from fefgen.monitor.plan import Plan, Yaw
+from fefgen.monitor.plan import Plan
+from fefgen.monitor.yaw_model import Yaw
 
 _GRAVITY = 9.81
 _EVERY_MOTOR = 2**32 - 1

@@ -135,6 +135,7 @@ def test_it_lands_if_the_autopilot_stops_the_blamed_motor_before_the_loss_is_con
         ([Scene(4, {2: 0.5}, turning=8.0)], Hindrance.LOAD),
         ([Scene(30, DEAD, throttle=0.75, lift=1.1, asked=2.6)], Hindrance.LIFT),
         ([Scene(2, DEAD, asked=0.2)], Hindrance.IDLE),
+        ([Scene(2, DEAD, asked=0.2, missing=(4,))], Hindrance.IDLE),  # Another motor was stopped.
         ([Scene(2, DEAD, flags=Flag.UNEXPLAINED)], Hindrance.UNEXPLAINED),
         ([Scene(2, DEAD, flags=Flag.BLIND)], Hindrance.NO_DATA),
         ([Scene(0.5, lift=-1.0), Scene(3), Scene(2, DEAD)], Hindrance.OVERTURNED),

@@ -8,7 +8,7 @@ import numpy as np
 from fefgen.base.arrays import Array
 from fefgen.base.errors import CheckError
 from fefgen.designs.design import Design, FaultMode
-from fefgen.designs.detector import Baseline, Detector, Envelope, Tones, Window
+from fefgen.designs.detector import Baseline, Detector, Envelope, Tones, Window, inertia_of
 from fefgen.designs.levers import reverses, stated_change, usual_lever
 from fefgen.designs.rules import LEAST_LEVER, RELEASE_SIZE
 from fefgen.designs.windows import (
@@ -434,10 +434,9 @@ class _Builder:
     def _tumble(self, gyros: tuple[int, ...]) -> Table:
         design, table = self.design, Table(self.dtype, "tumble", "A blow, and the tumble after it.")
         assert design.vehicle
-        channels, lags = [design.outputs[output] for output in gyros], np.arange(len(self.taps))
+        channels = [design.outputs[output] for output in gyros]
         roll, pitch, yaw = (max(one.high - one.offset, one.offset - one.low) for one in channels)
-        # Over many steps, a gyro's own taps give its change in one step times this.
-        inertias = np.array([-dot(lags, self.taps[:, at, len(design.inputs) + at]) for at in gyros[:2]])
+        inertias = np.array([inertia_of(self.taps[:, at, len(design.inputs) + at]) for at in gyros[:2]])
         couplings = inertias * design.dt * design.decimation * [_FLATNESS, -_FLATNESS]
         sums = ordered_sum(self.taps)[list(gyros)]
         most = np.array([sums[:, mode.column] * (design.vehicle.full - mode.zero) for mode in self.modes])

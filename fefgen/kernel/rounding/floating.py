@@ -110,9 +110,7 @@ def float_kernel(design: Design, dtype: str) -> LinearKernel:
 def float_checks(design: Design, dtype: str, limits: Array, floors: Array) -> tuple[Check, Band]:
     """Return the check and the band of jumps, for inputs that are safe below ``limits`` and need floors."""
     offsets = at_least(design.offsets, floors).astype(dtype)
-    # A power of two fits in the instruction that compares. A filter would wait longer after a larger spike.
-    wanted = power_of_two_above(np.array(design.guard.reach)) if design.detector else design.guard.reach
-    reach = np.minimum(wanted, limits / 2).astype(dtype)
+    reach = np.minimum(design.guard.reach, limits / 2).astype(dtype)
     fractions, exponents = np.frexp(design.guard.jump)
     round_jump = np.ldexp(np.rint(np.ldexp(fractions, _JUMP_BITS)), exponents - _JUMP_BITS)
     jump = _band(0 * offsets, np.minimum(round_jump, reach).astype(dtype))
