@@ -82,16 +82,16 @@ static void quadcopter_clear(volatile quadcopter_real values[], int32_t length)
 /* No sequence of samples within these limits can overflow a sum. */
 static inline bool quadcopter_in_reach(const quadcopter_real u[QUADCOPTER_NU], const quadcopter_real y[QUADCOPTER_NY])
 {
-    return (quadcopter_magnitude(u[0] - 1.0203139f) < quadcopter_magnitude(127.47594f))
-        && (quadcopter_magnitude(u[1] - 1.0249561f) < quadcopter_magnitude(143.11115f))
-        && (quadcopter_magnitude(u[2] - 1.0125961f) < quadcopter_magnitude(145.41356f))
-        && (quadcopter_magnitude(u[3] - 1.0070271f) < quadcopter_magnitude(158.45824f))
-        && (quadcopter_magnitude(y[0] - 0.0025556018f) < quadcopter_magnitude(767.7518f))
-        && (quadcopter_magnitude(y[1] - 0.004171421f) < quadcopter_magnitude(654.7892f))
-        && (quadcopter_magnitude(y[2] - 0.0073726806f) < quadcopter_magnitude(743.3062f))
-        && (quadcopter_magnitude(y[3] + 0.15857895f) < quadcopter_magnitude(1444.5592f))
-        && (quadcopter_magnitude(y[4] - 0.3929828f) < quadcopter_magnitude(1778.5294f))
-        && (quadcopter_magnitude(y[5] - 9.9246025f) < quadcopter_magnitude(1264.058f));
+    return (quadcopter_magnitude(u[0] - 1.0203139f) < quadcopter_magnitude(127.0f))
+        && (quadcopter_magnitude(u[1] - 1.0249561f) < quadcopter_magnitude(143.0f))
+        && (quadcopter_magnitude(u[2] - 1.0125961f) < quadcopter_magnitude(145.0f))
+        && (quadcopter_magnitude(u[3] - 1.0070271f) < quadcopter_magnitude(158.0f))
+        && (quadcopter_magnitude(y[0] - 0.0025556018f) < quadcopter_magnitude(764.0f))
+        && (quadcopter_magnitude(y[1] - 0.004171421f) < quadcopter_magnitude(652.0f))
+        && (quadcopter_magnitude(y[2] - 0.0073726806f) < quadcopter_magnitude(740.0f))
+        && (quadcopter_magnitude(y[3] + 0.15857895f) < quadcopter_magnitude(1440.0f))
+        && (quadcopter_magnitude(y[4] - 0.3929828f) < quadcopter_magnitude(1776.0f))
+        && (quadcopter_magnitude(y[5] - 9.9246025f) < quadcopter_magnitude(1264.0f));
 }
 
 /* Subtract the operating point. A tiny constant stands in where that is zero. */
@@ -1355,7 +1355,7 @@ static inline void quadcopter_rank(const quadcopter_state *s, const struct quadc
         const quadcopter_real gain = match * amplitude;
         const quadcopter_real score = gain - quadcopter_cost(s, fault, amplitude);
 
-        if (score > best) {
+        if ((fault == 0u) || (score > best)) {
             rival = best;
             best = score;
             explained = gain;
@@ -1439,6 +1439,18 @@ static inline void quadcopter_weigh(const quadcopter_state *s, const struct quad
         || (fit->candidate && large && (view->window < QUADCOPTER_NW) && !quadcopter_has(s->alarms, fit->fault));
 }
 
+/* Whether a fit is distinct, and its evidence suffices too. */
+static inline bool quadcopter_passes(const struct quadcopter_view *view, const struct quadcopter_fit *fit)
+{
+    bool passes = fit->distinct && (fit->evidence > view->table->thresholds[fit->fault]);
+
+    /* No part loses more than all. One that lags its command can seem to, for a few steps. */
+    if (passes && fit->weak && (view->window < 2u)) {
+        passes = (fit->amplitude * quadcopter_watches[fit->fault].share) <= fit->lever;
+    }
+    return passes;
+}
+
 /* Whether a mean lies nearly all on the outputs that a load pushes. A large one shows a little on the others too. */
 static inline bool quadcopter_is_mostly_load(const struct quadcopter_view *view, const struct quadcopter_fit *fit)
 {
@@ -1510,17 +1522,11 @@ static inline void quadcopter_learn(quadcopter_state *s, const struct quadcopter
     }
 }
 
-/* After any change of the state, the means hold only what came since. */
+/* After any change of the state, the means hold only what came since. The first has no memory. */
 static inline void quadcopter_restart(quadcopter_state *s)
 {
     volatile quadcopter_real *const sums = s->means; /* or a compiler might call memset */
 
-    sums[0] = 0.0f;
-    sums[1] = 0.0f;
-    sums[2] = 0.0f;
-    sums[3] = 0.0f;
-    sums[4] = 0.0f;
-    sums[5] = 0.0f;
     sums[6] = 0.0f;
     sums[7] = 0.0f;
     sums[8] = 0.0f;
@@ -1700,11 +1706,10 @@ static inline bool quadcopter_stays_odd(const quadcopter_state *s, const struct 
 static inline bool quadcopter_decide(quadcopter_state *s, const struct quadcopter_work *work, const struct quadcopter_findings *found)
 {
     const struct quadcopter_fit *const fit = &found->fit;
-    const QUADCOPTER_ROM struct quadcopter_windows_table *const window = found->view.table;
     const bool stands = quadcopter_has(s->alarms, fit->fault);
     const bool confirmed = (found->view.window == QUADCOPTER_NW) || (s->streak >= 3u);
-    const bool wins = found->health.trusted && fit->distinct && (fit->evidence > window->thresholds[fit->fault])
-        && confirmed && (stands || quadcopter_is_free(s, fit->fault));
+    const bool wins = found->health.trusted && confirmed && quadcopter_passes(&found->view, fit)
+        && (stands || quadcopter_is_free(s, fit->fault));
     const bool crowded = wins && !stands && (s->standing >= (uint32_t)QUADCOPTER_NS);
     bool changed = wins && !crowded;
 

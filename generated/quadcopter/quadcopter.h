@@ -29,18 +29,18 @@
 #define QUADCOPTER_DT 0.01f /* seconds between steps */
 
 /* Indices into u. */
-#define QUADCOPTER_U_M1 0 /* "m1": operating point 1.020314, range -126.4556 to 128.4962 */
-#define QUADCOPTER_U_M2 1 /* "m2": operating point 1.024956, range -142.0862 to 144.1361 */
-#define QUADCOPTER_U_M3 2 /* "m3": operating point 1.012596, range -144.401 to 146.4261 */
-#define QUADCOPTER_U_M4 3 /* "m4": operating point 1.007027, range -157.4512 to 159.4653 */
+#define QUADCOPTER_U_M1 0 /* "m1": operating point 1.020314, range -125.9797 to 128.0203 */
+#define QUADCOPTER_U_M2 1 /* "m2": operating point 1.024956, range -141.975 to 144.0249 */
+#define QUADCOPTER_U_M3 2 /* "m3": operating point 1.012596, range -143.9874 to 146.0126 */
+#define QUADCOPTER_U_M4 3 /* "m4": operating point 1.007027, range -156.993 to 159.007 */
 
 /* Indices into y. */
-#define QUADCOPTER_Y_GX 0 /* "gx": operating point 0.002555602, range -767.7491 to 767.7543 */
-#define QUADCOPTER_Y_GY 1 /* "gy": operating point 0.004171421, range -654.785 to 654.7933 */
-#define QUADCOPTER_Y_GZ 2 /* "gz": operating point 0.007372681, range -743.2988 to 743.3135 */
-#define QUADCOPTER_Y_AX 3 /* "ax": operating point -0.158579, range -1444.718 to 1444.401 */
-#define QUADCOPTER_Y_AY 4 /* "ay": operating point 0.3929828, range -1778.136 to 1778.922 */
-#define QUADCOPTER_Y_AZ 5 /* "az": operating point 9.924602, range -1254.133 to 1273.982 */
+#define QUADCOPTER_Y_GX 0 /* "gx": operating point 0.002555602, range -763.9974 to 764.0025 */
+#define QUADCOPTER_Y_GY 1 /* "gy": operating point 0.004171421, range -651.9958 to 652.0041 */
+#define QUADCOPTER_Y_GZ 2 /* "gz": operating point 0.007372681, range -739.9926 to 740.0073 */
+#define QUADCOPTER_Y_AX 3 /* "ax": operating point -0.158579, range -1440.158 to 1439.841 */
+#define QUADCOPTER_Y_AY 4 /* "ay": operating point 0.3929828, range -1775.607 to 1776.393 */
+#define QUADCOPTER_Y_AZ 5 /* "az": operating point 9.924602, range -1254.075 to 1273.924 */
 
 /* Indices into f, and bits of the alarm word. */
 #define QUADCOPTER_F_M1 0 /* "m1": actuator, good, for a loss of 0.2 from a zero of 0 */

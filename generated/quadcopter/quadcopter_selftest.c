@@ -280,7 +280,7 @@ static uint32_t quadcopter_run_noise(uint32_t checksum, quadcopter_state *s)
             z[i] = quadcopter_at_rest[i] + (ticks[i] * quadcopter_draw(&seed));
         }
         if ((((uint32_t)0x0E003010u >> ((uint32_t)k & 31u)) & 1u) != 0u) {
-            z[0] = 128.49626f; /* past its limit */
+            z[0] = 128.02032f; /* past its limit */
         }
         result = quadcopter_try_sample(result, s, z);
     }
@@ -365,55 +365,55 @@ bool quadcopter_selftest(void)
 {
     static const QUADCOPTER_ROM struct quadcopter_probe probes[123] = {
         {{1.0203139f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 at rest */
-        {{128.49625f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 at its limit */
-        {{128.49626f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 past its limit */
-        {{-126.45561f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 at its limit */
-        {{-126.45562f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 past its limit */
+        {{128.02031f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 at its limit */
+        {{128.02032f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 past its limit */
+        {{-125.979675f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 at its limit */
+        {{-125.97968f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 past its limit */
         {{1.0249561f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 at rest */
-        {{144.1361f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 at its limit */
-        {{144.13611f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 past its limit */
-        {{-142.08617f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 at its limit */
-        {{-142.08618f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 past its limit */
+        {{144.02495f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 at its limit */
+        {{144.02496f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 past its limit */
+        {{-141.97502f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 at its limit */
+        {{-141.97504f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 past its limit */
         {{1.0125961f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 at rest */
-        {{146.42615f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 at its limit */
-        {{146.42616f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 past its limit */
-        {{-144.40096f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 at its limit */
-        {{-144.40097f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 past its limit */
+        {{146.01257f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 at its limit */
+        {{146.01259f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 past its limit */
+        {{-143.98738f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 at its limit */
+        {{-143.9874f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 past its limit */
         {{1.0070271f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 at rest */
-        {{159.46526f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 at its limit */
-        {{159.46527f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 past its limit */
-        {{-157.45119f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 at its limit */
-        {{-157.4512f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 past its limit */
+        {{159.00702f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 at its limit */
+        {{159.00703f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 past its limit */
+        {{-156.99295f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 at its limit */
+        {{-156.99297f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 past its limit */
         {{0.0025556018f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 at rest */
-        {{767.7543f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 at its limit */
-        {{767.75433f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 past its limit */
-        {{-767.74915f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 at its limit */
-        {{-767.7492f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 past its limit */
+        {{764.0025f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 at its limit */
+        {{764.00256f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 past its limit */
+        {{-763.9974f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 at its limit */
+        {{-763.99744f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 past its limit */
         {{0.004171421f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 at rest */
-        {{654.7933f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 at its limit */
-        {{654.79333f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 past its limit */
-        {{-654.785f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 at its limit */
-        {{-654.78503f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 past its limit */
+        {{652.0041f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 at its limit */
+        {{652.00415f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 past its limit */
+        {{-651.9958f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 at its limit */
+        {{-651.99585f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 past its limit */
         {{0.0073726806f, 0.0f}, {6, -1}, 0u, false}, /* channel 6 at rest */
-        {{743.31354f, 0.0f}, {6, -1}, 0u, false}, /* channel 6 at its limit */
-        {{743.3136f, 0.0f}, {6, -1}, 0u, false}, /* channel 6 past its limit */
-        {{-743.29877f, 0.0f}, {6, -1}, 0u, false}, /* channel 6 at its limit */
-        {{-743.2988f, 0.0f}, {6, -1}, 0u, false}, /* channel 6 past its limit */
+        {{740.0073f, 0.0f}, {6, -1}, 0u, false}, /* channel 6 at its limit */
+        {{740.0074f, 0.0f}, {6, -1}, 0u, false}, /* channel 6 past its limit */
+        {{-739.99255f, 0.0f}, {6, -1}, 0u, false}, /* channel 6 at its limit */
+        {{-739.9926f, 0.0f}, {6, -1}, 0u, false}, /* channel 6 past its limit */
         {{-0.15857895f, 0.0f}, {7, -1}, 0u, false}, /* channel 7 at rest */
-        {{1444.4005f, 0.0f}, {7, -1}, 0u, false}, /* channel 7 at its limit */
-        {{1444.4006f, 0.0f}, {7, -1}, 0u, false}, /* channel 7 past its limit */
-        {{-1444.7177f, 0.0f}, {7, -1}, 0u, false}, /* channel 7 at its limit */
-        {{-1444.7178f, 0.0f}, {7, -1}, 0u, false}, /* channel 7 past its limit */
+        {{1439.8413f, 0.0f}, {7, -1}, 0u, false}, /* channel 7 at its limit */
+        {{1439.8414f, 0.0f}, {7, -1}, 0u, false}, /* channel 7 past its limit */
+        {{-1440.1584f, 0.0f}, {7, -1}, 0u, false}, /* channel 7 at its limit */
+        {{-1440.1586f, 0.0f}, {7, -1}, 0u, false}, /* channel 7 past its limit */
         {{0.3929828f, 0.0f}, {8, -1}, 0u, false}, /* channel 8 at rest */
-        {{1778.9222f, 0.0f}, {8, -1}, 0u, false}, /* channel 8 at its limit */
-        {{1778.9224f, 0.0f}, {8, -1}, 0u, false}, /* channel 8 past its limit */
-        {{-1778.1364f, 0.0f}, {8, -1}, 0u, false}, /* channel 8 at its limit */
-        {{-1778.1365f, 0.0f}, {8, -1}, 0u, false}, /* channel 8 past its limit */
+        {{1776.3928f, 0.0f}, {8, -1}, 0u, false}, /* channel 8 at its limit */
+        {{1776.393f, 0.0f}, {8, -1}, 0u, false}, /* channel 8 past its limit */
+        {{-1775.6069f, 0.0f}, {8, -1}, 0u, false}, /* channel 8 at its limit */
+        {{-1775.607f, 0.0f}, {8, -1}, 0u, false}, /* channel 8 past its limit */
         {{9.9246025f, 0.0f}, {9, -1}, 0u, false}, /* channel 9 at rest */
-        {{1273.9824f, 0.0f}, {9, -1}, 0u, false}, /* channel 9 at its limit */
-        {{1273.9825f, 0.0f}, {9, -1}, 0u, false}, /* channel 9 past its limit */
-        {{-1254.1333f, 0.0f}, {9, -1}, 0u, false}, /* channel 9 at its limit */
-        {{-1254.1334f, 0.0f}, {9, -1}, 0u, false}, /* channel 9 past its limit */
+        {{1273.9244f, 0.0f}, {9, -1}, 0u, false}, /* channel 9 at its limit */
+        {{1273.9246f, 0.0f}, {9, -1}, 0u, false}, /* channel 9 past its limit */
+        {{-1254.0753f, 0.0f}, {9, -1}, 0u, false}, /* channel 9 at its limit */
+        {{-1254.0754f, 0.0f}, {9, -1}, 0u, false}, /* channel 9 past its limit */
         {{0.67968744f, 0.0f}, {154, -1}, 1u, false}, /* channel 0 at a jump of 0.68 */
         {{0.6796875f, 0.0f}, {154, -1}, 1u, false}, /* channel 0 past a jump of 0.68 */
         {{0.33984372f, 0.0f}, {154, -1}, 2u, false}, /* channel 0 at a jump of 0.34 */
@@ -454,35 +454,35 @@ bool quadcopter_selftest(void)
         {{-6.75f, 0.0f}, {163, -1}, 1u, false}, /* channel 9 past a jump of 6.75 */
         {{-3.3749998f, 0.0f}, {163, -1}, 2u, false}, /* channel 9 at a jump of 3.37 */
         {{-3.375f, 0.0f}, {163, -1}, 2u, false}, /* channel 9 past a jump of 3.38 */
-        {{128.49625f, 0.0f}, {0, -1}, 2u, false}, /* channel 0 at a new level */
-        {{144.1361f, 0.0f}, {1, -1}, 2u, false}, /* channel 1 at a new level */
-        {{146.42615f, 0.0f}, {2, -1}, 2u, false}, /* channel 2 at a new level */
-        {{159.46526f, 0.0f}, {3, -1}, 2u, false}, /* channel 3 at a new level */
-        {{767.7543f, 0.0f}, {4, -1}, 2u, false}, /* channel 4 at a new level */
-        {{654.7933f, 0.0f}, {5, -1}, 2u, false}, /* channel 5 at a new level */
-        {{743.31354f, 0.0f}, {6, -1}, 2u, false}, /* channel 6 at a new level */
-        {{1444.4005f, 0.0f}, {7, -1}, 2u, false}, /* channel 7 at a new level */
-        {{1778.9222f, 0.0f}, {8, -1}, 2u, false}, /* channel 8 at a new level */
-        {{1273.9824f, 0.0f}, {9, -1}, 2u, false}, /* channel 9 at a new level */
+        {{128.02031f, 0.0f}, {0, -1}, 2u, false}, /* channel 0 at a new level */
+        {{144.02495f, 0.0f}, {1, -1}, 2u, false}, /* channel 1 at a new level */
+        {{146.01257f, 0.0f}, {2, -1}, 2u, false}, /* channel 2 at a new level */
+        {{159.00702f, 0.0f}, {3, -1}, 2u, false}, /* channel 3 at a new level */
+        {{764.0025f, 0.0f}, {4, -1}, 2u, false}, /* channel 4 at a new level */
+        {{652.0041f, 0.0f}, {5, -1}, 2u, false}, /* channel 5 at a new level */
+        {{740.0073f, 0.0f}, {6, -1}, 2u, false}, /* channel 6 at a new level */
+        {{1439.8413f, 0.0f}, {7, -1}, 2u, false}, /* channel 7 at a new level */
+        {{1776.3928f, 0.0f}, {8, -1}, 2u, false}, /* channel 8 at a new level */
+        {{1273.9244f, 0.0f}, {9, -1}, 2u, false}, /* channel 9 at a new level */
         {{0.6796875f, 0.0f}, {154, -1}, 3u, false}, /* a further jump while settling after a start */
         {{0.6796875f, 0.0f}, {154, -1}, 4u, false}, /* a further jump while settling after a spike */
         {{0.6796875f, 0.0f}, {154, -1}, 5u, false}, /* a first jump after a gap of 10 */
         {{0.6796875f, 0.0f}, {154, -1}, 6u, false}, /* a first jump after a gap of 11 */
         {{0.0f, 0.0f}, {-1, -1}, 7u, false}, /* a spike while settling */
-        {{128.49626f, 0.0625f}, {0, 154}, 8u, false}, /* refused sample 1 of a gap */
+        {{128.02032f, 0.0625f}, {0, 154}, 8u, false}, /* refused sample 1 of a gap */
         {{0.0625f, 0.0f}, {154, -1}, 8u, false}, /* the end of a gap of 0 */
-        {{128.49626f, 0.0625f}, {0, 154}, 9u, false}, /* refused sample 2 of a gap */
+        {{128.02032f, 0.0625f}, {0, 154}, 9u, false}, /* refused sample 2 of a gap */
         {{0.0625f, 0.0f}, {154, -1}, 9u, false}, /* the end of a gap of 1 */
-        {{128.49626f, 0.0625f}, {0, 154}, 10u, false}, /* refused sample 10 of a gap */
+        {{128.02032f, 0.0625f}, {0, 154}, 10u, false}, /* refused sample 10 of a gap */
         {{0.0625f, 0.0f}, {154, -1}, 10u, false}, /* the end of a gap of 9 */
-        {{128.49626f, 0.0625f}, {0, 154}, 11u, false}, /* refused sample 11 of a gap */
+        {{128.02032f, 0.0625f}, {0, 154}, 11u, false}, /* refused sample 11 of a gap */
         {{0.0625f, 0.0f}, {154, -1}, 11u, false}, /* the end of a gap of 10 */
-        {{128.49626f, 0.0625f}, {0, 154}, 12u, false}, /* refused sample 12 of a gap */
+        {{128.02032f, 0.0625f}, {0, 154}, 12u, false}, /* refused sample 12 of a gap */
         {{0.0625f, 0.0f}, {154, -1}, 12u, false}, /* the end of a gap of 11 */
         {{10.4246025f, 0.0f}, {9, -1}, 0u, false}, /* a step that misses 0 */
-        {{128.49626f, 0.0f}, {0, -1}, 13u, false}, /* a gap that goes on after 0 are missed */
+        {{128.02032f, 0.0f}, {0, -1}, 13u, false}, /* a gap that goes on after 0 are missed */
         {{10.4246025f, 0.0f}, {9, -1}, 14u, false}, /* a step that misses 1 */
-        {{128.49626f, 0.0f}, {0, -1}, 15u, false}, /* a gap that goes on after 1 are missed */
+        {{128.02032f, 0.0f}, {0, -1}, 15u, false}, /* a gap that goes on after 1 are missed */
         {{10.4246025f, 0.0f}, {9, -1}, 16u, false}, /* waiting under a strain of 8 */
         {{10.4246025f, 0.0f}, {9, -1}, 17u, false}, /* waiting under a strain of 9 */
         {{10.4246025f, 0.0f}, {9, -1}, 18u, false}, /* evidence under a strain of 1 */
@@ -497,5 +497,5 @@ bool quadcopter_selftest(void)
     checksum = quadcopter_run_noise(checksum, &s);
     const bool blamed_rightly = quadcopter_act_out_faults(&checksum, &s);
 
-    return blamed_rightly && (checksum == 0x84EC8304u);
+    return blamed_rightly && (checksum == 0xBAC527BBu);
 }

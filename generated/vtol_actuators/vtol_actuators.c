@@ -79,12 +79,12 @@ static void vtol_actuators_clear(volatile vtol_actuators_real values[], int32_t 
 /* No sequence of samples within these limits can overflow a sum. */
 static inline bool vtol_actuators_in_reach(const vtol_actuators_real u[VTOL_ACTUATORS_NU], const vtol_actuators_real y[VTOL_ACTUATORS_NY])
 {
-    return (vtol_actuators_magnitude(u[0] - 0.0019230344f) < vtol_actuators_magnitude(5884.459f))
-        && (vtol_actuators_magnitude(u[1] - 0.0001479989f) < vtol_actuators_magnitude(4148.4136f))
-        && (vtol_actuators_magnitude(y[0] - 0.06627544f) < vtol_actuators_magnitude(25903.432f))
-        && (vtol_actuators_magnitude(y[1] - 0.018164495f) < vtol_actuators_magnitude(33117.812f))
-        && (vtol_actuators_magnitude(y[2] - 0.00019523017f) < vtol_actuators_magnitude(10144.8545f))
-        && (vtol_actuators_magnitude(y[3] - 0.015890265f) < vtol_actuators_magnitude(23577.33f));
+    return (vtol_actuators_magnitude(u[0] - 0.0019230344f) < vtol_actuators_magnitude(5856.0f))
+        && (vtol_actuators_magnitude(u[1] - 0.0001479989f) < vtol_actuators_magnitude(4128.0f))
+        && (vtol_actuators_magnitude(y[0] - 0.06627544f) < vtol_actuators_magnitude(25856.0f))
+        && (vtol_actuators_magnitude(y[1] - 0.018164495f) < vtol_actuators_magnitude(33024.0f))
+        && (vtol_actuators_magnitude(y[2] - 0.00019523017f) < vtol_actuators_magnitude(10112.0f))
+        && (vtol_actuators_magnitude(y[3] - 0.015890265f) < vtol_actuators_magnitude(23552.0f));
 }
 
 /* Subtract the operating point. A tiny constant stands in where that is zero. */

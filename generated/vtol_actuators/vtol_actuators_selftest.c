@@ -214,7 +214,7 @@ static uint32_t vtol_actuators_run_noise(uint32_t checksum, vtol_actuators_state
             z[i] = vtol_actuators_at_rest[i] + (ticks[i] * vtol_actuators_draw(&seed));
         }
         if ((((uint32_t)0x0E003010u >> ((uint32_t)k & 31u)) & 1u) != 0u) {
-            z[0] = 5884.461f; /* past its limit */
+            z[0] = 5856.002f; /* past its limit */
         }
         result = vtol_actuators_try_sample(result, s, z);
     }
@@ -225,35 +225,35 @@ bool vtol_actuators_selftest(void)
 {
     static const VTOL_ACTUATORS_ROM struct vtol_actuators_probe probes[140] = {
         {{0.0019230344f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 at rest */
-        {{5884.4604f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 at its limit */
-        {{5884.461f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 past its limit */
-        {{-5884.4565f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 at its limit */
-        {{-5884.457f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 past its limit */
+        {{5856.0015f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 at its limit */
+        {{5856.002f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 past its limit */
+        {{-5855.9976f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 at its limit */
+        {{-5855.998f, 0.0f}, {0, -1}, 0u, false}, /* channel 0 past its limit */
         {{0.0001479989f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 at rest */
-        {{4148.413f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 at its limit */
-        {{4148.4136f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 past its limit */
-        {{-4148.413f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 at its limit */
-        {{-4148.4136f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 past its limit */
+        {{4127.9995f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 at its limit */
+        {{4128.0f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 past its limit */
+        {{-4127.9995f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 at its limit */
+        {{-4128.0f, 0.0f}, {1, -1}, 0u, false}, /* channel 1 past its limit */
         {{0.06627544f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 at rest */
-        {{25903.496f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 at its limit */
-        {{25903.498f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 past its limit */
-        {{-25903.363f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 at its limit */
-        {{-25903.365f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 past its limit */
+        {{25856.064f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 at its limit */
+        {{25856.066f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 past its limit */
+        {{-25855.932f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 at its limit */
+        {{-25855.934f, 0.0f}, {2, -1}, 0u, false}, /* channel 2 past its limit */
         {{0.018164495f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 at rest */
-        {{33117.83f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 at its limit */
-        {{33117.832f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 past its limit */
-        {{-33117.79f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 at its limit */
-        {{-33117.793f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 past its limit */
+        {{33024.016f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 at its limit */
+        {{33024.02f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 past its limit */
+        {{-33023.977f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 at its limit */
+        {{-33023.98f, 0.0f}, {3, -1}, 0u, false}, /* channel 3 past its limit */
         {{0.00019523017f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 at rest */
-        {{10144.854f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 at its limit */
-        {{10144.8545f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 past its limit */
-        {{-10144.854f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 at its limit */
-        {{-10144.8545f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 past its limit */
+        {{10111.999f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 at its limit */
+        {{10112.0f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 past its limit */
+        {{-10111.999f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 at its limit */
+        {{-10112.0f, 0.0f}, {4, -1}, 0u, false}, /* channel 4 past its limit */
         {{0.015890265f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 at rest */
-        {{23577.344f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 at its limit */
-        {{23577.346f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 past its limit */
-        {{-23577.312f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 at its limit */
-        {{-23577.314f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 past its limit */
+        {{23552.014f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 at its limit */
+        {{23552.016f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 past its limit */
+        {{-23551.982f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 at its limit */
+        {{-23551.984f, 0.0f}, {5, -1}, 0u, false}, /* channel 5 past its limit */
         {{31.374998f, 0.0f}, {12, -1}, 1u, false}, /* channel 0 at a jump of 31.4 */
         {{31.375f, 0.0f}, {12, -1}, 1u, false}, /* channel 0 past a jump of 31.4 */
         {{15.687499f, 0.0f}, {12, -1}, 2u, false}, /* channel 0 at a jump of 15.7 */
@@ -278,26 +278,26 @@ bool vtol_actuators_selftest(void)
         {{-125.5f, 0.0f}, {17, -1}, 1u, false}, /* channel 5 past a jump of 126 */
         {{-62.749996f, 0.0f}, {17, -1}, 2u, false}, /* channel 5 at a jump of 62.7 */
         {{-62.75f, 0.0f}, {17, -1}, 2u, false}, /* channel 5 past a jump of 62.8 */
-        {{5884.4604f, 0.0f}, {0, -1}, 2u, false}, /* channel 0 at a new level */
-        {{4148.413f, 0.0f}, {1, -1}, 2u, false}, /* channel 1 at a new level */
-        {{25903.496f, 0.0f}, {2, -1}, 2u, false}, /* channel 2 at a new level */
-        {{33117.83f, 0.0f}, {3, -1}, 2u, false}, /* channel 3 at a new level */
-        {{10144.854f, 0.0f}, {4, -1}, 2u, false}, /* channel 4 at a new level */
-        {{23577.344f, 0.0f}, {5, -1}, 2u, false}, /* channel 5 at a new level */
+        {{5856.0015f, 0.0f}, {0, -1}, 2u, false}, /* channel 0 at a new level */
+        {{4127.9995f, 0.0f}, {1, -1}, 2u, false}, /* channel 1 at a new level */
+        {{25856.064f, 0.0f}, {2, -1}, 2u, false}, /* channel 2 at a new level */
+        {{33024.016f, 0.0f}, {3, -1}, 2u, false}, /* channel 3 at a new level */
+        {{10111.999f, 0.0f}, {4, -1}, 2u, false}, /* channel 4 at a new level */
+        {{23552.014f, 0.0f}, {5, -1}, 2u, false}, /* channel 5 at a new level */
         {{31.375f, 0.0f}, {12, -1}, 3u, false}, /* a further jump while settling after a start */
         {{31.375f, 0.0f}, {12, -1}, 4u, false}, /* a further jump while settling after a spike */
         {{31.375f, 0.0f}, {12, -1}, 5u, false}, /* a first jump after a gap of 10 */
         {{31.375f, 0.0f}, {12, -1}, 6u, false}, /* a first jump after a gap of 11 */
         {{0.0f, 0.0f}, {-1, -1}, 7u, false}, /* a spike while settling */
-        {{5884.461f, 2.0f}, {0, 12}, 8u, false}, /* refused sample 1 of a gap */
+        {{5856.002f, 2.0f}, {0, 12}, 8u, false}, /* refused sample 1 of a gap */
         {{2.0f, 0.0f}, {12, -1}, 8u, false}, /* the end of a gap of 0 */
-        {{5884.461f, 2.0f}, {0, 12}, 9u, false}, /* refused sample 2 of a gap */
+        {{5856.002f, 2.0f}, {0, 12}, 9u, false}, /* refused sample 2 of a gap */
         {{2.0f, 0.0f}, {12, -1}, 9u, false}, /* the end of a gap of 1 */
-        {{5884.461f, 2.0f}, {0, 12}, 10u, false}, /* refused sample 10 of a gap */
+        {{5856.002f, 2.0f}, {0, 12}, 10u, false}, /* refused sample 10 of a gap */
         {{2.0f, 0.0f}, {12, -1}, 10u, false}, /* the end of a gap of 9 */
-        {{5884.461f, 2.0f}, {0, 12}, 11u, false}, /* refused sample 11 of a gap */
+        {{5856.002f, 2.0f}, {0, 12}, 11u, false}, /* refused sample 11 of a gap */
         {{2.0f, 0.0f}, {12, -1}, 11u, false}, /* the end of a gap of 10 */
-        {{5884.461f, 2.0f}, {0, 12}, 12u, false}, /* refused sample 12 of a gap */
+        {{5856.002f, 2.0f}, {0, 12}, 12u, false}, /* refused sample 12 of a gap */
         {{2.0f, 0.0f}, {12, -1}, 12u, false}, /* the end of a gap of 11 */
         {{4096.002f, 0.0f}, {0, -1}, 0u, false}, /* coefficients of channel 0 */
         {{4096.0f, 0.0f}, {1, -1}, 0u, false}, /* coefficients of channel 1 */
@@ -323,17 +323,17 @@ bool vtol_actuators_selftest(void)
         {{0.046837535f, 0.0f}, {6, -1}, 13u, false}, /* fault 1 past its release level */
         {{0.18735012f, 0.0f}, {6, -1}, 14u, false}, /* fault 1 at its widened level */
         {{0.18735014f, 0.0f}, {6, -1}, 14u, false}, /* fault 1 past its widened level */
-        {{5884.461f, 0.0f}, {0, -1}, 0u, false}, /* the margin of a gap of up to 1 */
-        {{5884.461f, 0.0f}, {0, -1}, 15u, false}, /* the margin of a gap of up to 2 */
-        {{5884.461f, 0.0f}, {0, -1}, 16u, false}, /* the margin of a gap of up to 4 */
-        {{5884.461f, 0.0f}, {0, -1}, 17u, false}, /* the margin of a gap of up to 8 */
-        {{5884.461f, 0.0f}, {0, -1}, 18u, false}, /* the margin of a gap of up to 16 */
-        {{5884.461f, 0.0f}, {0, -1}, 19u, false}, /* a refused sample under a strain of 27 */
-        {{5884.461f, 0.0f}, {0, -1}, 20u, false}, /* a refused sample under a strain of 28 */
-        {{5884.461f, 0.0f}, {0, -1}, 21u, false}, /* a refused sample under a strain of 31 */
-        {{5884.461f, 0.0f}, {0, -1}, 22u, false}, /* a refused sample at a margin of 196608 */
-        {{5884.461f, 0.0f}, {0, -1}, 23u, false}, /* a refused sample at a margin of 196609 */
-        {{5884.461f, 0.0f}, {0, -1}, 24u, false}, /* a refused sample at a margin of 1073741824 */
+        {{5856.002f, 0.0f}, {0, -1}, 0u, false}, /* the margin of a gap of up to 1 */
+        {{5856.002f, 0.0f}, {0, -1}, 15u, false}, /* the margin of a gap of up to 2 */
+        {{5856.002f, 0.0f}, {0, -1}, 16u, false}, /* the margin of a gap of up to 4 */
+        {{5856.002f, 0.0f}, {0, -1}, 17u, false}, /* the margin of a gap of up to 8 */
+        {{5856.002f, 0.0f}, {0, -1}, 18u, false}, /* the margin of a gap of up to 16 */
+        {{5856.002f, 0.0f}, {0, -1}, 19u, false}, /* a refused sample under a strain of 27 */
+        {{5856.002f, 0.0f}, {0, -1}, 20u, false}, /* a refused sample under a strain of 28 */
+        {{5856.002f, 0.0f}, {0, -1}, 21u, false}, /* a refused sample under a strain of 31 */
+        {{5856.002f, 0.0f}, {0, -1}, 22u, false}, /* a refused sample at a margin of 196608 */
+        {{5856.002f, 0.0f}, {0, -1}, 23u, false}, /* a refused sample at a margin of 196609 */
+        {{5856.002f, 0.0f}, {0, -1}, 24u, false}, /* a refused sample at a margin of 1073741824 */
         {{0.0019230344f, 0.0f}, {0, -1}, 25u, false}, /* the margin's fading */
         {{0.0019230344f, 0.0f}, {0, -1}, 26u, false}, /* the end of blindness at a margin of 196608 */
         {{0.0019230344f, 0.0f}, {0, -1}, 27u, false}, /* the end of blindness at a margin of 196609 */
@@ -344,26 +344,26 @@ bool vtol_actuators_selftest(void)
         {{32768.02f, 0.0f}, {3, -1}, 29u, false}, /* a restart at channel 3 */
         {{8192.0f, 0.0f}, {4, -1}, 29u, false}, /* a restart at channel 4 */
         {{16384.016f, 0.0f}, {5, -1}, 29u, false}, /* a restart at channel 5 */
-        {{16.0f, 5884.461f}, {12, 0}, 0u, false}, /* the forecast from channel 0 */
+        {{16.0f, 5856.002f}, {12, 0}, 0u, false}, /* the forecast from channel 0 */
         {{16.0f, 0.0f}, {12, -1}, 15u, false}, /* the correction by channel 0 */
-        {{16.0f, 5884.461f}, {13, 0}, 0u, false}, /* the forecast from channel 1 */
+        {{16.0f, 5856.002f}, {13, 0}, 0u, false}, /* the forecast from channel 1 */
         {{16.0f, 0.0f}, {13, -1}, 15u, false}, /* the correction by channel 1 */
-        {{128.0f, 5884.461f}, {14, 0}, 0u, false}, /* the forecast from channel 2 */
+        {{128.0f, 5856.002f}, {14, 0}, 0u, false}, /* the forecast from channel 2 */
         {{128.0f, 0.0f}, {14, -1}, 15u, false}, /* the correction by channel 2 */
-        {{128.0f, 5884.461f}, {15, 0}, 0u, false}, /* the forecast from channel 3 */
+        {{128.0f, 5856.002f}, {15, 0}, 0u, false}, /* the forecast from channel 3 */
         {{128.0f, 0.0f}, {15, -1}, 15u, false}, /* the correction by channel 3 */
-        {{32.0f, 5884.461f}, {16, 0}, 0u, false}, /* the forecast from channel 4 */
+        {{32.0f, 5856.002f}, {16, 0}, 0u, false}, /* the forecast from channel 4 */
         {{32.0f, 0.0f}, {16, -1}, 15u, false}, /* the correction by channel 4 */
-        {{64.0f, 5884.461f}, {17, 0}, 0u, false}, /* the forecast from channel 5 */
+        {{64.0f, 5856.002f}, {17, 0}, 0u, false}, /* the forecast from channel 5 */
         {{64.0f, 0.0f}, {17, -1}, 15u, false}, /* the correction by channel 5 */
-        {{65536.0f, 5884.461f}, {7, 0}, 0u, false}, /* the forecast from state 1 at 65536 */
-        {{65536.01f, 5884.461f}, {7, 0}, 0u, false}, /* the forecast from state 1 at 65536.008 */
-        {{65536.0f, 5884.461f}, {8, 0}, 0u, false}, /* the forecast from state 2 at 65536 */
-        {{65536.01f, 5884.461f}, {8, 0}, 0u, false}, /* the forecast from state 2 at 65536.008 */
-        {{32768.0f, 5884.461f}, {10, 0}, 0u, false}, /* the forecast from state 4 at 32768 */
-        {{32768.004f, 5884.461f}, {10, 0}, 0u, false}, /* the forecast from state 4 at 32768.004 */
-        {{32768.0f, 5884.461f}, {11, 0}, 0u, false}, /* the forecast from state 5 at 32768 */
-        {{32768.004f, 5884.461f}, {11, 0}, 0u, false}, /* the forecast from state 5 at 32768.004 */
+        {{65536.0f, 5856.002f}, {7, 0}, 0u, false}, /* the forecast from state 1 at 65536 */
+        {{65536.01f, 5856.002f}, {7, 0}, 0u, false}, /* the forecast from state 1 at 65536.008 */
+        {{65536.0f, 5856.002f}, {8, 0}, 0u, false}, /* the forecast from state 2 at 65536 */
+        {{65536.01f, 5856.002f}, {8, 0}, 0u, false}, /* the forecast from state 2 at 65536.008 */
+        {{32768.0f, 5856.002f}, {10, 0}, 0u, false}, /* the forecast from state 4 at 32768 */
+        {{32768.004f, 5856.002f}, {10, 0}, 0u, false}, /* the forecast from state 4 at 32768.004 */
+        {{32768.0f, 5856.002f}, {11, 0}, 0u, false}, /* the forecast from state 5 at 32768 */
+        {{32768.004f, 5856.002f}, {11, 0}, 0u, false}, /* the forecast from state 5 at 32768.004 */
     };
     vtol_actuators_state s;
     uint32_t checksum = 0u;
@@ -371,5 +371,5 @@ bool vtol_actuators_selftest(void)
     for (int32_t i = 0; i < 140; i++) {
         checksum = vtol_actuators_run_probe(checksum, &s, &probes[i]);
     }
-    return vtol_actuators_run_noise(checksum, &s) == 0x330083EBu;
+    return vtol_actuators_run_noise(checksum, &s) == 0x37AAF66Eu;
 }

@@ -79,12 +79,12 @@ static void vtol_sensors_clear(volatile vtol_sensors_real values[], int32_t leng
 /* No sequence of samples within these limits can overflow a sum. */
 static inline bool vtol_sensors_in_reach(const vtol_sensors_real u[VTOL_SENSORS_NU], const vtol_sensors_real y[VTOL_SENSORS_NY])
 {
-    return (vtol_sensors_magnitude(u[0] - 0.0019230344f) < vtol_sensors_magnitude(5884.459f))
-        && (vtol_sensors_magnitude(u[1] - 0.0001479989f) < vtol_sensors_magnitude(4148.4136f))
-        && (vtol_sensors_magnitude(y[0] - 0.06627544f) < vtol_sensors_magnitude(25903.432f))
-        && (vtol_sensors_magnitude(y[1] - 0.018164495f) < vtol_sensors_magnitude(33117.812f))
-        && (vtol_sensors_magnitude(y[2] - 0.00019523017f) < vtol_sensors_magnitude(10144.8545f))
-        && (vtol_sensors_magnitude(y[3] - 0.015890265f) < vtol_sensors_magnitude(23577.33f));
+    return (vtol_sensors_magnitude(u[0] - 0.0019230344f) < vtol_sensors_magnitude(5856.0f))
+        && (vtol_sensors_magnitude(u[1] - 0.0001479989f) < vtol_sensors_magnitude(4128.0f))
+        && (vtol_sensors_magnitude(y[0] - 0.06627544f) < vtol_sensors_magnitude(25856.0f))
+        && (vtol_sensors_magnitude(y[1] - 0.018164495f) < vtol_sensors_magnitude(33024.0f))
+        && (vtol_sensors_magnitude(y[2] - 0.00019523017f) < vtol_sensors_magnitude(10112.0f))
+        && (vtol_sensors_magnitude(y[3] - 0.015890265f) < vtol_sensors_magnitude(23552.0f));
 }
 
 /* Subtract the operating point. A tiny constant stands in where that is zero. */

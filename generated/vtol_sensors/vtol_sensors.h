@@ -27,14 +27,14 @@
 #define VTOL_SENSORS_DT 0.5f /* seconds between steps */
 
 /* Indices into u. */
-#define VTOL_SENSORS_U_COLLECTIVE 0 /* "collective": operating point 0.001923034, range -5884.457 to 5884.46 */
-#define VTOL_SENSORS_U_CYCLIC 1 /* "cyclic": operating point 0.0001479989, range -4148.413 to 4148.413 */
+#define VTOL_SENSORS_U_COLLECTIVE 0 /* "collective": operating point 0.001923034, range -5855.998 to 5856.001 */
+#define VTOL_SENSORS_U_CYCLIC 1 /* "cyclic": operating point 0.0001479989, range -4128 to 4128 */
 
 /* Indices into y. */
-#define VTOL_SENSORS_Y_HORIZONTAL_SPEED 0 /* "horizontal_speed": operating point 0.06627544, range -25903.36 to 25903.5 */
-#define VTOL_SENSORS_Y_VERTICAL_SPEED 1 /* "vertical_speed": operating point 0.01816449, range -33117.79 to 33117.83 */
-#define VTOL_SENSORS_Y_PITCH_RATE 2 /* "pitch_rate": operating point 0.0001952302, range -10144.85 to 10144.85 */
-#define VTOL_SENSORS_Y_PITCH_MIX 3 /* "pitch_mix": operating point 0.01589026, range -23577.31 to 23577.34 */
+#define VTOL_SENSORS_Y_HORIZONTAL_SPEED 0 /* "horizontal_speed": operating point 0.06627544, range -25855.93 to 25856.06 */
+#define VTOL_SENSORS_Y_VERTICAL_SPEED 1 /* "vertical_speed": operating point 0.01816449, range -33023.98 to 33024.02 */
+#define VTOL_SENSORS_Y_PITCH_RATE 2 /* "pitch_rate": operating point 0.0001952302, range -10112 to 10112 */
+#define VTOL_SENSORS_Y_PITCH_MIX 3 /* "pitch_mix": operating point 0.01589026, range -23551.98 to 23552.01 */
 
 /* Indices into f, and bits of the alarm word. */
 #define VTOL_SENSORS_F_HORIZONTAL_SPEED 0 /* "horizontal_speed": sensor, good, RMSE 0.0728, threshold 0.276 */

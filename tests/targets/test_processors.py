@@ -201,19 +201,21 @@ def with_most_windows(design):
 
 
 @pytest.mark.parametrize(
-    ("log", "options", "widened", "instructions"),
+    ("log", "options", "widened", "cc", "instructions"),
     [
-        ("sih_healthy", {}, False, 3200),
-        ("sih_healthy", {"decimate": 1}, True, 3200),
-        ("sih_hexa_healthy", {"simultaneous": 2}, True, 4500),
+        ("sih_healthy", {}, False, GCC, 3200),
+        ("sih_healthy", {}, False, "zig", 3200),
+        ("sih_healthy", {"decimate": 1}, True, GCC, 3200),
+        ("sih_hexa_healthy", {"simultaneous": 2}, True, GCC, 4500),
+        ("sih_hexa_healthy", {"simultaneous": 2}, True, "zig", 4500),
     ],
 )
 def test_a_detector_from_a_px4_log_keeps_its_budget(
-    tmp_path, compiler, measured, log, options, widened, instructions
+    tmp_path, compiler, measured, log, options, widened, cc, instructions
 ):
     design = fefgen.design(measured / f"px4/{log}.ulg", **options)
     emit(with_most_windows(design) if widened else design, tmp_path)
-    result = verify(tmp_path, target="cortex-m4f", cc=compiler(GCC))
+    result = verify(tmp_path, target="cortex-m4f", cc=compiler(cc))
     assert result.passed, result.first_mismatch
     assert 2000 < result.instructions <= instructions
 

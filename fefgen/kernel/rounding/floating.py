@@ -39,8 +39,8 @@ _WIDEST_RANGE = 2.0**32
 
 _NARROWEST_RANGE = 2.0**10
 
-_JUMP_BITS = 8
-"""A compiler makes one limit of a jump from another in fewer instructions if both have so few bits."""
+_LIMIT_BITS = 8
+"""A compiler makes one of the guard's limits from another in fewer instructions if both have so few bits."""
 
 
 def float_kernel(design: Design, dtype: str) -> LinearKernel:
@@ -110,11 +110,14 @@ def float_kernel(design: Design, dtype: str) -> LinearKernel:
 def float_checks(design: Design, dtype: str, limits: Array, floors: Array) -> tuple[Check, Band]:
     """Return the check and the band of jumps, for inputs that are safe below ``limits`` and need floors."""
     offsets = at_least(design.offsets, floors).astype(dtype)
-    reach = np.minimum(design.guard.reach, limits / 2).astype(dtype)
-    fractions, exponents = np.frexp(design.guard.jump)
-    round_jump = np.ldexp(np.rint(np.ldexp(fractions, _JUMP_BITS)), exponents - _JUMP_BITS)
-    jump = _band(0 * offsets, np.minimum(round_jump, reach).astype(dtype))
+    reach = np.minimum(_shortened(design.guard.reach, np.floor), limits / 2).astype(dtype)
+    jump = _band(0 * offsets, np.minimum(_shortened(design.guard.jump, np.rint), reach).astype(dtype))
     return Check(offsets, _band(offsets, reach)), jump
+
+
+def _shortened(limits: tuple[float, ...], rounding: np.ufunc) -> Array:
+    fractions, exponents = np.frexp(limits)
+    return np.asarray(np.ldexp(rounding(np.ldexp(fractions, _LIMIT_BITS)), exponents - _LIMIT_BITS))
 
 
 def float_average(design: Design, dtype: str, floors: Array) -> Average | None:

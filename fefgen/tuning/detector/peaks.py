@@ -42,7 +42,7 @@ class Peaks:
         )
         # A sensor's first step counts once it is confirmed, which the baseline's turn may delay by a step.
         due = onsets.row + CONFIRMING_STEPS - np.array([[1], [0]])
-        onsets = onsets.where(np.isin(due, np.concatenate(self._confirmed)).any(axis=0))
+        onsets = onsets.where(np.logical_or(*np.isin(due, np.concatenate(self._confirmed))))
         events = _joined([fits, onsets, *self._tones])
         return events.where(events.evidence > 0)
 
