@@ -228,11 +228,12 @@ def detectors():
     """Return a detector of each shape that has C of its own."""
     ways = {0: "tone", 1: "tone", 3: "bias"}
     every = detecting(2, 2, kinds="lbbl.", envelope=2, calibration=40, simultaneous=2, ways=ways)
+    sensors = detecting(3, 2, nu=0, ny=3, kinds="bb.", simultaneous=2)
     return {
         "motors": detecting(1, 2, nu=2, ny=4, kinds="ll....", loads=2, ways={0: "curve", 1: "curve"}),
         "tumbling": tumbling(),
         "surfaces": detecting(4, 2, nu=3, ny=3, kinds="rlr...", loads=1, ways={2: "bias"}),
-        "sensors": detecting(3, 2, nu=0, ny=3, kinds="bb.", simultaneous=2),
+        "sensors": replace(sensors, detector=replace(sensors.detector, lone_gap_steps=1)),
         "smallest": replace(detecting(3, 1, nu=1, ny=1, kinds="l.", loads=1), decimation=2),
         # With this seed the two losses have opposite signs. Otherwise neither could ever be blamed.
         "all_lossy": replace(detecting(4, 1, nu=1, ny=1, kinds="ll", calibration=3), decimation=2),

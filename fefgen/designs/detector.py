@@ -182,6 +182,8 @@ class Detector:
         The steps in which the rules count their times.
     carriers
         For each loss of a part that works both ways, the direction in which it mostly moves the residual.
+    lone_gap_steps
+        For how long a single missing sample spoils the residual; or 0 if for as long as it is in the window.
     deadline
         Seconds within which the trials had to find a fault.
     false_alarms, evidence
@@ -206,6 +208,7 @@ class Detector:
     carriers: Matrix
     tones: Tones | None
     rules: Rules
+    lone_gap_steps: Steps = 0
     deadline: Size = 0.0
     false_alarms: Count = 0
     evidence: Size = 0.0

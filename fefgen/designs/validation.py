@@ -13,7 +13,7 @@ from fefgen.base.limits import MAX_CHANNELS, MAX_DELAY, MAX_FAULTS, MAX_PAST
 from fefgen.designs.bounds import LEAST_SMOOTHING
 from fefgen.designs.content import parse, require_order, settings_of
 from fefgen.designs.design import Design, FaultMode, Options, PlantModel, modes_of
-from fefgen.designs.detector import Detector, Watch
+from fefgen.designs.detector import Detector, Watch, taps_of
 from fefgen.designs.levers import reverses
 from fefgen.designs.stages import Guard, Schedule
 from fefgen.designs.vehicle import Vehicle
@@ -180,6 +180,10 @@ def _validate_statistics(design: Design, detector: Detector) -> None:
     _demand(_is_table(detector.carriers, carriers, outputs), "the carriers do not fit the faults")
     sound = all(_is_table(window.variances, 1 + carriers, outputs) for window in detector.windows)
     _demand(sound, "a window's variances do not fit the outputs")
+    sound = detector.lone_gap_steps == 0 or (
+        design.decimation == 1 and detector.lone_gap_steps < len(taps_of(design.filter)) - 1
+    )
+    _demand(sound, "the steps that a missing sample spoils do not fit the filter")
     _demand(detector.windows[0].steps == 1, "the first window is not a single step")
     sound = _is_table(detector.baseline.whitening, outputs, outputs)
     _demand(sound, "the baseline's whitening does not fit the outputs")

@@ -17,7 +17,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define QUADCOPTER_DESIGN_HASH "1326b88b98901eb7926c227d701b2bf9dae569154950a49635800e7b50a99a18"
+#define QUADCOPTER_DESIGN_HASH "d56251b1540ea61c8ee1537abc04e9943460b436b3621cfd3f0be3aa14081078"
 #define QUADCOPTER_DTYPE "float32"
 
 #define QUADCOPTER_NU 4 /* plant inputs: the commands */

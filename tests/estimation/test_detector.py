@@ -39,6 +39,17 @@ def test_a_bias_keeps_its_sign_and_unit(size):
     assert alarm.size == pytest.approx(size, rel=0.1)
 
 
+@pytest.mark.parametrize("steps", [3, 5])
+def test_a_part_that_seems_to_lose_more_than_all_for_a_few_steps_is_not_blamed(steps):
+    assert not replayed(true_detector(), flight(400, start=200, stop=200 + steps, right=3.0)).alarms
+    assert replayed(true_detector(), flight(400, start=200, stop=200 + steps, right=0.9)).alarms
+
+
+def test_a_dead_part_whose_effect_the_model_underrates_is_still_named():
+    (alarm,) = replayed(true_detector(), flight(400, start=200, right=3.0)).alarms
+    assert (alarm.fault, alarm.loss) == ("right", 1) and alarm.began < 2.15
+
+
 @pytest.mark.parametrize(("past", "hold"), [(1, 1), (6, 1), (6, 2), (6, 5)])
 def test_regular_dropouts_hide_no_fault_and_raise_none(past, hold):
     z = flight(1500, start=1000, left=0.2, hold=hold)

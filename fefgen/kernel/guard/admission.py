@@ -14,11 +14,15 @@ from fefgen.kernel.state import History, Member, leave
 
 @dataclass(frozen=True, eq=False)
 class Admission:
-    """For a window of ``past`` earlier steps, each the mean of ``decimation`` samples."""
+    """For a window of ``past`` earlier steps, each the mean of ``decimation`` samples.
+
+    A single missing sample spoils only so many ``lone_steps``. That is 0 if it counts as any other gap.
+    """
 
     longest: int
     past: int
     decimation: int
+    lone_steps: int = 0
 
     @property
     def members(self) -> list[Member]:
@@ -34,6 +38,11 @@ class Admission:
         return self.decimation // 2
 
     @property
+    def counted(self) -> int:
+        """Beyond this, more in ``missing`` would change nothing."""
+        return self.tolerated + bool(self.lone_steps)
+
+    @property
     def spoiled_steps(self) -> int:
         """A missing sample spoils its own mean too. Without averaging, it makes no step."""
         return self.past + (self.decimation > 1)
@@ -45,12 +54,13 @@ class Admission:
 
     def count_refused(self, state: np.ndarray) -> None:
         """A gap counts as its length squared."""
-        if state["missing"] <= self.tolerated:
+        if state["missing"] <= self.counted:
             state["missing"] += 2 * int(state["gap"]) - 1
 
     def admit(self, state: np.ndarray, steps: int, history: History) -> int:
         """Count the next steps of the detector. Return how many of them, from the first, give no evidence."""
-        waiting = self.spoiled_steps if state["missing"] > self.tolerated else int(state["waiting"])
+        waiting = max(int(state["waiting"]), self.lone_steps if state["missing"] else 0)
+        waiting = self.spoiled_steps if state["missing"] > self.counted else waiting
         passed, done = max(waiting, int(state["settling"])), np.arange(1, steps + 1)
         before = int(state["strain"])
         grown = before + np.minimum(done, waiting)

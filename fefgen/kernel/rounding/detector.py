@@ -57,7 +57,7 @@ def rounded_detector(design: Design, detector: Detector, dtype: str) -> tuple[Ar
         nu=len(design.inputs),
         spreads=units.astype(dtype),
         guard=Guard(check, Gaps(longest), spikes, float_average(design, dtype, floors)),
-        admission=Admission(longest, past, count),
+        admission=Admission(longest, past, count, detector.lone_gap_steps),
         settling_steps=settling,
     )
 

@@ -12,6 +12,7 @@ from fefgen.designs.rules import RELEASE_SIZE, Rules
 from fefgen.designs.windows import Facts, detector_for
 from fefgen.tuning.detector import policy
 from fefgen.tuning.detector.bands import poles_for
+from fefgen.tuning.detector.folds import excerpt
 from fefgen.tuning.detector.model import Model
 from fefgen.tuning.detector.noise import LoggedNoise
 from fefgen.tuning.detector.record import Indices, Record
@@ -45,7 +46,7 @@ def drafted(record: Record, model: Model, subject: Subject, rows: Indices) -> De
         options=Options("optimal"),
         decimation=record.decimation,
         guard=guard_for(channels, record.decimation, shifts),
-        detector=detector,
+        detector=replace(detector, lone_gap_steps=_lone_gap_steps(record, model, subject, rows)),
         model=_stored(model, subject),
     )
 
@@ -87,6 +88,28 @@ def facts_of(record: Record, model: Model, subject: Subject, rules: Rules) -> Fa
         ),
         poles=poles_for(subject, record.dt),
     )
+
+
+def _lone_gap_steps(record: Record, model: Model, subject: Subject, rows: Indices) -> int:
+    """Return the steps after which a sample that was left out hardly moves the log's residual; or 0.
+
+    All before that sample lies one lag early in the window. The far taps of a long model are mostly small.
+    A simulation cannot show how abruptly the real inputs move.
+    """
+    if record.decimation > 1 or model.past <= policy.DETECTOR_PAST or subject.simulated:
+        return 0
+    taps, steps = model.whole.taps[:, : subject.outputs], 0
+    places = excerpt(np.flatnonzero(np.diff(rows) == 1) + 1, policy.THRESHOLD_STEPS)
+    shifted = residual = model.residual[places]
+    rows = rows[places]
+    variances, peaks = residual.var(axis=0), np.abs(residual).max(axis=0)
+    for lag in range(model.past, policy.DETECTOR_PAST, -1):
+        shifted = shifted + (record.z[rows - lag - 1] - record.z[rows - lag]) @ taps[lag].T
+        growth = np.maximum(shifted.var(axis=0) / variances, np.abs(shifted).max(axis=0) / peaks)
+        if not growth.max() < policy.LONE_GAP_GROWTH:
+            break
+        steps = lag - 1
+    return steps
 
 
 def _frozen_after(record: Record, column: int) -> int:

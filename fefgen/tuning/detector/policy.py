@@ -198,6 +198,8 @@ LEAST_WHITENESS = 0.5
 """A mean's variance is at least this share of that of white noise."""
 LEAST_NOISE = 2.0**-14
 """Of a stated fault's signature. It keeps that of a noise-free log within the range of the arithmetic."""
+LONE_GAP_GROWTH = 1.4
+"""Of the residual's variance and of its peak, after one missing sample. A rougher day does as much."""
 LEAST_INPUT_GAIN = 0.01
 """Of the largest. A weaker combination of inputs holds no load."""
 RESTING_SHARE, FROZEN_MARGIN = 0.3, 4
