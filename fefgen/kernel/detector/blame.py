@@ -35,10 +35,12 @@ def _resize(c: Constants, s: Lanes, faults: Mask, sizes: Array) -> None:
     put(s.sizes, faults, within(coarse(sizes), -largest, largest))
 
 
-def restart(s: Lanes, mask: Mask) -> None:
+def restart(c: Constants, s: Lanes, mask: Mask) -> None:
     """After any change of the state, the means hold only what came since. The first has no memory."""
     put(s.means[1:], mask, 0)
     put(s.waited, mask, 0)
+    if c.watches_sensors:
+        put(s.onset, mask, 0)
 
 
 def is_free(c: Constants, s: Lanes, fault: np.ndarray) -> Mask:
@@ -60,7 +62,7 @@ def blame(c: Constants, s: Lanes, mask: Mask, fault: np.ndarray, size: Array, we
     # A change that would turn a fault round is its end.
     _resize(c, s, own, np.where((s.sizes + size) * s.sizes < 0, 0, s.sizes + size))
     put(s.information, own, c.rules.first_information)
-    restart(s, mask)
+    restart(c, s, mask)
 
 
 def confirm(s: Lanes, fit: Fit, mask: Mask) -> None:
@@ -87,14 +89,14 @@ def retract(c: Constants, s: Lanes, mask: Mask) -> None:
     """Take the latest blame back, and learn the load."""
     put(s.sizes, mask & (np.arange(c.nf)[:, None] + 1 == s.former), 0)
     put(s.learned, mask, 0)
-    restart(s, mask)
+    restart(c, s, mask)
 
 
-def give_up(s: Lanes, view: View, fit: Fit, mask: Mask) -> None:
+def give_up(c: Constants, s: Lanes, view: View, fit: Fit, mask: Mask) -> None:
     """Learn a change that was not named. Beside a standing fault, only a load is learned."""
     put(s.learned, mask & (s.alarms == 0), 0)
     put(s.baseline, mask & (s.alarms != 0) & fit.is_load, coarse(s.baseline + view.mean))
-    restart(s, mask)
+    restart(c, s, mask)
 
 
 def release(c: Constants, s: Lanes, held: np.ndarray) -> None:
@@ -111,4 +113,4 @@ def release(c: Constants, s: Lanes, held: np.ndarray) -> None:
         s.standing -= ended.sum(axis=0)
         put(s.former, any_ended, c.nf - ended[::-1].argmax(axis=0))
         put(s.since, any_ended, 0)
-        restart(s, any_ended)
+        restart(c, s, any_ended)

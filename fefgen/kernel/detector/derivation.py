@@ -20,7 +20,7 @@ from fefgen.designs.windows import (
 )
 from fefgen.faults.loss import Loss
 from fefgen.kernel.detector.arithmetic import LOUDEST, coarse, dot, ordered_sum
-from fefgen.kernel.detector.constants import Constants
+from fefgen.kernel.detector.constants import CONFIRMING_STEPS, Constants
 from fefgen.kernel.detector.tables import Table
 from fefgen.kernel.portable import power_of_two_above
 from fefgen.kernel.structure import way_out
@@ -169,6 +169,13 @@ class _Builder:
         lasts = mode.actuator and energies[0] * (2 / gain - 1) > _SHOWN_ENERGY
         return np.asarray(means[0 if lasts else int(np.argmax(energies))])
 
+    def _probe(self, mode: FaultMode) -> tuple[Array, float]:
+        """Return the row that reads a size from a first step, and what it reads from the second."""
+        first, echo = self.pulses[:2, : self.ny, mode.column] * (mode.direction * stated_change(mode))
+        weighted = first / self.detector.windows[0].variances[0]
+        probe = weighted / max(math.fsum(weighted * first), 1.0) * (not (mode.actuator or mode.process))
+        return probe, math.fsum(probe * (first + echo))
+
     def _rules(self) -> Table:
         rules, span, table = (
             self.rules,
@@ -197,6 +204,8 @@ class _Builder:
             "memory", max(self.faintest * span, rules.ample_evidence), "the most information that is kept"
         )
         table.real("most_standing", LOUDEST * LOUDEST, "bounds the energy of the standing faults")
+        if self.watches_sensors:
+            table.real("onset_caution", CONFIRMING_STEPS, "the factor on the threshold of a single step")
         if self.lossy:
             table.real("least_lever", LEAST_LEVER, "of a part's usual effect")
             table.real("largest_lever", LARGEST_LEVER, "which only bounds the arithmetic")
@@ -321,6 +330,9 @@ class _Builder:
             table.count(
                 "is_sensor", [not (m.actuator or m.process) for m in modes], "whether its onset is exact"
             )
+            probes, sequels = zip(*map(self._probe, modes), strict=True)
+            table.coarse("probe", probes, "turns a sensor's first step into its size", "NY")
+            table.coarse("sequel", sequels, "what that gives of the second step, if the fault lasts")
         # Only a loss reads its channel. A fault of the process has none, and is never a loss.
         table.count("column", [0 if mode.process else mode.column for mode in modes], "its index into [u; y]")
         return table

@@ -115,7 +115,7 @@ def _rank(c: Constants, s: Lanes, view: View, directions: Array, weights: Array)
     return amplitudes, explained, explained - costs
 
 
-def _reading(c: Constants, s: Lanes, view: View, fault: np.ndarray, amplitude: Array) -> tuple[Array, ...]:
+def reading(c: Constants, s: Lanes, view: View, fault: np.ndarray, amplitude: Array) -> tuple[Array, ...]:
     """Return whether this view can blame it, whether as a loss, its lever, and the watched amplitude."""
     blamed, unit = s.alarms >> fault & 1 != 0, c.watches.offset_size[fault]
     usable, weak, lever = np.ones(len(s), bool), np.zeros(len(s), bool), np.ones_like(amplitude)
@@ -155,7 +155,7 @@ def fit(c: Constants, s: Lanes, work: Work, view: View) -> Fit:
     # In the baseline a load is a rival, so a lasting fault must show where none acts.
     load = np.where(lasting & bool(c.loads), (total - unpushed) - rules.margin, NO_RIVAL)
     lead, most = best - np.maximum(scores.max(axis=0), load), windows.most_misfit[view.window]
-    usable, weak, lever, unit = _reading(c, s, view, fault, amplitude := coarse(amplitudes[own]))
+    usable, weak, lever, unit = reading(c, s, view, fault, amplitude := coarse(amplitudes[own]))
     distinct = usable & (total - explained[own] < most) & (lead > rules.margin)
 
     # That something changed is known better than what, so the evidence allows only for standing faults.
@@ -197,13 +197,6 @@ def fit(c: Constants, s: Lanes, work: Work, view: View) -> Fit:
         is_load=is_load,
         oddness=oddness,
     )
-
-
-def is_plain_sensor(c: Constants, view: View, found: Fit) -> Mask:
-    """Whether a watched sensor fits best, and not under a carrier."""
-    if not c.watches_sensors:
-        return np.zeros(len(found.fault), bool)
-    return np.asarray((c.watches.is_sensor[found.fault] != 0) & (view.carrier == 0))
 
 
 def is_mostly_load(c: Constants, view: View) -> Mask:

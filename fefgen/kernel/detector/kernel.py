@@ -49,9 +49,8 @@ def _declared(c: Constants, nz: int) -> list[tuple[str, bool, tuple[int, ...], s
         ("standing", False, (), "", "how many those are"),
     ]
     if c.watches_sensors:
-        members.append(
-            ("onset", True, (), "", "the candidate's amplitude at its first step, if that passed; or 0")
-        )
+        members.append(("onset", True, (), "", "by which a sensor jumped clearly on the last step; or 0"))
+        members.append(("jumped", False, (), "", "that sensor's fault"))
     if c.has_losses:
         members.append(("levers", True, (c.nw, c.nf), "", "the same of what drives each loss, less 1"))
         members.append(("losses", True, faults, "NF", "of each fault, from 0 to 1"))

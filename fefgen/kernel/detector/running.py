@@ -3,10 +3,10 @@
 import numpy as np
 
 from fefgen.base.arrays import Array
-from fefgen.kernel.detector import blame, means, residual, sensors, tones, tumble
+from fefgen.kernel.detector import blame, means, onset, residual, sensors, tones, tumble
 from fefgen.kernel.detector.arithmetic import ratio
 from fefgen.kernel.detector.constants import CONFIRMING_STEPS, Constants
-from fefgen.kernel.detector.fit import Fit, fit, is_mostly_load, is_plain_sensor, retracts
+from fefgen.kernel.detector.fit import Fit, fit, is_mostly_load, retracts
 from fefgen.kernel.detector.lanes import Lanes, Mask, put
 from fefgen.kernel.detector.means import View
 from fefgen.kernel.detector.residual import Work, bits
@@ -25,14 +25,15 @@ def update(
     rows = rows if misfit is None else rows + misfit
     sensors.count_repeats(c, s)
     residual.locate(c, s, w, first)
+    jump = onset.take(c, s)
     if admitted.all():
-        judge(c, s, rows)
+        judge(c, s, rows, jump)
     elif len(lanes := np.flatnonzero(admitted)):
-        judge(c, part := s.copy_of(lanes), rows[:, lanes])
+        judge(c, part := s.copy_of(lanes), rows[:, lanes], jump[lanes])
         s.replace(lanes, part)
 
 
-def judge(c: Constants, s: Lanes, rows: Array) -> None:
+def judge(c: Constants, s: Lanes, rows: Array, jump: Array) -> None:
     work = residual.subtract(c, s, rows)
     health = sensors.check(c, s, work)
     s.since[:] = np.minimum(s.since + 1, c.rules.young) * (health.frozen == 0)
@@ -46,12 +47,14 @@ def judge(c: Constants, s: Lanes, rows: Array) -> None:
     if c.carried and (own := means.own_view(c, s, view, found.fault)):
         view, found = own, fit(c, s, work, own)
     # A step on which the baseline is judged has no window to vouch for it, so it teaches nothing.
-    in_window, streak = watching & (view.window < c.nw), s.streak.copy()
+    in_window = watching & (view.window < c.nw)
     calm = in_window & ~found.suspected
     s.waited[:] = (s.waited + 1) * (watching & found.suspected)
     blame.confirm(s, found, in_window)
+    confirmed = (view.window == c.nw) | (s.streak >= CONFIRMING_STEPS)
     if c.watches_sensors:
-        found = _with_onset(c, s, view, found, in_window, streak)
+        view, found, recalled = onset.follow(c, s, work, view, found, in_window, jump)
+        confirmed |= recalled
     suspected, retracting = watching & found.suspected, watching & retracts(c, s, work, view)
     blame.learn(c, s, work, (unshaken & ~watching) | calm)
 
@@ -65,27 +68,12 @@ def judge(c: Constants, s: Lanes, rows: Array) -> None:
     if c.bands:
         humming, began = _hear(c, s, work, top, watching, health)
         deciding = deciding & ~began
-    decide(c, s, work, view, found, deciding, health.trusted, humming & s.alarms != 0, retracting)
+    decide(c, s, work, view, found, deciding, health.trusted & confirmed, humming & s.alarms != 0, retracting)
     if s.alarms.any():
         blame.release(c, s, held | humming | -1 * ~watching)
     if c.calibration:
         put(s.accepted, s.calibrating == 1, s.baseline)
         s.calibrating -= s.calibrating != 0
-
-
-def _with_onset(c: Constants, s: Lanes, view: View, found: Fit, mask: Mask, streak_before: np.ndarray) -> Fit:
-    """A sensor's fault is exact on its first step, before the controller answers it.
-
-    So if that step passed, it is enough that the sensor has just been confirmed, and does not fade.
-    """
-    is_sensor = is_plain_sensor(c, view, found)
-    confirmed = (s.streak == CONFIRMING_STEPS) & (streak_before < CONFIRMING_STEPS)
-    passed = found.passes & is_sensor & (view.window == 0)
-    put(s.onset, mask & (s.streak == 1), np.where(passed, found.amplitude, 0))
-    recalled = confirmed & is_sensor & (found.likelihood.at_least() != 0) & ~found.passes & (s.onset != 0)
-    return found._replace(
-        amplitude=np.where(recalled, s.onset, found.amplitude), passes=found.passes | recalled
-    )
 
 
 def _blame_outright(c: Constants, s: Lanes, mask: Mask, fault: np.ndarray) -> Mask:
@@ -132,8 +120,7 @@ def decide(
 ) -> None:
     """Blame, take back, flag or give up, in that order. A standing fault that ``hums`` explains the rest."""
     stands = s.alarms >> found.fault & 1 != 0
-    confirmed = (view.window == c.nw) | (s.streak >= CONFIRMING_STEPS)
-    wins = mask & trusted & found.passes & confirmed
+    wins = mask & trusted & found.passes
     wins &= stands | (blame.is_free(c, s, found.fault) & ~hums)
     crowded = wins & ~stands & (s.standing >= c.slots)
     if (wins := wins & ~crowded).any():
@@ -147,7 +134,7 @@ def decide(
     if (flagged := (crowded & ~retracting) | (mask & odd)).any():
         sensors.flag(c, s, flagged, np.abs(view.mean).argmax(axis=0))
     if (tired := s.waited > c.rules.patience).any():
-        blame.give_up(s, view, found, tired)
+        blame.give_up(c, s, view, found, tired)
 
 
 def report(c: Constants, s: Lanes) -> Array:

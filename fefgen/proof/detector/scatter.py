@@ -146,7 +146,7 @@ class Scatter:
         s.means /= c.windows.gain[np.arange(views) % c.nw, None, None]
         s.residual[:] = signal * self._sizes(0.8, 1.6) * (view < c.nw)
         if c.watches_sensors:
-            s.onset[:] = clipped(size * self._sizes(0.3, 3)) * self._often(0.5)
+            self._draw_jump(s)
         s.baseline[:] = self._normal(c.ny) * np.where(
             self._often(_RARELY / 2, c.ny), c.outputs.gross_level[:, None], 1
         )
@@ -161,6 +161,14 @@ class Scatter:
         if c.bands:
             self._draw_tone(s, fault)
         return fault, size < 0
+
+    def _draw_jump(self, s: Lanes) -> None:
+        """Let a sensor have jumped by about as much as the residual bears out."""
+        watches = self.c.watches
+        s.jumped[:] = self.rng.choice(np.flatnonzero(watches.is_sensor), self.count)
+        shown = (watches.probe[:, s.jumped] * s.residual).sum(axis=0)
+        share = watches.sequel[s.jumped] + self._signs() * self._sizes(0.3, 0.7)
+        s.onset[:] = clipped(shown / share) * self._often(0.25)
 
     def _draw_tone(self, s: Lanes, fault: np.ndarray) -> None:
         bands = self.c.bands

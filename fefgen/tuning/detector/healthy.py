@@ -36,18 +36,20 @@ def run_healthy(trials: Trials, rows: Indices, marks: Sequence[int], late: Seque
         np.array([s.counted for s in stretches]),
     )
     healthy, seen, places = Healthy(Peaks(trials.kernel.constants), {}), list[Lanes](), list[Indices]()
+    earlier = list[Array]()
 
     def judge() -> None:
-        healthy.peaks.add(Lanes.joined(seen), np.concatenate(places))
-        seen.clear()
-        places.clear()
+        healthy.peaks.add(Lanes.joined(seen), np.concatenate(places), np.hstack(earlier))
+        for batch in seen, places, earlier:
+            batch.clear()
 
     for step in trials.steps(trials.kernel.started(len(stretches)), stretches):
         counts = step.number >= counted[step.ids]
         for lane in np.flatnonzero(counts & marked[step.rows] & (step.ids < len(own))):
             healthy.states[int(step.rows[lane])] = step.lanes.copy_of(np.array([lane]))
+        earlier.append(step.lanes.residual[:, lanes := np.flatnonzero(counts & step.admitted)])
         step.take()
-        seen.append(step.lanes.copy_of(lanes := np.flatnonzero(counts & step.admitted)))
+        seen.append(step.lanes.copy_of(lanes))
         places.append(step.rows[lanes])
         if len(seen) * len(stretches) >= _BATCH:
             judge()

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fefgen.base.arrays import Array
-from fefgen.kernel.detector import means, sensors, tones
+from fefgen.kernel.detector import means, onset, sensors, tones
 from fefgen.kernel.detector.constants import CONFIRMING_STEPS, Constants
-from fefgen.kernel.detector.fit import Likelihood, fit, is_plain_sensor
+from fefgen.kernel.detector.fit import Likelihood, fit
 from fefgen.kernel.detector.lanes import Lanes
 from fefgen.kernel.detector.residual import Work, position_of
 from fefgen.tuning.detector import policy
@@ -31,23 +31,16 @@ class Peaks:
 
     def __init__(self, c: Constants) -> None:
         self._c, self._fits, self._tones = c, list[tuple[Events, Likelihood]](), list[Events]()
-        self._onsets, self._confirmed = list[tuple[Events, Likelihood]](), list[Indices]()
         self.oddness, self.roughness = np.zeros(c.nw + 1), np.zeros(c.ny)
 
     def events(self, factor: float = 1.0) -> Events:
         """Return those of a detector for so many times the stated sizes."""
-        fits, onsets = (
-            _joined([events._replace(evidence=likelihood.at_least(factor)) for events, likelihood in part])
-            for part in (self._fits, self._onsets)
-        )
-        # A sensor's first step counts once it is confirmed, which the baseline's turn may delay by a step.
-        due = onsets.row + CONFIRMING_STEPS - np.array([[1], [0]])
-        onsets = onsets.where(np.logical_or(*np.isin(due, np.concatenate(self._confirmed))))
-        events = _joined([fits, onsets, *self._tones])
+        parts = [events._replace(evidence=likelihood.at_least(factor)) for events, likelihood in self._fits]
+        events = Events._make(map(np.concatenate, zip(*parts, *self._tones, strict=True)))
         return events.where(events.evidence > 0)
 
-    def add(self, s: Lanes, rows: Indices) -> None:
-        """Take states that followed the steps at these rows."""
+    def add(self, s: Lanes, rows: Indices, earlier: Array) -> None:
+        """Take states that followed the steps at these rows, and the residuals of the steps before."""
         c, watching = self._c, s.learned >= self._c.rules.learning
         output, loudest, second = sensors.noisiest(c, s)
         np.maximum.at(self.roughness, output, loudest / second)
@@ -55,11 +48,16 @@ class Peaks:
         view = means.View._make(
             np.stack(parts, -2) for parts in zip(*views, means.lasting_view(c, s), strict=True)
         )
-        loud = watching & ((view.mean**2 / view.variance).sum(axis=0) > policy.LOUD_CHI_SQUARE)
+        loud = watching & _is_loud(view)
         loud[-1] &= s.turn == c.nw
-        self._confirmed.append(rows[s.streak == CONFIRMING_STEPS])
         lanes = np.nonzero(loud)[1]
         self._judge(s.copy_of(lanes), rows[lanes], means.View._make(part[..., loud] for part in view))
+        if c.watches_sensors:
+            first = views[0]._replace(mean=earlier)
+            lanes = np.flatnonzero(watching & _is_loud(first))
+            self._judge_onsets(
+                s.copy_of(lanes), rows[lanes], means.View._make(part[..., lanes] for part in first)
+            )
         if c.bands:
             tone, _ = tones.listen(c, s, means.chi_squares(c, s).max(axis=0))
             heard = Events(rows, np.full(len(s), c.nw + 1), tone.fault, tone.energy / tone.noise)
@@ -68,16 +66,21 @@ class Peaks:
     def _judge(self, s: Lanes, rows: Indices, view: means.View) -> None:
         found = fit(self._c, s, Work(position_of(self._c, s), e=s.residual, standing=0.0), view)
         np.maximum.at(self.oddness, view.window, found.oddness)
-        c, streak = self._c, s.streak * (s.candidate == found.signed_fault)
-        events = Events(rows, view.window, found.fault, found.amplitude)
+        followed = (s.streak >= CONFIRMING_STEPS) & (s.candidate == found.signed_fault)
+        kept = found.distinct & (followed | (view.window == self._c.nw))
+        events = Events(rows, view.window, found.fault, found.amplitude).where(kept)
+        self._fits.append((events, Likelihood._make(part[kept] for part in found.likelihood)))
 
-        def where(mask: np.ndarray) -> tuple[Events, Likelihood]:
-            kept = found.distinct & mask
-            return events.where(kept), Likelihood._make(part[kept] for part in found.likelihood)
+    def _judge_onsets(self, s: Lanes, rows: Indices, view: means.View) -> None:
+        c = self._c
+        found = fit(c, s, Work(position_of(c, s), e=view.mean, standing=0.0), view)
+        kept = onset.is_jump(c, view, found) & onset.stays(c, s.residual, found.fault, found.amplitude)
+        amplitude, watched, match, strength = (part[kept] for part in found.likelihood)
+        likelihood = Likelihood(
+            amplitude, watched, match / c.rules.onset_caution, strength / c.rules.onset_caution
+        )
+        self._fits.append((Events(rows, view.window, found.fault, found.amplitude).where(kept), likelihood))
 
-        self._fits.append(where((streak >= CONFIRMING_STEPS) | (view.window == c.nw)))
-        self._onsets.append(where((streak == 1) & (view.window == 0) & is_plain_sensor(c, view, found)))
 
-
-def _joined(parts: list[Events]) -> Events:
-    return Events._make(map(np.concatenate, zip(*parts, strict=True)))
+def _is_loud(view: means.View) -> np.ndarray:
+    return np.asarray((view.mean**2 / view.variance).sum(axis=0) > policy.LOUD_CHI_SQUARE)
