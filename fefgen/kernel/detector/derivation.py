@@ -160,10 +160,13 @@ class _Builder:
     def _peak(self, mode: FaultMode, gain: float) -> Array:
         """Return a window's largest answer to a fault, since a sensor's bias may show at its onset alone.
 
-        An actuator's lasting answer is taken where that shows, as its onset may point another way.
+        An actuator's lasting answer is taken where that shows, as its onset may point another way. A
+        single step is fitted to a sensor's first, which is exact.
         """
         pulses = self.pulses[:, :, mode.column] * (mode.direction * stated_change(mode))
         answers, mean = np.add.accumulate(pulses), np.zeros(self.taps.shape[1])
+        if gain == 1 and _is_sensor(mode):
+            return np.asarray(answers[0])
         means = [answers[-1], *(mean := mean + gain * (answer - mean) for answer in answers)]
         energies = [math.fsum(one[: self.ny] ** 2) for one in means]
         lasts = mode.actuator and energies[0] * (2 / gain - 1) > _SHOWN_ENERGY
@@ -173,7 +176,7 @@ class _Builder:
         """Return the row that reads a size from a first step, and what it reads from the second."""
         first, echo = self.pulses[:2, : self.ny, mode.column] * (mode.direction * stated_change(mode))
         weighted = first / self.detector.windows[0].variances[0]
-        probe = weighted / max(math.fsum(weighted * first), 1.0) * (not (mode.actuator or mode.process))
+        probe = weighted / max(math.fsum(weighted * first), 1.0) * _is_sensor(mode)
         return probe, math.fsum(probe * (first + echo))
 
     def _rules(self) -> Table:
@@ -327,9 +330,7 @@ class _Builder:
             "persists", 2 * dot(onsets, settled) > dot(onsets, onsets), "whether it shows after its onset"
         )
         if self.watches_sensors:
-            table.count(
-                "is_sensor", [not (m.actuator or m.process) for m in modes], "whether its onset is exact"
-            )
+            table.count("is_sensor", list(map(_is_sensor, modes)), "whether its onset is exact")
             probes, sequels = zip(*map(self._probe, modes), strict=True)
             table.coarse("probe", probes, "turns a sensor's first step into its size", "NY")
             table.coarse("sequel", sequels, "what that gives of the second step, if the fault lasts")
@@ -487,6 +488,10 @@ class _Builder:
         scales = [mode.direction for mode in self.modes] / gains
         table.real("scales", scales, "from an amplitude to the channel's unit", "NF")
         return table
+
+
+def _is_sensor(mode: FaultMode) -> bool:
+    return not (mode.actuator or mode.process)
 
 
 def _largest_size(mode: FaultMode) -> float:

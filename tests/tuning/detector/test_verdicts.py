@@ -13,10 +13,22 @@ from fefgen.plants.multirotor import Multirotor, fly
 from tests.tuning.detector.flights import Drive, effects, flown, losing, roles
 
 
-@pytest.mark.parametrize(("seed", "sensor"), [(87, "y1"), (406, "y2"), (419, "y1")])
+@pytest.mark.parametrize(("seed", "sensor"), [(18, "y1"), (87, "y1"), (406, "y2"), (419, "y1"), (1049, "y1")])
 def test_a_sensor_is_named_on_its_jump_though_the_controller_s_answer_fits_badly(seed, sensor):
     (part,) = (part for part in random_loops.tried(seed) if part[1] == sensor)
     assert part[2:] == ("good", 1.0)
+
+
+def test_a_sensor_that_shows_only_on_its_jump_is_named_on_the_next_step_but_a_wild_value_is_not():
+    loop, log, sizes = random_loops.drawn(844)
+    design = fefgen.design(log, inputs=loop.inputs, outputs=loop.outputs, detect=f"y2:bias={sizes['y2']}")
+    faults = np.outer([1, -1, 0], np.eye(4)[3] * sizes["y2"])
+    *biased, healthy = loop.run(np.random.default_rng(0), 600, faults, 500)
+    for run in biased:
+        (alarm,) = fefgen.estimate(design, run).alarms
+        assert alarm.began == pytest.approx(5.01) and abs(alarm.size) == pytest.approx(sizes["y2"], rel=0.3)
+    healthy["y2"][500] += sizes["y2"]
+    assert not fefgen.estimate(design, healthy).alarms
 
 
 # In the first three, a fault that is merely injected is always named, and a real one never.
