@@ -26,7 +26,7 @@ class View(NamedTuple):
 
 
 def advance(c: Constants, s: Lanes, work: Work, watching: Mask) -> None:
-    """Move every mean on, and one window's wander in its turn."""
+    """Move every mean on."""
     kept, values = 1 - c.windows.gain[: c.nw, None, None], work.e[None]
     if c.has_losses:
         levers = s.window[c.watches.column, 1]
@@ -50,8 +50,11 @@ def advance(c: Constants, s: Lanes, work: Work, watching: Mask) -> None:
     means = s.means.reshape(-1, c.nw, c.ny, len(s))
     put(means, watching, kept * means + (values[:, None] + trickle(c.dtype)))
 
-    put(s.turn, watching, (s.turn + 1) * (s.turn < c.nw))
-    lanes = np.flatnonzero(watching & (s.turn < c.nw))
+
+def _take_turn(c: Constants, s: Lanes, mask: Mask, jumps: Mask) -> None:
+    """The windows take turns to follow how far their means wander, and then the baseline has its turn."""
+    put(s.turn, mask, (s.turn + 1) * (s.turn < c.nw))
+    lanes = np.flatnonzero(mask & (s.turn < c.nw) & ~(jumps & (s.turn == 0)))
     window = s.turn[lanes]
     mean, wander = s.means[window, :, lanes].T, s.wander[window, :, lanes].T
     power = mean * mean * c.views.weights[:, window]
@@ -119,11 +122,14 @@ def lasting_view(c: Constants, s: Lanes) -> View:
     return View(np.full(len(s), c.nw), 0 * s.index, mean, variance)
 
 
-def choose(c: Constants, s: Lanes) -> tuple[View, Array]:
+def choose(c: Constants, s: Lanes, watching: Mask) -> tuple[View, Array]:
     """Return the view that stands out most, and its chi-square. In quiet times the baseline has its turn."""
     scores = chi_squares(c, s)
-    view, top = view_of(c, s, index := scores.argmax(axis=0)), scores.max(axis=0)
+    index, top = scores.argmax(axis=0), scores.max(axis=0)
+    # A sensor's jump must not raise the wander by which it is judged, nor lose its step to the baseline.
     sudden = c.watches_sensors & (index == 0) & (top > c.windows.odd_level[0])
+    _take_turn(c, s, watching, sudden & (s.waited == 0))
+    view = view_of(c, s, index)
     if (lasting := (s.turn == c.nw) & (s.waited == 0) & (s.alarms == 0) & ~sudden).any():
         view = _either(lasting, lasting_view(c, s), view)
     return view, top

@@ -42,7 +42,7 @@ def judge(c: Constants, s: Lanes, rows: Array, jump: Array) -> None:
     watching = unshaken & (s.learned >= c.rules.learning)
 
     means.advance(c, s, work, watching)
-    view, top = means.choose(c, s)
+    view, top = means.choose(c, s, watching)
     found = fit(c, s, work, view)
     if c.carried and (own := means.own_view(c, s, view, found.fault)):
         view, found = own, fit(c, s, work, own)
