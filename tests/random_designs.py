@@ -143,7 +143,7 @@ def detecting(
     span = None
     if envelope is not None:
         taps, along = np.hstack([taps, taps * rng.uniform(-0.3, 0.3, taps.shape)]), plain.channels[envelope]
-        span = Envelope(along.name, along.offset - along.spread, along.offset + 2 * along.spread, 0.2)
+        span = Envelope(along.name, along.offset - along.spread, along.offset + 2 * along.spread, 0.2, 1.5)
     watched = [(channel, kind) for channel, kind in zip(plain.channels, kinds, strict=True) if kind != "."]
     faults, watches = [], []
     for channel, kind in watched:

@@ -30,6 +30,9 @@ from fefgen.synthesis.system import System
 
 LEAST_VARIANCE, MOST_VARIANCE = 2.0**-16, 2.0**8
 """Between these, the weights of a fit and their products are normal numbers in float32."""
+WIDEST_REACH = 2.0
+"""A schedule is extended by at most half of its range on each side."""
+
 MAX_WINDOWS, MAX_BANDS = 6, 64
 
 LOAD = "a load"
@@ -65,13 +68,15 @@ class Watch:
 class Envelope:
     """The scheduling channel. Its smoothed level is the position -1 at ``low`` and +1 at ``high``.
 
-    The level follows the channel by ``level += smoothing * (value - level)``.
+    The level follows the channel by ``level += smoothing * (value - level)``. The position stays within
+    ``reach`` of zero, so at 1 the nearest end holds beyond the range.
     """
 
     channel: str
     low: Real
     high: Real
     smoothing: Smoothing
+    reach: Annotated[float, Meta(ge=1, le=WIDEST_REACH)] = 1.0
 
 
 @dataclass(frozen=True)

@@ -142,7 +142,8 @@ def _position(design: Design, levels: Array) -> Array | None:
     if not (envelope := design.detector and design.detector.envelope):
         return None
     level = levels[..., [channel.name for channel in design.channels].index(envelope.channel)]
-    return np.asarray(np.interp(level, [envelope.low, envelope.high], [-1, 1]))
+    position = 2 * (level - envelope.low) / (envelope.high - envelope.low) - 1
+    return np.asarray(np.clip(position, -envelope.reach, envelope.reach))
 
 
 def _blended(design: Design, rows: Array, levels: Array) -> Array:

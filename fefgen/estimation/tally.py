@@ -66,7 +66,7 @@ class Tally:
         if outside := self._flagged[Flag.OUTSIDE_SCHEDULE]:
             notes.append(
                 f"The scheduling channel was beyond the design's range on {outside} of the {total} samples, "
-                "where the filter holds the nearest end."
+                "where no log vouches for its model."
             )
         if self._settling > _NOTABLE * total:
             notes.append(

@@ -49,7 +49,7 @@ def detector_schedule_sections(found: DetectorEvidence, detector: Detector) -> l
         ),
         Gallery("The trials at the stated size. Look for failures that gather at one level.", times),
     ]
-    return [Section(_TITLE, [_range_text(channel, *ends)], galleries)]
+    return [Section(_TITLE, [_range_text(channel, *ends, detector.envelope.reach)], galleries)]
 
 
 def filter_schedule_sections(tuned: FilterEvidence) -> list[Section]:
@@ -109,9 +109,10 @@ def _coverage(channel: Channel, edges: Array, shares: Array, ends: tuple[float, 
     )
 
 
-def _range_text(channel: Channel, low: float, high: float) -> str:
+def _range_text(channel: Channel, low: float, high: float, reach: float = 1.0) -> str:
     span = f"from {low:.6g} to {high:.6g} {channel.unit}".rstrip()
+    beyond = "holds the nearest end" if reach == 1 else "extends its model some way"
     return (
-        f"The design follows the smoothed level of {channel.name} {span}. Beyond that range it holds the "
-        "nearest end, and sets a flag."
+        f"The design follows the smoothed level of {channel.name} {span}. Beyond that range it {beyond}, "
+        "and sets a flag."
     )

@@ -426,6 +426,7 @@ class _Builder:
         table.real("smoothing", envelope.smoothing, "by which the level follows")
         table.real("middle", coarse(middle, unit), "of its range, less the operating point")
         table.real("per_half", 2 / (envelope.high - envelope.low), "one over half of that range")
+        table.real("reach", envelope.reach, "in such halves, up to which the model follows it")
         table.count("column", column, "its index into [u; y]")
         return table
 

@@ -19,7 +19,7 @@ class Work:
     Attributes
     ----------
     position
-        In the envelope, from -1 to 1. None without one.
+        In the envelope, whose range is from -1 to 1. None without one.
     change
         The residual less the baseline.
     e
@@ -105,7 +105,7 @@ def _place(c: Constants, s: Lanes) -> Array:
 
 
 def position_of(c: Constants, s: Lanes) -> Array | None:
-    return within(_place(c, s), -1, 1) if c.envelope else None
+    return within(_place(c, s), -c.envelope.reach, c.envelope.reach) if c.envelope else None
 
 
 def error_of(c: Constants, s: Lanes, sizes: Array | None = None) -> Array:

@@ -82,7 +82,8 @@ def _require_moderate(design: Design, detector: Detector, dtype: str) -> None:
 
 def _limits(design: Design, detector: Detector, taps: Array, largest: float, dtype: str) -> Array:
     """Return how far each channel may stray, so that all together keep the residual below ``largest``."""
-    gains = np.maximum(ordered_sum(ordered_sum(np.abs(taps))), 1 / design.spreads)
+    reach = detector.envelope.reach if detector.envelope else 1
+    gains = np.maximum(reach * ordered_sum(ordered_sum(np.abs(taps))), 1 / design.spreads)
     limits = power_of_two_below(largest / (4 * len(gains)) / gains)
     needed = _LEAST_REACH * design.spreads
     for mode, watch in zip(design.modes, detector.watches, strict=True):

@@ -85,10 +85,10 @@ class Regression:
             mine = rows[(self.folds[rows] == fold) & (record.run[rows] == run)]
             self._moments[fold, run] = sum(b.T @ b for b in self._blocks(mine, fitted))  # type: ignore[assignment]
 
-    def positions(self, rows: Indices) -> Array:
+    def positions(self, rows: Indices, reach: float = 1.0) -> Array:
         if self.levels is None:
             return np.zeros(len(rows))
-        return np.clip(2 * (self.levels[rows] - self.low) / (self.high - self.low) - 1, -1, 1)
+        return np.clip(2 * (self.levels[rows] - self.low) / (self.high - self.low) - 1, -reach, reach)
 
     def _blocks(self, rows: Indices, record: Record) -> Iterator[Array]:
         """Yield the rows of the regression, with a last column of ones."""

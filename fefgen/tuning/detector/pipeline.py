@@ -22,6 +22,7 @@ from fefgen.tuning.detector.geometry import Geometry, checked_geometry
 from fefgen.tuning.detector.known import regression_of
 from fefgen.tuning.detector.leaning import Holds, holds_in, leanings
 from fefgen.tuning.detector.motion import motions_of
+from fefgen.tuning.detector.reach import with_reach
 from fefgen.tuning.detector.record import Runs, late_records, record_of, runs_of
 from fefgen.tuning.detector.request import Request, Subject, subject_of
 from fefgen.tuning.detector.resolution import resolutions
@@ -81,7 +82,7 @@ class _Final:
         regression = regression_of(record, record.rows, subject, geometry)
         self.rows = rows = excerpt(record.rows, policy.THRESHOLD_STEPS)
         self.held = held = gives_verdict(record)[rows]
-        self.model = regression.model(setting.past)
+        self.model = with_reach(regression.model(setting.past), regression)
         self.resolutions = resolutions(regression, setting.past)
         self.rate = options.false_alarm_rate and options.false_alarm_rate * setting.decimation
         self.late = late_records(runs, subject, *setting)

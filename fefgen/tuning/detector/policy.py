@@ -93,6 +93,8 @@ LOUD_CHI_SQUARE = 12.0
 """A mean with less holds under half that evidence, and so sets no threshold."""
 PEAK_BLOCKS = 16
 """Stretches whose highest scores fix the tail from which the rate of false alarms is extrapolated."""
+REACH_GAIN = 3.0
+"""By which extending a schedule must cut a variance. A motor gains 3 to 50, and an aeroplane under 2."""
 UNPINNED_SHARE = 0.05
 """The share of a fault's direction that the log never moves in, from which its effect is assumed."""
 SLAVED_SHARE = 0.99
