@@ -53,7 +53,7 @@ def judge(c: Constants, s: Lanes, rows: Array, jump: Array) -> None:
     blame.confirm(s, found, in_window)
     confirmed = (view.window == c.nw) | (s.streak >= CONFIRMING_STEPS)
     if c.watches_sensors:
-        view, found, recalled = onset.follow(c, s, work, view, found, in_window, jump)
+        view, found, recalled = onset.follow(c, s, view, found, in_window, jump)
         confirmed |= recalled
     suspected, retracting = watching & found.suspected, watching & retracts(c, s, work, view)
     blame.learn(c, s, work, (unshaken & ~watching) | calm)

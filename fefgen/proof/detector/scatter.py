@@ -188,6 +188,8 @@ class Scatter:
         s.standing[:] = s.alarms * np.where(self._often(0.3) | self.busy, c.slots, self._below(c.slots + 1))
         order = self.rng.random((c.nf, self.count))
         order[shown, s.index] -= self._often(0.4)
+        if c.bands:  # A plain fault rings the bands too, and nothing is blamed beside a part that hums.
+            order += 2 * (c.bands.levels.any(axis=1)[:, None] & self.clear)
         stands, bits = order.argsort(axis=0).argsort(axis=0) < s.standing, 1 << np.arange(c.nf)
         s.alarms[:] = bits @ stands
         s.former[:] = np.where(self._often(0.7), order.argmin(axis=0) + 1, self._below(c.nf + 1))

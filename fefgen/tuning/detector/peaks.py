@@ -74,7 +74,8 @@ class Peaks:
     def _judge_onsets(self, s: Lanes, rows: Indices, view: means.View) -> None:
         c = self._c
         found = fit(c, s, Work(position_of(c, s), e=view.mean, standing=0.0), view)
-        kept = onset.is_jump(c, view, found) & onset.stays(c, s.residual, found.fault, found.amplitude)
+        kept = onset.is_jump(c, view, found) & onset.stays(c, s, found.fault, found.amplitude)
+        kept &= s.waited <= 2  # Nothing was suspected before the jump.
         amplitude, watched, match, strength = (part[kept] for part in found.likelihood)
         likelihood = Likelihood(
             amplitude, watched, match / c.rules.onset_caution, strength / c.rules.onset_caution

@@ -31,6 +31,18 @@ def test_a_sensor_that_shows_only_on_its_jump_is_named_on_the_next_step_but_a_wi
     assert not fefgen.estimate(design, healthy).alarms
 
 
+@pytest.mark.parametrize("seed", [30, 32, 36, 38])
+def test_neither_the_echo_of_a_wild_value_nor_its_stand_in_passes_for_a_jump(seed):
+    loop, log, sizes = random_loops.drawn(seed)
+    options = {"inputs": loop.inputs, "outputs": loop.outputs, "decimate": 1, "past": 4}
+    design = fefgen.design(log, detect=[f"{name}:bias={size}" for name, size in sizes.items()], **options)
+    sensor, factors = next(name for name in sizes if name in loop.outputs), (0.6, 1, -1.5, 2, -3, 5, -10, 30)
+    runs = loop.run(np.random.default_rng(1), 500, np.zeros((len(factors), len(design.channels))))
+    for step, (run, factor) in enumerate(zip(runs, factors, strict=True), 400):
+        run[sensor][step] += factor * sizes[sensor]
+        assert not fefgen.estimate(design, run).alarms
+
+
 # In the first three, a fault that is merely injected is always named, and a real one never.
 @pytest.mark.parametrize("seed", [31, 62, 65, 6, 71])
 def test_a_verdict_holds_for_real_faults_in_a_random_loop(seed):
