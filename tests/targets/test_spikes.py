@@ -127,9 +127,9 @@ def test_a_detector_takes_every_pulse_but_the_first_as_evidence(decimation, spre
     assert np.abs(ours.states["residual"][later]).max() > spreads
 
 
-def longest_wait(design, trace):
-    """A jump is seen one sample late. If the baseline has its turn just then, no window is judged."""
-    return 1 + (design.decimation == 1 and trace.states["turn"][ONSET + 1] == len(design.detector.windows))
+def latest_alarm(design, ideal, onset):
+    """A jump is seen one sample late. Split between two means or repeated exactly, it takes three steps."""
+    return max(ideal.alarms.argmax(), onset + 3 * design.decimation - 1) + 1
 
 
 @pytest.mark.parametrize("decimation", [1, 2, 5])
@@ -139,7 +139,7 @@ def test_a_detector_alarms_as_soon_as_one_that_knows_no_jumps(decimation, spread
     z = flight(ONSET + 30, start=ONSET, c=spreads * design.spreads[-1], hold=decimation)
     ours, ideal = (trace_of(one, z) for one in (design, without_jumps(design)))
     assert set(ours.alarms) == {0, 4}
-    assert ours.alarms.argmax() - ideal.alarms.argmax() <= longest_wait(design, ours)
+    assert ours.alarms.argmax() <= latest_alarm(design, ideal, ONSET * decimation)
 
 
 @pytest.mark.parametrize("decimation", [1, 2])
@@ -150,7 +150,7 @@ def test_an_onset_is_confirmed_though_noise_takes_the_next_sample_back_within_th
     trace, ideal = trace_of(design, z), trace_of(without_jumps(design), z)
     assert trace.states["straying"][ONSET] and (trace.status[ONSET:] == Status.OK).all()
     assert set(trace.alarms) == {0, 4}
-    assert 0 <= trace.alarms.argmax() - ideal.alarms.argmax() <= longest_wait(design, trace)
+    assert ideal.alarms.argmax() <= trace.alarms.argmax() <= latest_alarm(design, ideal, ONSET)
 
 
 @settings(max_examples=30)
