@@ -11,7 +11,7 @@ from fefgen.faults.loss import Loss
 from fefgen.kernel.detector.tables import Table
 
 CONFIRMING_STEPS = 3
-"""In a row, for a new blame. One wild value and its echo cannot make one."""
+"""In a row, for a new blame. A wild value makes one only if its echo keeps one sign for as long."""
 SUSPICIOUS_REPEATS = 2
 """A sensor that has repeated itself this often may be about to prove frozen, so nothing is blamed."""
 
